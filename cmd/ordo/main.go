@@ -1,0 +1,60 @@
+// Command ordo runs replicated stores, tests them under faults and checks what their clients saw.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+// Exit codes. Any error that is not an exitCode exits with exitCannotRun.
+const (
+	exitBroken    exitCode = 1
+	exitUndecided exitCode = 2
+	exitCannotRun exitCode = 3
+)
+
+// exitCode is returned by a command that has already said all there is to say.
+type exitCode int
+
+func (c exitCode) Error() string { return fmt.Sprintf("exit status %d", int(c)) }
+
+// commands is filled by the file that defines each command.
+var commands []func() *cobra.Command
+
+func newRootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:           "ordo",
+		Short:         "See by experiment what each way of ordering writes costs and loses",
+		SilenceUsage:  true,
+		SilenceErrors: true,
+	}
+	for _, newCommand := range commands {
+		root.AddCommand(newCommand())
+	}
+	return root
+}
+
+func main() {
+	os.Exit(run())
+}
+
+func run() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	err := newRootCommand().ExecuteContext(ctx)
+	if err == nil {
+		return 0
+	}
+	code, reported := errors.AsType[exitCode](err)
+	if !reported {
+		fmt.Fprintln(os.Stderr, "ordo:", err)
+		code = exitCannotRun
+	}
+	return int(code)
+}

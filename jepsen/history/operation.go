@@ -1,0 +1,100 @@
+package history
+
+// Operation is a client's invocation together with its completion.
+type Operation struct {
+	// Invoke and Complete point into the history. Complete is nil if the operation never ended.
+	Invoke, Complete *Op
+	// Index and EndIndex are their positions in the history. EndIndex is -1 if there is none.
+	Index, EndIndex int
+	// Session numbers the processes from 0, in order of first appearance.
+	Session int
+}
+
+// Type returns OK, Fail or Info. An operation that never ended is Info.
+func (o Operation) Type() Type {
+	if o.Complete == nil {
+		return Info
+	}
+	return o.Complete.Type
+}
+
+// F returns the name of the operation.
+func (o Operation) F() string {
+	if o.Invoke.F == "" && o.Complete != nil {
+		return o.Complete.F
+	}
+	return o.Invoke.F
+}
+
+// Value returns the completion's value if the operation is OK, and otherwise the invocation's:
+// the completion of an operation that went wrong often holds an error in place of the value.
+func (o Operation) Value() Value {
+	if o.Type() == OK {
+		return o.Complete.Value
+	}
+	return o.Invoke.Value
+}
+
+// Precedes reports whether o was acknowledged or refused before other began.
+func (o Operation) Precedes(other Operation) bool {
+	return o.Type() != Info && o.EndIndex < other.Index
+}
+
+// Operations pairs each client's invocations with their completions, in order of invocation, and
+// passes over the nemesis. In a history with no invocations at all, each completion is an
+// operation that takes no time, with Invoke equal to Complete. Entries that cannot be paired give
+// an *Error.
+func (h History) Operations() ([]Operation, error) {
+	invocations := 0
+	for i := range h {
+		if h[i].Type == Invoke && !h[i].IsNemesis() {
+			invocations++
+		}
+	}
+	const idle = -1
+	operations := make([]Operation, 0, invocations)
+	sessions := make(map[Key]int)
+	var running []int // by session, an index into operations
+	for i := range h {
+		op := &h[i]
+		if op.IsNemesis() {
+			continue
+		}
+		session, seen := sessions[op.Process.Key()]
+		if !seen {
+			if op.isNote() {
+				continue
+			}
+			session = len(running)
+			sessions[op.Process.Key()] = session
+			running = append(running, idle)
+		}
+		switch current := running[session]; {
+		case invocations == 0:
+			operations = append(operations, Operation{op, op, i, i, session})
+		case op.Type == Invoke && current == idle:
+			running[session] = len(operations)
+			operations = append(operations, Operation{op, nil, i, -1, session})
+		case op.Type == Invoke && op.Process.IsNil():
+			return nil, Errorf(op, "operations overlap, so each entry needs a process")
+		case op.Type == Invoke:
+			return nil, Errorf(op, "process %s invokes an operation before its last one has completed", op.Process)
+		case current == idle:
+			return nil, Errorf(op, "process %s completes an operation that it did not invoke", op.Process)
+		default:
+			o := &operations[current]
+			if op.F != o.Invoke.F && op.F != "" && o.Invoke.F != "" {
+				return nil, Errorf(op, "process %s invoked %q but completes %q", op.Process, o.Invoke.F, op.F)
+			}
+			o.Complete, o.EndIndex = op, i
+			running[session] = idle
+		}
+	}
+	return operations, nil
+}
+
+// isNote reports whether an entry by a process that has invoked nothing is a remark, as those of
+// a nemesis under another name are.
+func (op *Op) isNote() bool {
+	return op.Type == Info && op.Process.Kind() != KindInt
+}

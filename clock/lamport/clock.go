@@ -1,0 +1,97 @@
+// Package lamport implements Lamport's logical clock (1978).
+//
+// If one event happened before another, its stamp is lower. The converse does not hold:
+// a lower stamp may belong to a concurrent event.
+package lamport
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"github.com/ordo-kv/ordo/clock"
+)
+
+// ErrTooFarAhead reports a remote counter so high that accepting it could make the clock wrap.
+var ErrTooFarAhead = errors.New("lamport: stamp is too far ahead")
+
+// maxCounter is the highest counter accepted. Above it are centuries of ticks.
+const maxCounter = 1 << 63
+
+// Clock issues stamps for one node. It is safe for concurrent use.
+type Clock struct {
+	node    string
+	counter atomic.Uint64
+
+	store  clock.BoundStore // nil if nothing is persisted
+	window uint64
+	mu     sync.Mutex    // held while storing
+	bound  atomic.Uint64 // durable, and at least every counter issued
+}
+
+// New returns a clock that starts at 0 and keeps nothing across restarts.
+func New(node string) *Clock { return &Clock{node: node} }
+
+// Open returns a clock that never reuses a stamp. It writes to store once every window ticks,
+// and a restart skips the rest of the window.
+func Open(node string, store clock.BoundStore, window uint32) (*Clock, error) {
+	stored, err := store.LoadBound()
+	if err != nil {
+		return nil, fmt.Errorf("lamport: load the bound: %w", err)
+	}
+	c := &Clock{node: node, store: store, window: uint64(window)}
+	c.counter.Store(stored)
+	c.bound.Store(stored)
+	return c, nil
+}
+
+// Now stamps a local event or a send. It panics where [Clock.Tick] fails, which a clock from [New] never does.
+func (c *Clock) Now() Stamp {
+	s, err := c.Tick()
+	if err != nil {
+		panic(err)
+	}
+	return s
+}
+
+// Tick is Now with an error, if the bound could not be stored.
+func (c *Clock) Tick() (Stamp, error) {
+	counter := c.counter.Add(1)
+	if c.store != nil && counter > c.bound.Load() {
+		if err := c.raiseBound(counter); err != nil {
+			return Stamp{}, err
+		}
+	}
+	return Stamp{Counter: counter, Node: c.node}, nil
+}
+
+// Update makes every later stamp higher than remote; call Now next to stamp the receive.
+// A counter above 2^63 is refused with [ErrTooFarAhead].
+func (c *Clock) Update(remote Stamp) error {
+	if remote.Counter > maxCounter {
+		return fmt.Errorf("%w: counter %d", ErrTooFarAhead, remote.Counter)
+	}
+	for {
+		local := c.counter.Load()
+		if remote.Counter <= local || c.counter.CompareAndSwap(local, remote.Counter) {
+			return nil
+		}
+	}
+}
+
+// Last returns the highest counter issued or accepted, without issuing one.
+func (c *Clock) Last() Stamp { return Stamp{Counter: c.counter.Load(), Node: c.node} }
+
+func (c *Clock) raiseBound(counter uint64) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if counter <= c.bound.Load() {
+		return nil
+	}
+	if err := c.store.StoreBound(counter + c.window); err != nil {
+		return fmt.Errorf("lamport: store the bound: %w", err)
+	}
+	c.bound.Store(counter + c.window)
+	return nil
+}

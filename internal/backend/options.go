@@ -1,0 +1,64 @@
+package backend
+
+import (
+	"time"
+
+	"github.com/spf13/pflag"
+)
+
+// Options are the backends' settings. Each backend reads and validates its own.
+type Options struct {
+	ElectionTimeout time.Duration
+	SnapshotEntries uint64
+	CacheBytes      int64
+
+	Shards    int
+	MaxOffset time.Duration
+	CrashStop bool
+	GCTTL     time.Duration
+
+	Replicas       int
+	RepairInterval time.Duration
+	Granularity    string
+	MaxFuture      time.Duration
+	SloppyQuorum   bool
+	MaxSiblings    int
+	MaxRevisions   int
+}
+
+// DefaultOptions returns the settings of a node that is given no flags.
+func DefaultOptions() Options {
+	return Options{
+		ElectionTimeout: 500 * time.Millisecond,
+		SnapshotEntries: 8192,
+		CacheBytes:      128 << 20,
+		Shards:          3,
+		MaxOffset:       500 * time.Millisecond,
+		CrashStop:       true,
+		GCTTL:           10 * time.Minute,
+		Replicas:        3,
+		RepairInterval:  2 * time.Second,
+		Granularity:     "cell",
+		MaxFuture:       time.Hour,
+		MaxSiblings:     100,
+		MaxRevisions:    1000,
+	}
+}
+
+// Bind defines a flag for each setting, whose default is the setting's present value.
+func (o *Options) Bind(flags *pflag.FlagSet) {
+	flags.DurationVar(&o.ElectionTimeout, "election-timeout", o.ElectionTimeout, "raft, hlc, truetime: silence after which a follower stands for election")
+	flags.Uint64Var(&o.SnapshotEntries, "snapshot-entries", o.SnapshotEntries, "raft, hlc, truetime: log entries between compactions")
+	flags.Int64Var(&o.CacheBytes, "cache-bytes", o.CacheBytes, "memory for the storage engine's block cache and write buffers")
+	flags.IntVar(&o.Shards, "shards", o.Shards, "hlc, truetime: Raft groups that keys are hashed over")
+	flags.DurationVar(&o.MaxOffset, "max-offset", o.MaxOffset, "hlc: the most by which two nodes' clocks may differ")
+	flags.BoolVar(&o.CrashStop, "crash-stop", o.CrashStop, "hlc: exit when the clock is past 80% of the max offset from a majority")
+	flags.DurationVar(&o.GCTTL, "gc-ttl", o.GCTTL, "hlc, truetime: how long overwritten versions stay readable")
+	flags.IntVar(&o.Replicas, "replicas", o.Replicas, "lww, dvv, revtree: nodes that hold each key")
+	flags.DurationVar(&o.RepairInterval, "repair-interval", o.RepairInterval, "lww, dvv, revtree: time between rounds of anti-entropy")
+	flags.StringVar(&o.Granularity, "granularity", o.Granularity, "lww: what wins or loses on its own, cell or item")
+	flags.DurationVar(&o.MaxFuture, "max-future", o.MaxFuture, "lww: how far ahead a client's timestamp may be; 0 allows any")
+	flags.BoolVar(&o.SloppyQuorum, "sloppy-quorum", o.SloppyQuorum, "dvv: let other nodes stand in for unreachable replicas")
+	flags.IntVar(&o.MaxSiblings, "max-siblings", o.MaxSiblings, "dvv: siblings past which a client's write is refused")
+	flags.IntVar(&o.MaxRevisions, "max-revisions", o.MaxRevisions, "revtree: ancestors kept for each leaf")
+}

@@ -1,0 +1,102 @@
+// Package judge holds the steps that checkers share: the cases in which there is no verdict, and
+// the wording and collection of anomalies.
+package judge
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/history"
+)
+
+// Run gives the operations of h to check, and returns its result unless ctx has ended or nothing
+// succeeded. So check may return anything once ctx ends.
+func Run(ctx context.Context, h history.History, check func([]history.Operation) (checker.Result, error)) (checker.Result, error) {
+	if ctx.Err() != nil {
+		return checker.Interrupted(ctx), nil
+	}
+	ops, err := h.Operations()
+	if err != nil {
+		return checker.Result{}, err
+	}
+	if len(ops) == 0 {
+		return Unknown("the history has no operations"), nil
+	}
+	result, err := check(ops)
+	switch {
+	case err != nil:
+		return checker.Result{}, err
+	case ctx.Err() != nil:
+		return checker.Interrupted(ctx), nil
+	case !slices.ContainsFunc(ops, func(o history.Operation) bool { return o.Type() == history.OK }):
+		return Unknown("no operation succeeded"), nil
+	}
+	return result, nil
+}
+
+// Unknown returns a result with no verdict.
+func Unknown(reason string) checker.Result {
+	return checker.Result{Verdict: checker.Unknown, Reason: reason}
+}
+
+// At says where an operation starts: by line, unless the file does not give each entry its own.
+func At(o history.Operation) string {
+	sharesLine := o.Complete != nil && o.Complete != o.Invoke && o.Complete.Line == o.Invoke.Line
+	if o.Invoke.Line > o.Index && !sharesLine {
+		return fmt.Sprintf("line %d", o.Invoke.Line)
+	}
+	return fmt.Sprintf("entry %d", o.Index)
+}
+
+// Brief returns a value as text that is short enough for a sentence.
+func Brief(v history.Value) string {
+	const limit = 60
+	text := []rune(v.String())
+	if len(text) <= limit {
+		return string(text)
+	}
+	return string(text[:limit/2]) + "..." + string(text[len(text)-limit/2:])
+}
+
+// Cite adds an operation to the anomaly's evidence, once, and returns its place there.
+func Cite(a *checker.Anomaly, o history.Operation) int {
+	if i := slices.IndexFunc(a.Ops, func(e checker.Evidence) bool { return e.Index == o.Index }); i >= 0 {
+		return i
+	}
+	a.Ops = append(a.Ops, checker.EvidenceOf(o))
+	return len(a.Ops) - 1
+}
+
+// Anomaly returns an anomaly with the given operations as its evidence.
+func Anomaly(name, key, explanation string, ops ...history.Operation) checker.Anomaly {
+	a := checker.Anomaly{Type: name, Key: key, Explanation: explanation}
+	for _, o := range ops {
+		Cite(&a, o)
+	}
+	return a
+}
+
+// Examples keeps the first anomaly of each type.
+type Examples []checker.Anomaly
+
+// Lacks reports whether an anomaly of this type is still wanted, and so worth putting into words.
+func (e Examples) Lacks(name string) bool {
+	return !slices.ContainsFunc(e, func(a checker.Anomaly) bool { return a.Type == name })
+}
+
+// Add keeps an anomaly unless there is one of its type already.
+func (e *Examples) Add(name, key, explanation string, ops ...history.Operation) {
+	if e.Lacks(name) {
+		*e = append(*e, Anomaly(name, key, explanation, ops...))
+	}
+}
+
+// Result is Invalid if there is an example, and otherwise Valid.
+func (e Examples) Result(amounts map[string]float64) checker.Result {
+	if len(e) == 0 {
+		return checker.Result{Verdict: checker.Valid, Amounts: amounts}
+	}
+	return checker.Result{Verdict: checker.Invalid, Anomalies: e, Amounts: amounts}
+}

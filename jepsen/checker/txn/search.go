@@ -1,0 +1,259 @@
+package txn
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/graph"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
+	"github.com/ordo-kv/ordo/jepsen/history"
+)
+
+// goal is a kind of execution to search for.
+type goal struct {
+	level Level
+	order ordering
+	// snapshots lets transactions overlap, each reading as of its start.
+	snapshots bool
+	// proves holds the levels that such an execution satisfies.
+	proves levelSet
+}
+
+// goals has the strongest first, since an execution of that kind settles the others.
+var goals = []goal{
+	{StrictSerializable, realtimeOrder, false, isolatedLevels},
+	{StrongSessionSerializable, processOrder, false, isolatedLevels &^ realtimeLevels},
+	{Serializable, noOrder, false, isolatedLevels &^ sessionLevels},
+	{StrongSnapshotIsolation, realtimeOrder, true, snapshot | strongSnapshot},
+	{SnapshotIsolation, noOrder, true, snapshot},
+}
+
+// requiredBy returns the levels that cannot hold if there is no such execution.
+func (g goal) requiredBy() levelSet {
+	if g.snapshots {
+		return isolatedLevels & g.order.levels
+	}
+	return serialLevels & g.order.levels
+}
+
+// searchOrders settles the levels that no cycle has ruled out. The problem is NP-complete, so each
+// search has a budget, counted in steps so that the verdict is the same on every machine.
+func (x *index) searchOrders(ctx context.Context) {
+	var proven levelSet
+	for _, g := range goals {
+		if g.proves&^proven == 0 || g.proves&x.findings.ruledOut() != 0 || ctx.Err() != nil {
+			continue
+		}
+		// Appends that nobody read fit any serial order. Only snapshots need them kept apart.
+		if len(x.unordered) == 0 || x.data == lists && !g.snapshots {
+			proven |= g.proves
+			continue
+		}
+		s := newOrderSearch(x, g)
+		switch s.run(ctx) {
+		case checker.Valid:
+			proven |= g.proves
+		case checker.Invalid:
+			// A weaker goal's refutation says more, so it goes first.
+			x.findings = slices.Insert(x.findings, 0, s.explain())
+		case checker.Unknown:
+		}
+	}
+	x.unproven = isolatedLevels &^ proven
+}
+
+// orderSearch looks for an order of each key's writes that closes no cycle. It sorts the graph,
+// and wherever the result is not a legal execution it chooses an order for the two writes at fault.
+// When choices close a cycle, it jumps back to the latest of them and reverses it.
+type orderSearch struct {
+	*index
+	goal
+	size    int
+	edges   []graph.Edge // the certain ones, and then those of each choice
+	choices []choice
+	refuted blame
+}
+
+// choice puts one write before another. Its edges start at firstEdge.
+type choice struct {
+	earlier, later int32
+	firstEdge      int
+	// reversed is why the other order failed, or nil if that has not been tried.
+	reversed *blame
+}
+
+// blame is the choices, transactions and keys that make up some cycles.
+type blame struct{ choices, txns, keys map[int32]bool }
+
+func newOrderSearch(x *index, g goal) *orderSearch {
+	s := &orderSearch{index: x, goal: g, size: int(x.nodes), edges: g.order.keep(x.edges, 0)}
+	if g.snapshots {
+		for i, e := range s.edges {
+			s.edges[i] = splitEdge(e)
+		}
+		for v := range x.nodes {
+			s.edges = append(s.edges, graph.Edge{From: 2 * v, To: 2*v + 1, Label: onward, Free: true})
+		}
+		s.size *= 2
+	}
+	return s
+}
+
+func (s *orderSearch) run(ctx context.Context) checker.Verdict {
+	for budget := 1<<24 + 4*(len(s.edges)+s.size); budget > 0 && ctx.Err() == nil; budget -= len(s.edges) + s.size {
+		g := graph.New(s.size, s.edges)
+		if order, acyclic := g.Sort(ctx, s.rank); acyclic {
+			if !s.choose(order) {
+				return checker.Valid
+			}
+		} else if ring := s.findRing(ctx, g); ring != nil && !s.backtrack(s.blameFor(ring)) {
+			return checker.Invalid
+		}
+	}
+	return checker.Unknown
+}
+
+// rank guesses that things happened in the order of the history.
+func (s *orderSearch) rank(node int32) int32 {
+	t := s.txnOf(node)
+	if int(t) >= len(s.txns) {
+		return 0
+	}
+	if s.status[t] != history.OK || s.snapshots && node%2 == 0 {
+		return int32(s.txns[t].Index)
+	}
+	return int32(s.txns[t].EndIndex)
+}
+
+func (s *orderSearch) txnOf(node int32) int32 {
+	if s.snapshots {
+		return node / 2
+	}
+	return node
+}
+
+// edgesOf returns what must hold if version later follows version earlier.
+func (s *orderSearch) edgesOf(edges []graph.Edge, earlier, later int32) []graph.Edge {
+	add := func(from int32, label uint8) {
+		e := graph.Edge{From: from, To: s.writes[later].txn, Ref: int32(len(s.choices)), Label: label | chosen}
+		if e.From == e.To {
+			return
+		}
+		if s.snapshots {
+			e = splitEdge(e)
+		}
+		edges = append(edges, e)
+	}
+	add(s.writes[earlier].txn, ww)
+	for t := range s.readers(earlier) {
+		add(t, rw)
+	}
+	return edges
+}
+
+// choose makes a choice wherever order is not a legal execution, and reports whether it made any.
+func (s *orderSearch) choose(order []int32) bool {
+	position := make([]int32, len(order))
+	for i, node := range order {
+		position[node] = int32(i)
+	}
+	commit := func(w int32) int32 {
+		if s.snapshots {
+			return position[2*s.writes[w].txn+1]
+		}
+		return position[s.writes[w].txn]
+	}
+	var conflicts []choice
+	var needed []graph.Edge
+	for _, versions := range s.unordered {
+		slices.SortFunc(versions, func(a, b int32) int { return cmp.Compare(commit(a), commit(b)) })
+		for i := 1; i < len(versions); i++ {
+			needed = s.edgesOf(needed[:0], versions[i-1], versions[i])
+			if slices.ContainsFunc(needed, func(e graph.Edge) bool { return position[e.From] > position[e.To] }) {
+				conflicts = append(conflicts, choice{earlier: versions[i-1], later: versions[i]})
+			}
+		}
+	}
+	slices.SortStableFunc(conflicts, func(a, b choice) int { return cmp.Compare(commit(a.later), commit(b.later)) })
+	for _, c := range conflicts {
+		s.push(c)
+	}
+	return len(conflicts) > 0
+}
+
+func (s *orderSearch) push(c choice) {
+	c.firstEdge = len(s.edges)
+	s.edges = s.edgesOf(s.edges, c.earlier, c.later)
+	s.choices = append(s.choices, c)
+}
+
+// findRing returns a cycle through the earliest choice that is on one, or nil if ctx has ended.
+func (s *orderSearch) findRing(ctx context.Context, g *graph.Graph) []graph.Edge {
+	cyclic := g.Cyclic(ctx)
+	i := slices.IndexFunc(cyclic, func(e graph.Edge) bool { return e.Label&chosen != 0 })
+	if i < 0 {
+		return nil
+	}
+	return graph.NewFinder(graph.New(s.size, cyclic)).Cycle(ctx, cyclic[i], nil)
+}
+
+func (s *orderSearch) blameFor(ring []graph.Edge) blame {
+	b := blame{map[int32]bool{}, map[int32]bool{}, map[int32]bool{}}
+	for _, e := range ring {
+		if e.Label&chosen != 0 {
+			earlier := s.writes[s.choices[e.Ref].earlier]
+			b.choices[e.Ref], b.txns[earlier.txn], b.keys[earlier.key] = true, true, true
+		}
+	}
+	for _, e := range fold(ring, s.snapshots) {
+		b.txns[e.From] = true
+		if e.Label&chosen == 0 {
+			for _, t := range s.witnesses(e) {
+				b.txns[t] = true
+			}
+		}
+	}
+	return b
+}
+
+// backtrack reverses the latest choice to blame that has not been reversed yet. If there is none,
+// no execution exists.
+func (s *orderSearch) backtrack(b blame) bool {
+	for len(b.choices) > 0 {
+		latest := slices.Max(slices.Collect(maps.Keys(b.choices)))
+		delete(b.choices, latest)
+		c := s.choices[latest]
+		s.choices, s.edges = s.choices[:latest], s.edges[:c.firstEdge]
+		if c.reversed == nil {
+			s.push(choice{earlier: c.later, later: c.earlier, reversed: &b})
+			return true
+		}
+		maps.Copy(b.choices, c.reversed.choices)
+		maps.Copy(b.txns, c.reversed.txns)
+		maps.Copy(b.keys, c.reversed.keys)
+	}
+	s.refuted = b
+	return false
+}
+
+func (s *orderSearch) explain() finding {
+	a := checker.Anomaly{Type: "no-version-order"}
+	for _, t := range slices.Sorted(maps.Keys(s.refuted.txns)) {
+		judge.Cite(&a, s.txns[t])
+	}
+	var keys []string
+	for _, k := range slices.Sorted(maps.Keys(s.refuted.keys)) {
+		keys = append(keys, "key "+s.keyName(k))
+		if len(s.refuted.keys) == 1 {
+			a.Key = s.keys[k].name.Name()
+		}
+	}
+	a.Explanation = fmt.Sprintf("The history does not show in which order these transactions changed %s, but every order closes a cycle of dependencies that %s forbids.",
+		strings.Join(keys, " and "), s.level)
+	return finding{a, s.requiredBy()}
+}

@@ -1,0 +1,166 @@
+// Package linearizable checks that a history could have come from one copy of an object, on which
+// each operation took effect at an instant between its invocation and its completion.
+//
+// An operation that failed did not happen. One that ended in info, or never ended, may happen at
+// any time after its invocation, or never. An update's arguments come from its invocation.
+//
+// A result's Amounts hold "linearizable_prefix", the number of leading entries that are
+// linearizable, when the verdict is Invalid and every key was decided.
+package linearizable
+
+import (
+	"context"
+	"math"
+
+	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/keyed"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/search"
+	"github.com/ordo-kv/ordo/jepsen/history"
+)
+
+// Options adjust a check. The zero value checks one object that starts as nil.
+type Options struct {
+	// Independent says that each value is [key value], and that each key is an object of its own.
+	Independent bool
+	// Initial is the value with which each register or key starts.
+	Initial history.Value
+}
+
+// part is the operations on one object.
+type part struct {
+	ops []history.Operation
+	// key names the object if there are several.
+	key string
+	// paired says that values are [key value].
+	paired bool
+}
+
+func (p part) unwrap(v history.Value) history.Value {
+	if p.paired {
+		return v.At(1)
+	}
+	return v
+}
+
+// argument returns the value with which an operation was invoked.
+func (p part) argument(o history.Operation) history.Value { return p.unwrap(o.Invoke.Value) }
+
+// outcome returns the value with which an operation succeeded, or else its argument.
+func (p part) outcome(o history.Operation) history.Value { return p.unwrap(o.Value()) }
+
+// interval gives each entry two positions, so that an operation of one entry still has a length.
+func interval(o history.Operation) (start, end int32) {
+	if o.Type() != history.OK {
+		return int32(2 * o.Index), search.Never
+	}
+	return int32(2 * o.Index), int32(2*o.EndIndex + 1)
+}
+
+func entryAt(position int32) int { return int(position / 2) }
+
+// finding is the verdict on one object.
+type finding struct {
+	verdict checker.Verdict
+	anomaly checker.Anomaly
+	// prefix is the number of leading entries that are linearizable, or -1 if that is not known.
+	prefix int
+}
+
+// decider decides one object, unless a search stalls for longer than patience.
+type decider func(ctx context.Context, patience int) finding
+
+const (
+	maxAnomalies  = 10
+	firstPatience = 1 << 15
+)
+
+var noOperations = checker.Result{Verdict: checker.Unknown, Reason: "the history is empty"}
+
+func byPairs(h history.History, opts Options) ([]part, error) {
+	ops, err := h.Operations()
+	if err != nil || !opts.Independent {
+		return []part{{ops: ops}}, err
+	}
+	return byKey(ops, keyed.PairKey, true)
+}
+
+func byKey(ops []history.Operation, keyOf func(history.Operation) (history.Value, bool, error), paired bool) ([]part, error) {
+	split, err := keyed.Split(ops, keyOf)
+	parts := make([]part, len(split))
+	for i, s := range split {
+		parts[i] = part{ops: s.Ops, key: s.Key.Name(), paired: paired}
+	}
+	return parts, err
+}
+
+// compileAll compiles the parts in parallel, and returns the error of the first that has one.
+func compileAll[T any](parts []part, compile func(part) (T, error)) ([]T, error) {
+	compiled, errs := make([]T, len(parts)), make([]error, len(parts))
+	keyed.Each(len(parts), func(i int) { compiled[i], errs[i] = compile(parts[i]) })
+	for _, err := range errs {
+		if err != nil {
+			return nil, err
+		}
+	}
+	return compiled, nil
+}
+
+func checkParts(ctx context.Context, h history.History, parts []part, compile func(part) (decider, error)) (checker.Result, error) {
+	if len(h) == 0 {
+		return noOperations, nil
+	}
+	deciders, err := compileAll(parts, compile)
+	if err != nil {
+		return checker.Result{}, err
+	}
+	return decideInRounds(ctx, deciders), nil
+}
+
+// decideInRounds raises its patience round by round, so that a key that is hard to decide does not
+// hide another that is plainly wrong.
+func decideInRounds(ctx context.Context, deciders []decider) checker.Result {
+	findings := make([]finding, len(deciders))
+	for patience := firstPatience; ctx.Err() == nil; patience = min(patience, math.MaxInt/32) * 16 {
+		if len(deciders) == 1 {
+			patience = math.MaxInt / 2
+		}
+		keyed.Each(len(deciders), func(i int) {
+			if findings[i].verdict != checker.Valid && ctx.Err() == nil {
+				findings[i] = deciders[i](ctx, patience)
+			}
+		})
+		if result := combine(findings); result.Verdict != checker.Unknown {
+			return result
+		}
+	}
+	return checker.Interrupted(ctx)
+}
+
+func combine(findings []finding) checker.Result {
+	result := checker.Result{Verdict: checker.Valid}
+	prefix := math.MaxInt
+	for _, f := range findings {
+		result.Verdict = result.Verdict.And(f.verdict)
+		switch f.verdict {
+		case checker.Valid:
+		case checker.Invalid:
+			// The earliest failure goes first, since it may have caused the others.
+			result.Anomalies = append(result.Anomalies, f.anomaly)
+			if last := len(result.Anomalies) - 1; f.prefix < prefix {
+				prefix = f.prefix
+				result.Anomalies[0], result.Anomalies[last] = f.anomaly, result.Anomalies[0]
+			}
+			result.Anomalies = result.Anomalies[:min(len(result.Anomalies), maxAnomalies)]
+		default:
+			prefix = -1
+		}
+	}
+	if result.Verdict == checker.Invalid {
+		result.RuledOut = []string{"linearizable"}
+		result.Amounts = make(map[string]float64)
+		if prefix >= 0 {
+			result.Amounts["linearizable_prefix"] = float64(prefix)
+		}
+	}
+	return result
+}

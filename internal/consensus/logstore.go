@@ -1,0 +1,271 @@
+package consensus
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/hashicorp/raft"
+	"github.com/prometheus/client_golang/prometheus"
+)
+
+const (
+	cachedEntries = 1024
+	cachedBytes   = 8 << 20
+	spaceRetry    = 100 * time.Millisecond
+)
+
+// logStore is the library's LogStore and StableStore. It keeps the newest entries in memory, and
+// lets a leader send them before they are on its own disk.
+type logStore struct {
+	ctx  context.Context
+	file *logFile
+	fail func(error)
+	// mayDefer reports whether entries can commit only by a follower's answer, which will wait
+	// for awaitSynced.
+	mayDefer func() bool
+	latency  prometheus.Observer
+	deferred chan struct{}
+	synced   signal
+	// full is set while a write waits for space.
+	full atomic.Bool
+
+	// writing is held across every change to the file, and is taken before mu.
+	writing    sync.Mutex
+	ballot     ballot
+	votingTerm uint64
+
+	mu sync.RWMutex
+	// The log is first to last, or empty if both are 0. The file has it up to onDisk.
+	first, last, onDisk uint64
+	// bytes is about the size of the log's data.
+	bytes int64
+	// recent ends at last, and has all that is past onDisk. Its elements are never overwritten.
+	recent      []raft.Log
+	recentBytes int
+}
+
+func newLogStore(ctx context.Context, file *logFile, fail func(error), mayDefer func() bool, latency prometheus.Observer) *logStore {
+	return &logStore{
+		ctx: ctx, file: file, fail: fail, mayDefer: mayDefer, latency: latency, deferred: make(chan struct{}, 1),
+		ballot: file.ballot, first: file.first, last: file.last, onDisk: file.last, bytes: file.bytes,
+	}
+}
+
+// orHalt stops the node and ends the library's goroutine, which would answer the error with a
+// panic or by carrying on.
+func (l *logStore) orHalt(err error) {
+	if err != nil {
+		l.fail(err)
+		runtime.Goexit()
+	}
+}
+
+func (l *logStore) extent() (first, last uint64, bytes int64) {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	return l.first, l.last, l.bytes
+}
+
+func (l *logStore) FirstIndex() (uint64, error) {
+	first, _, _ := l.extent()
+	return first, nil
+}
+
+func (l *logStore) LastIndex() (uint64, error) {
+	_, last, _ := l.extent()
+	return last, nil
+}
+
+func (l *logStore) GetLog(index uint64, entry *raft.Log) error {
+	err := l.read(index, entry)
+	if !errors.Is(err, raft.ErrLogNotFound) {
+		l.orHalt(err)
+	}
+	return err
+}
+
+func (l *logStore) read(index uint64, entry *raft.Log) error {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	if index == 0 || index < l.first || index > l.last {
+		return raft.ErrLogNotFound
+	}
+	if back := l.last - index; back < uint64(len(l.recent)) {
+		*entry = l.recent[len(l.recent)-1-int(back)]
+		return nil
+	}
+	return l.file.read(index, entry)
+}
+
+// holds reports whether the log has an entry with this index and term.
+func (l *logStore) holds(index, term uint64) (bool, error) {
+	var entry raft.Log
+	err := l.read(index, &entry)
+	if errors.Is(err, raft.ErrLogNotFound) {
+		return false, nil
+	}
+	return entry.Term == term, err
+}
+
+func (l *logStore) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
+
+func (l *logStore) StoreLogs(entries []*raft.Log) error {
+	l.orHalt(l.add(entries))
+	// A change of configuration may leave the leader as the only voter, and so is never deferred.
+	if entries[0].Type == raft.LogCommand && l.mayDefer() {
+		wake(l.deferred)
+	} else {
+		l.orHalt(l.change(nil))
+	}
+	return nil
+}
+
+func (l *logStore) add(entries []*raft.Log) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.last == 0 {
+		l.first, l.last, l.onDisk = entries[0].Index, entries[0].Index-1, entries[0].Index-1
+	}
+	for _, entry := range entries {
+		if entry.Index != l.last+1 {
+			return fmt.Errorf("%s: entry %d cannot follow entry %d", l.file.path, entry.Index, l.last)
+		}
+		l.recent = append(l.recent, raft.Log{Index: entry.Index, Term: entry.Term, Type: entry.Type, Data: entry.Data})
+		l.recentBytes += len(entry.Data)
+		l.bytes += int64(len(entry.Data))
+		l.last++
+	}
+	for (len(l.recent) > cachedEntries || l.recentBytes > cachedBytes) && l.recent[0].Index <= l.onDisk {
+		l.recentBytes -= len(l.recent[0].Data)
+		l.recent = l.recent[1:]
+		if l.recentBytes > cachedBytes/2 && len(l.recent) < cachedEntries/8 {
+			l.recent = slices.Clone(l.recent) // or the array would pin large entries that have left
+		}
+	}
+	return nil
+}
+
+func (l *logStore) writeBehind() {
+	for {
+		select {
+		case <-l.deferred:
+			if err := l.change(nil); err != nil {
+				l.fail(err)
+			}
+		case <-l.ctx.Done():
+			return
+		}
+	}
+}
+
+// change writes the entries that are not yet on disk, and then makes one more change, if any.
+func (l *logStore) change(then func() error) error {
+	l.writing.Lock()
+	defer l.writing.Unlock()
+	l.mu.RLock()
+	unwritten := l.recent[len(l.recent)-int(l.last-l.onDisk):]
+	l.mu.RUnlock()
+	if len(unwritten) > 0 {
+		began := time.Now()
+		if err := l.patiently(func() error { return l.file.write(unwritten) }); err != nil {
+			return err
+		}
+		l.latency.Observe(time.Since(began).Seconds())
+		l.mu.Lock()
+		l.onDisk = unwritten[len(unwritten)-1].Index
+		l.mu.Unlock()
+		l.synced.raise()
+	}
+	if then == nil {
+		return nil
+	}
+	return l.patiently(then)
+}
+
+// patiently repeats a transaction for as long as the disk is full.
+func (l *logStore) patiently(write func() error) error {
+	defer l.full.Store(false)
+	for {
+		err := write()
+		if err == nil {
+			return nil
+		}
+		// bbolt does not wrap all of its errors.
+		if !strings.Contains(err.Error(), syscall.ENOSPC.Error()) {
+			return fmt.Errorf("write the log: %w", err)
+		}
+		l.full.Store(true)
+		if !pause(l.ctx, spaceRetry) {
+			return err
+		}
+	}
+}
+
+// awaitSynced returns once the log is on disk as far as index.
+func (l *logStore) awaitSynced(index uint64) error {
+	reached := func() bool {
+		l.mu.RLock()
+		defer l.mu.RUnlock()
+		return l.onDisk >= min(index, l.last)
+	}
+	for !reached() {
+		synced := l.synced.next()
+		if reached() {
+			break
+		}
+		select {
+		case <-synced:
+		case <-l.ctx.Done():
+			return l.ctx.Err()
+		}
+	}
+	return nil
+}
+
+func (l *logStore) DeleteRange(from, to uint64) error {
+	l.orHalt(l.remove(from, to))
+	return nil
+}
+
+// remove drops the entries in a range that includes one end of the log.
+func (l *logStore) remove(from, to uint64) error {
+	return l.change(func() error {
+		// Readers must stop looking for the entries before they go.
+		l.forget(from, to)
+		return l.file.remove(from, to)
+	})
+}
+
+func (l *logStore) forget(from, to uint64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	from, to = max(from, l.first), min(to, l.last)
+	if l.last == 0 || from > to {
+		return
+	}
+	l.bytes -= l.bytes / int64(l.last-l.first+1) * int64(to-from+1)
+	switch {
+	case from == l.first && to == l.last:
+		l.first, l.last, l.onDisk, l.bytes = 0, 0, 0, 0
+		l.recent, l.recentBytes = nil, 0
+	case from == l.first:
+		l.first = to + 1
+	default:
+		l.last, l.onDisk = from-1, from-1
+		l.recent, l.recentBytes = nil, 0
+	}
+}
+
+func (l *logStore) close() error {
+	l.writing.Lock()
+	defer l.writing.Unlock()
+	return l.file.close()
+}

@@ -56,6 +56,8 @@ func (t *transport) answerAppend(ctx context.Context, from raft.RPCHeader, messa
 	committed := req.LeaderCommitIndex
 	// The library would commit up to the end of this node's log, past what the request vouches for.
 	req.LeaderCommitIndex = min(committed, lastIndexOf(req))
+	// Before the entries are applied, so that whoever waits for them finds the node caught up.
+	t.g.state.horizon.CompareAndSwap(0, committed)
 	t.appending.RLock()
 	resp, err := deliver[raft.AppendEntriesResponse](ctx, t, req)
 	t.appending.RUnlock()
@@ -63,7 +65,6 @@ func (t *transport) answerAppend(ctx context.Context, from raft.RPCHeader, messa
 		return nil, err
 	}
 	if resp.Success && lastIndexOf(req) > 0 {
-		t.g.state.horizon.CompareAndSwap(0, committed)
 		// The entries may be ones that this node, as the leader, has yet to write.
 		if err := t.g.log.awaitSynced(math.MaxUint64); err != nil {
 			return nil, err

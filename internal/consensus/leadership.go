@@ -73,7 +73,7 @@ func (g *Group) openTerms() {
 		term := g.raft.CurrentTerm()
 		if g.await(g.ctx, func() raft.Future { return g.raft.Apply(encodeEntry(term, nil), 0) }) == nil {
 			g.ledTerm.Store(term)
-			g.state.caughtUp()
+			g.CaughtUp()
 		}
 	}
 }

@@ -228,16 +228,22 @@ func (g *Group) SubmitInTerm(term uint64, command []byte, done func(result []byt
 		err = g.notLeader()
 	case len(command) > MaxCommandBytes:
 		err = kv.ErrTooLarge.Refuse("a command is limited to %d bytes", MaxCommandBytes)
-	case g.log.full.Load():
-		err = kv.ErrNoSpace.Refuse("the disk of node %s is full", g.env.ID)
 	default:
-		if err = g.space.Check(); err == nil {
+		if err = g.CheckSpace(); err == nil {
 			err = g.proposals.enqueue(proposal{term, command, done})
 		}
 	}
 	if err != nil {
 		done(nil, err)
 	}
+}
+
+// CheckSpace returns kv.ErrNoSpace while this node's disk is full, or nearly so.
+func (g *Group) CheckSpace() error {
+	if g.log.full.Load() {
+		return kv.ErrNoSpace.Refuse("the disk of node %s is full", g.env.ID)
+	}
+	return g.space.Check()
 }
 
 // Propose is Submit that waits, for as long as ctx lasts.

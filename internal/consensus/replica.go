@@ -176,14 +176,16 @@ func (r *replica) flush(ctx context.Context) error {
 	}
 }
 
-func (r *replica) caughtUp() bool {
-	if r.horizon.Load() == 0 {
-		if _, leading := r.g.Leading(); !leading {
+// CaughtUp reports whether this node has caught up with a leader once since it started.
+func (g *Group) CaughtUp() bool {
+	horizon := &g.state.horizon
+	if horizon.Load() == 0 {
+		if _, leading := g.Leading(); !leading {
 			return false
 		}
-		r.horizon.CompareAndSwap(0, r.g.Applied().Index)
+		horizon.CompareAndSwap(0, g.Applied().Index)
 	}
-	return r.g.Applied().Index >= r.horizon.Load()
+	return g.Applied().Index >= horizon.Load()
 }
 
 // awaitViews returns once the views that began before the group stopped have ended.
@@ -215,15 +217,14 @@ func (g *Group) AwaitApplied(ctx context.Context, index uint64) error {
 }
 
 // View runs a local read, during which no snapshot is installed and the group is not closed. Views
-// must not nest, nor wait for the group. It fails until the node has caught up with a leader once
-// since it started.
+// must not nest, nor wait for the group. It fails until the node is CaughtUp.
 func (g *Group) View(read func() error) error {
 	g.state.views.RLock()
 	defer g.state.views.RUnlock()
 	if g.ctx.Err() != nil {
 		return g.stopped()
 	}
-	if !g.state.caughtUp() {
+	if !g.CaughtUp() {
 		return kv.ErrUnavailable.Refuse("node %s has not caught up with a leader since it started", g.env.ID)
 	}
 	return read()

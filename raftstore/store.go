@@ -1,0 +1,140 @@
+package raftstore
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/ordo-kv/ordo/internal/backend"
+	"github.com/ordo-kv/ordo/internal/consensus"
+	"github.com/ordo-kv/ordo/internal/ordered"
+	"github.com/ordo-kv/ordo/internal/storage"
+	"github.com/ordo-kv/ordo/kv"
+)
+
+// Capabilities lists what the backend can do.
+func Capabilities() []kv.Capability {
+	return []kv.Capability{
+		kv.CapCAS, kv.CapTxn, kv.CapPatch, kv.CapIdempotency, kv.CapSessions, kv.CapWatch, kv.CapLocks, kv.CapMembers,
+	}
+}
+
+type store struct {
+	ordered.Writes
+	env     backend.Env
+	db      *pebble.DB
+	machine *machine
+	group   *consensus.Group
+
+	// ctx ends when the store is closed.
+	ctx     context.Context
+	cancel  context.CancelFunc
+	running sync.WaitGroup
+	// backups is held for reading by each backup, which outlives the view that it began in.
+	backups sync.RWMutex
+	closing sync.Once
+	// reign ends when the leader changes.
+	reign atomic.Pointer[context.Context]
+}
+
+var _ interface {
+	kv.Store
+	kv.Patcher
+	kv.Transactor
+	kv.Watcher
+	kv.Locker
+	kv.Membership
+	kv.Archiver
+	backend.Resigner
+} = (*store)(nil)
+
+// Open starts one node of the backend.
+func Open(env backend.Env) (kv.Store, error) {
+	db, err := storage.Open(env, storage.Unlogged)
+	if err != nil {
+		return nil, err
+	}
+	s := &store{env: env, db: db, machine: newMachine(db)}
+	s.Writes = ordered.Writes{Run: s.run}
+	s.group, err = consensus.Open(env, consensus.Config{
+		Name: "raft", DB: db, Prefix: []byte(machineSpace), Machine: s.machine,
+		Favourite: len(env.Members) > 0 && env.Members[0] == env.ID,
+	})
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	s.ctx, s.cancel = context.WithCancel(context.Background())
+	s.reign.Store(&s.ctx)
+	for _, c := range []call{proposeCall, lockCall, getCall, readTxnCall, readIndexCall} {
+		env.Peers.Handle(c.method, func(ctx context.Context, _ string, req []byte) ([]byte, error) { return c.serve(s, ctx, req) })
+	}
+	s.running.Go(s.trackReigns)
+	s.running.Go(s.expireLocks)
+	return s, nil
+}
+
+func (s *store) Status(context.Context) (kv.Status, error) {
+	var ids []string
+	for _, member := range s.group.Members() {
+		ids = append(ids, member.ID)
+	}
+	status := s.env.Status(ids, Capabilities())
+	status.Leader = s.group.Leader()
+	status.Counters["leader_changes"] = s.group.LeaderChanges()
+	return status, nil
+}
+
+func (s *store) Ready(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, 2*s.env.Options.ElectionTimeout)
+	defer cancel()
+	if s.group.Leader() == "" {
+		return s.noLeader()
+	}
+	if err := s.catchUp(ctx); err != nil {
+		return err
+	}
+	if !slices.ContainsFunc(s.group.Members(), func(m kv.Member) bool { return m.ID == s.env.ID }) {
+		return kv.ErrUnavailable.Refuse("node %s is not a member", s.env.ID)
+	}
+	return s.group.View(s.group.CheckSpace)
+}
+
+// Members falls back on what this node knows, because it is most needed when there is no leader.
+func (s *store) Members(ctx context.Context) ([]kv.Member, error) {
+	_ = s.Ready(ctx)
+	return s.group.Members(), nil
+}
+
+func (s *store) AddMember(ctx context.Context, id, address string) error {
+	return s.group.AddMember(ctx, id, address)
+}
+
+func (s *store) RemoveMember(ctx context.Context, id string) error {
+	return s.group.RemoveMember(ctx, id)
+}
+
+func (s *store) Resign(ctx context.Context) error {
+	heir := func(m kv.Member) bool { return m.Voter && m.ID != s.env.ID }
+	if _, leading := s.group.Leading(); !leading || !slices.ContainsFunc(s.group.Members(), heir) {
+		return nil
+	}
+	return s.group.TransferTo(ctx, "")
+}
+
+func (s *store) Close() (err error) {
+	s.closing.Do(func() {
+		s.cancel()
+		err = s.group.Close()
+		s.running.Wait()
+		s.backups.Lock()
+		defer s.backups.Unlock()
+		err = errors.Join(err, s.db.Close())
+	})
+	return err
+}
+
+func (s *store) closed() error { return kv.ErrUnavailable.Refuse("node %s is stopping", s.env.ID) }

@@ -13,7 +13,7 @@ import (
 	"github.com/ordo-kv/ordo/clock"
 )
 
-// ErrTooFarAhead reports a remote counter so high that accepting it could make the clock wrap.
+// ErrTooFarAhead reports a remote counter beyond the clock's max lead, or so high that it could wrap.
 var ErrTooFarAhead = errors.New("lamport: stamp is too far ahead")
 
 // maxCounter is the highest counter accepted. Above it are centuries of ticks.
@@ -23,6 +23,7 @@ const maxCounter = 1 << 63
 type Clock struct {
 	node    string
 	counter atomic.Uint64
+	maxLead atomic.Uint64
 
 	store  clock.BoundStore // nil if nothing is persisted
 	window uint64
@@ -66,14 +67,20 @@ func (c *Clock) Tick() (Stamp, error) {
 	return Stamp{Counter: counter, Node: c.node}, nil
 }
 
+// SetMaxLead makes Update refuse counters more than lead above this clock's. At first it is 0, for no limit.
+func (c *Clock) SetMaxLead(lead uint64) { c.maxLead.Store(lead) }
+
 // Update makes every later stamp higher than remote; call Now next to stamp the receive.
-// A counter above 2^63 is refused with [ErrTooFarAhead].
+// A counter above 2^63, or beyond the max lead, is refused with [ErrTooFarAhead].
 func (c *Clock) Update(remote Stamp) error {
 	if remote.Counter > maxCounter {
 		return fmt.Errorf("%w: counter %d", ErrTooFarAhead, remote.Counter)
 	}
 	for {
 		local := c.counter.Load()
+		if lead := c.maxLead.Load(); lead > 0 && remote.Counter > local && remote.Counter-local > lead {
+			return fmt.Errorf("%w: %d ahead of this clock, and the max lead is %d", ErrTooFarAhead, remote.Counter-local, lead)
+		}
 		if remote.Counter <= local || c.counter.CompareAndSwap(local, remote.Counter) {
 			return nil
 		}

@@ -215,3 +215,18 @@ func appendCodePoint(b []byte, r rune) []byte {
 	}
 	return utf8.AppendRune(b, r)
 }
+
+// ParseValue parses one value in EDN or JSON. A bare word is a string.
+func ParseValue(s string) (v Value, err error) {
+	var p parser
+	for _, json := range []bool{true, false} {
+		p.start([]byte(s + "\n")).json = json
+		if v, err = p.value(); err == nil && p.skipSpace() {
+			err = p.unexpected()
+		}
+		if err == nil {
+			return v, nil
+		}
+	}
+	return Value{}, err
+}

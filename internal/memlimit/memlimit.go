@@ -1,0 +1,124 @@
+// Package memlimit ends a context before the process runs out of memory.
+package memlimit
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"os"
+	"regexp"
+	"runtime/debug"
+	"runtime/metrics"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Size is a number of bytes. It is a flag value, written as in 512MiB, 2G or 1.5GB.
+type Size int64
+
+const units = "KMGT"
+
+var sizePattern = regexp.MustCompile(`^([0-9]+(?:\.[0-9]+)?) ?(?:([KMGT])(I?B|I)?|B)?$`)
+
+// Set parses a size. KB, MB, GB and TB are powers of 1000, and the other units powers of 1024.
+func (s *Size) Set(text string) error {
+	match := sizePattern.FindStringSubmatch(strings.ToUpper(strings.TrimSpace(text)))
+	if match == nil {
+		return fmt.Errorf("%q is not a size such as 512MiB or 2GiB", text)
+	}
+	bytes, err := strconv.ParseFloat(match[1], 64)
+	if match[2] != "" {
+		base := 1024.0
+		if match[3] == "B" {
+			base = 1000
+		}
+		bytes *= math.Pow(base, float64(strings.Index(units, match[2])+1))
+	}
+	if err != nil || bytes >= math.MaxInt64 {
+		return fmt.Errorf("%q is too large", text)
+	}
+	*s = Size(math.Ceil(bytes))
+	return nil
+}
+
+// Type names the kind of flag.
+func (*Size) Type() string { return "size" }
+
+func (s Size) String() string {
+	amount, unit := float64(s), "B"
+	for i := 0; amount >= 1024 && i < len(units); i++ {
+		amount, unit = amount/1024, units[i:i+1]+"iB"
+	}
+	if s == 0 {
+		return "0"
+	}
+	return strconv.FormatFloat(math.Round(amount*10)/10, 'f', -1, 64) + " " + unit
+}
+
+var memTotalPattern = regexp.MustCompile(`MemTotal:\s+([0-9]+) kB`)
+
+// Installed returns the memory of the machine or of the container, or 0 if that is not known.
+func Installed() Size {
+	info, _ := os.ReadFile("/proc/meminfo")
+	match := memTotalPattern.FindSubmatch(info)
+	if match == nil {
+		return 0
+	}
+	total, _ := strconv.ParseInt(string(match[1]), 10, 64)
+	total <<= 10
+	for _, path := range []string{"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"} {
+		text, _ := os.ReadFile(path)
+		if limit, err := strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64); err == nil {
+			total = min(total, limit)
+		}
+	}
+	return Size(total)
+}
+
+const pollInterval = 2 * time.Millisecond
+
+// Watch returns a context that ends when the process holds more than limit, which is 0 for no limit.
+// Until stop is called, it also has the garbage collector work to stay below the limit.
+func Watch(parent context.Context, limit Size) (ctx context.Context, stop func()) {
+	if limit <= 0 {
+		return context.WithCancel(parent)
+	}
+	ctx, cancel := context.WithCancelCause(parent)
+	previous := debug.SetMemoryLimit(min(debug.SetMemoryLimit(-1), int64(limit-limit/8)))
+	check := func() {
+		if inUse() > limit {
+			cancel(fmt.Errorf("the check needs more than %v of memory (--max-memory)", limit))
+		}
+	}
+	if inUse() > limit/2 {
+		debug.FreeOSMemory() // what earlier work left behind does not count
+	}
+	check()
+	go func() {
+		ticker := time.NewTicker(pollInterval)
+		defer ticker.Stop()
+		for {
+			select {
+			case <-ticker.C:
+				check()
+			case <-ctx.Done():
+				return
+			}
+		}
+	}()
+	return ctx, func() {
+		cancel(nil)
+		debug.SetMemoryLimit(previous)
+	}
+}
+
+func inUse() Size {
+	samples := []metrics.Sample{
+		{Name: "/memory/classes/total:bytes"},
+		{Name: "/memory/classes/heap/released:bytes"},
+		{Name: "/memory/classes/heap/free:bytes"},
+	}
+	metrics.Read(samples)
+	return Size(samples[0].Value.Uint64() - samples[1].Value.Uint64() - samples[2].Value.Uint64())
+}

@@ -29,11 +29,21 @@ var commands []func() *cobra.Command
 
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
-		Use:           "ordo",
-		Short:         "See by experiment what each way of ordering writes costs and loses",
-		SilenceUsage:  true,
-		SilenceErrors: true,
+		Use:   "ordo",
+		Short: "See by experiment what each way of ordering writes costs and loses",
+		Long: `See by experiment what each way of ordering writes costs and loses.
+
+Start with "ordo compare". Any flag can also come from a variable: ORDO_PEER_LISTEN
+for --peer-listen. The command line wins.`,
+		Version:           version(),
+		SilenceUsage:      true,
+		SilenceErrors:     true,
+		PersistentPreRunE: flagsFromEnvironment,
 	}
+	root.SetVersionTemplate(versionLine())
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w; see %q", err, cmd.CommandPath()+" --help")
+	})
 	for _, newCommand := range commands {
 		root.AddCommand(newCommand())
 	}

@@ -1,0 +1,34 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+)
+
+// flagsFromEnvironment gives each flag that is not on the command line the value of its variable:
+// ORDO_PEER_LISTEN for --peer-listen. An empty variable counts as unset.
+func flagsFromEnvironment(cmd *cobra.Command, _ []string) error {
+	var failures []error
+	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+		variable := "ORDO_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
+		// An environment file that was saved on Windows leaves a carriage return on each value.
+		value := strings.TrimSuffix(os.Getenv(variable), "\r")
+		if flag.Changed || value == "" {
+			return
+		}
+		if err := cmd.Flags().Set(flag.Name, value); err != nil {
+			failures = append(failures, fmt.Errorf("%s: %w", variable, err))
+		}
+	})
+	return errors.Join(failures...)
+}
+
+// completeFlag makes the shell offer the choices for a flag, which must exist.
+func completeFlag(cmd *cobra.Command, name string, choices ...string) {
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)))
+}

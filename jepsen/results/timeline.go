@@ -1,0 +1,88 @@
+package results
+
+// Timeline is what happened to a cluster. Workloads that shared one have the same Timeline.
+type Timeline struct {
+	Faults []Fault       `json:"faults,omitempty"`
+	Clocks []ClockChange `json:"clocks,omitempty"`
+	Events []Event       `json:"events,omitempty"`
+	// Samples are in order of time. A node that was down or silent has none.
+	Samples []Sample `json:"samples,omitempty"`
+	// Counters sums the nodes' own counters, such as "uncertainty_restarts", across restarts.
+	Counters map[string]int64 `json:"counters,omitempty"`
+}
+
+// Fault is one window in which a nemesis acted.
+type Fault struct {
+	Nemesis string  `json:"nemesis"`
+	StartMS float64 `json:"start_ms"`
+	EndMS   float64 `json:"end_ms"`
+	// Nodes are the fault's victims: for a partition, the smaller side.
+	Nodes       []string `json:"nodes,omitempty"`
+	Description string   `json:"description"`
+}
+
+// ClockChange sets a node's clock, which is true until its first change.
+type ClockChange struct {
+	AtMS     float64 `json:"at_ms"`
+	Node     string  `json:"node"`
+	OffsetMS float64 `json:"offset_ms"`
+	DriftPPM float64 `json:"drift_ppm,omitempty"`
+	// AdmittedMS is the error that an interval clock adds to its bound.
+	AdmittedMS float64 `json:"admitted_ms,omitempty"`
+}
+
+// EventKind is what an Event reports.
+type EventKind string
+
+// The kinds of event.
+const (
+	// LeaderChange names the new leader. Detail names the shard, if the store has several.
+	LeaderChange EventKind = "leader-change"
+	// CrashStop is a node that stopped itself because its clock was wrong, as it should.
+	CrashStop EventKind = "crash-stop"
+	// Crash is a node that exited for any other reason. Detail has its last words.
+	Crash EventKind = "crash"
+	// NemesisError is a fault that could not be injected or healed.
+	NemesisError EventKind = "nemesis-error"
+)
+
+// Event is something that happened at one moment.
+type Event struct {
+	AtMS   float64   `json:"at_ms"`
+	Kind   EventKind `json:"kind"`
+	Node   string    `json:"node,omitempty"`
+	Detail string    `json:"detail,omitempty"`
+}
+
+// Sample is a node's state at one moment. What could not be measured is 0.
+type Sample struct {
+	AtMS        float64 `json:"at_ms"`
+	Node        string  `json:"node"`
+	MemoryBytes int64   `json:"memory_bytes,omitempty"`
+	Goroutines  int64   `json:"goroutines,omitempty"`
+	DataBytes   int64   `json:"data_bytes,omitempty"`
+	// UncertaintyRestarts is the node's total so far in the run.
+	UncertaintyRestarts int64 `json:"uncertainty_restarts,omitempty"`
+}
+
+// OffsetMS returns how far a node's clock was ahead of the host's at a moment.
+func (t Timeline) OffsetMS(node string, atMS float64) float64 {
+	offset := 0.0
+	for _, c := range t.Clocks {
+		if c.Node == node && c.AtMS <= atMS {
+			offset = c.OffsetMS + (atMS-c.AtMS)*c.DriftPPM/1e6
+		}
+	}
+	return offset
+}
+
+// Count returns the number of events of a kind.
+func (t Timeline) Count(kind EventKind) int {
+	n := 0
+	for _, e := range t.Events {
+		if e.Kind == kind {
+			n++
+		}
+	}
+	return n
+}

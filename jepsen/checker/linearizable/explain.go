@@ -81,8 +81,8 @@ func unordered(r search.Result, name func(int32) string) violation {
 		v.explanation = fmt.Sprintf("%s completed before %s began. The second cannot follow the first, "+
 			"and no operation that could have come between them accounts for it.", name(r.Core[0].ID), stuck)
 	default:
-		v.explanation = fmt.Sprintf("no order of these %d operations that respects real time allows %s, "+
-			"whether or not the operations around them took effect.", len(r.Core), stuck)
+		v.explanation = fmt.Sprintf("no order of these operations that respects real time allows %s, "+
+			"whether or not the operations around them took effect.", stuck)
 	}
 	return v
 }

@@ -3,6 +3,7 @@ package linearizable
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/search"
@@ -39,18 +40,44 @@ func compileMutex(p part) (decider, error) {
 		}
 	}
 	machine, calls := registerSearch(accesses)
-	return searching(p, machine, calls, func(r search.Result) violation {
-		v := p.unordered(r)
-		if len(r.Core) != 2 || r.Core[0].Class != r.Core[1].Class {
-			return v
-		}
-		missing := "acquire"
-		v.name = "double-release"
-		if p.ops[r.Stuck.ID].F() == "acquire" {
-			v.name, missing = "double-acquire", "release"
-		}
+	return searching(p, machine, calls, p.explainMutex), nil
+}
+
+func (p part) explainMutex(r search.Result) violation {
+	v := p.unordered(r)
+	name, missing := "double-release", "acquire"
+	if p.ops[r.Stuck.ID].F() == "acquire" {
+		name, missing = "double-acquire", "release"
+	}
+	if len(r.Core) == 2 && r.Core[0].Class == r.Core[1].Class {
+		v.name = name
 		v.explanation = fmt.Sprintf("%s and %s both succeeded, and no %s can have come between them.",
 			p.name(r.Core[0].ID), p.name(r.Core[1].ID), missing)
-		return v
-	}), nil
+	} else if holders := p.holders(entryAt(r.Stuck.End)); len(holders) == 2 && missing == "release" {
+		v.name, v.ops = name, holders
+		v.explanation = fmt.Sprintf("%s and %s both succeeded, and both held the lock at once: when the later completed, "+
+			"each release that had begun and did not fail was needed to end some other acquire.", p.name(holders[0]), p.name(holders[1]))
+	}
+	return v
+}
+
+// holders returns the acquires that had completed by an entry and that no release can have ended,
+// if each release ends its own process's acquire where it can, and otherwise the oldest.
+func (p part) holders(entry int) (acquires []int32) {
+	strays := 0
+	for i, o := range p.ops {
+		switch {
+		case o.Index > entry || o.Type() == history.Fail:
+		case o.F() == "release":
+			own := slices.IndexFunc(acquires, func(a int32) bool { return p.ops[a].Session == o.Session })
+			if own < 0 {
+				strays++
+			} else {
+				acquires = slices.Delete(acquires, own, own+1)
+			}
+		case o.Type() == history.OK && o.EndIndex <= entry:
+			acquires = append(acquires, int32(i))
+		}
+	}
+	return acquires[min(strays, len(acquires)):]
 }

@@ -215,7 +215,7 @@ func (r *register) explainSearch(result search.Result) violation {
 	stuck := r.accesses[slices.IndexFunc(r.accesses, func(a access) bool { return a.op == result.Stuck.ID })]
 	var source *access // the last write of the value that the stuck access expects
 	for i, a := range r.accesses {
-		if a.written == stuck.expects && a.start < stuck.end && a.op != stuck.op {
+		if a.written == stuck.expects && a.written != a.expects && a.start < stuck.end {
 			source = &r.accesses[i]
 		}
 	}
@@ -225,8 +225,8 @@ func (r *register) explainSearch(result search.Result) violation {
 	v := r.unordered(result)
 	if precedesStuck(result) && (source == nil || source.end < result.Core[0].End) {
 		v.name = staleName(stuck)
-		v.explanation = fmt.Sprintf("%s began after %s had completed, and nothing that could have come between them "+
-			"sets the register to %s.", r.name(stuck.op), r.name(result.Core[0].ID), brief(r.values[stuck.expects]))
+		v.explanation = fmt.Sprintf("%s began after %s had completed, and nothing between them can have "+
+			"set the register to %s.", r.name(stuck.op), r.name(result.Core[0].ID), brief(r.values[stuck.expects]))
 	}
 	if source != nil {
 		v.ops = append(v.ops, source.op)

@@ -120,7 +120,7 @@ func (c *chains) narrow(head, endsBefore, startsAfter int32) span {
 
 // interleaved explains two chains of which each has an access that precedes one of the other's.
 func (c *chains) interleaved(a, b zone) violation {
-	if a.lastStart < b.lastStart {
+	if a.head != initialValue && a.lastStart < b.lastStart {
 		a, b = b, a
 	}
 	old := c.narrow(a.head, b.lastStart, b.firstEnd)

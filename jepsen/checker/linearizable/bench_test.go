@@ -1,0 +1,172 @@
+package linearizable
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/anishathalye/porcupine"
+
+	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/history"
+)
+
+// porcupineLimit is how long Porcupine gets. When it runs out, the ratio is a lower bound.
+const porcupineLimit = 5 * time.Second
+
+// race times a checker, and then Porcupine once on operations that are prepared for it beforehand.
+func race(b *testing.B, model porcupine.Model, histories []history.History, check func(history.History) checker.Verdict) {
+	verdicts := make([]checker.Verdict, len(histories))
+	for b.Loop() {
+		for i, h := range histories {
+			verdicts[i] = check(h)
+		}
+	}
+	ours := b.Elapsed() / time.Duration(b.N)
+	var theirs time.Duration
+	timeouts := 0
+	for i, h := range histories {
+		ops := timed(h)
+		start := time.Now()
+		verdict := porcupine.CheckOperationsTimeout(model, ops, porcupineLimit)
+		theirs += time.Since(start)
+		if verdict == porcupine.Unknown {
+			timeouts++
+		} else if verdicts[i] != verdictOf(verdict == porcupine.Ok) {
+			b.Fatalf("the verdict is %v, but Porcupine says %v", verdicts[i], verdict)
+		}
+	}
+	b.ReportMetric(theirs.Seconds()*1000, "porcupine-ms")
+	b.ReportMetric(float64(timeouts), "porcupine-timeouts")
+	b.ReportMetric(float64(theirs)/float64(ours), "times-faster")
+}
+
+func (w workload) race(b *testing.B, sh shape, check func(history.History) checker.Verdict) {
+	valid := w.simulate(1, sh)
+	name := fmt.Sprintf("%s/ops=%d/clients=%d/info=%g", w.name, sh.ops, sh.clients, sh.crashes)
+	b.Run(name+"/valid", func(b *testing.B) { race(b, w.oracle, []history.History{valid}, check) })
+	b.Run(name+"/invalid", func(b *testing.B) { race(b, w.oracle, []history.History{withStaleRead(valid)}, check) })
+}
+
+func BenchmarkBesidePorcupine(b *testing.B) {
+	check := func(h history.History) checker.Verdict { return uniqueValues.mustCheck(b, h).Verdict }
+	uniqueValues.race(b, shape{ops: 10_000, clients: 14}, check)
+	uniqueValues.race(b, shape{ops: 10_000, clients: 14, crashes: 0.01}, check)
+	repeatedValues.race(b, shape{ops: 10_000, clients: 10, values: 5}, check)
+	repeatedValues.race(b, shape{ops: 10_000, clients: 20, values: 5, crashes: 0.01}, check)
+	repeatedValues.race(b, shape{ops: 100_000, clients: 5, values: 5}, check)
+}
+
+func BenchmarkPorcupineModel(b *testing.B) {
+	repeatedValues.race(b, shape{ops: 10_000, clients: 10, values: 5}, func(h history.History) checker.Verdict {
+		result, err := Model(b.Context(), registerModel, timed(h))
+		if err != nil {
+			b.Fatal(err)
+		}
+		return result.Verdict
+	})
+}
+
+func BenchmarkPublicHistories(b *testing.B) {
+	root := os.Getenv("ORDO_HISTORIES")
+	if root == "" {
+		b.Skip("ORDO_HISTORIES is not set")
+	}
+	table, err := os.ReadFile(filepath.Join(root, "verdicts.tsv"))
+	if err != nil {
+		b.Fatal(err)
+	}
+	for _, w := range []workload{
+		{name: "cas-register", check: CASRegister, oracle: registerModel},
+		{name: "kv", check: KV, oracle: kvModel},
+		{name: "mutex", check: Mutex, oracle: registerModel},
+		{name: "multi-register", check: MultiRegister, oracle: multiRegisterModel(0)},
+	} {
+		var histories []history.History
+		var opts Options
+		if w.name == "multi-register" {
+			opts.Initial = history.Int(0)
+		}
+		for row := range strings.Lines(string(table)) {
+			if fields := strings.Fields(row); len(fields) > 2 && fields[2] == w.name {
+				data, err := os.ReadFile(filepath.Join(root, fields[0]))
+				if err != nil {
+					b.Fatal(err)
+				}
+				histories = append(histories, mustRead(b, data))
+			}
+		}
+		b.Run(w.name, func(b *testing.B) {
+			race(b, w.oracle, histories, func(h history.History) checker.Verdict {
+				result, err := w.check(b.Context(), h, opts)
+				if err != nil {
+					b.Fatal(err)
+				}
+				return result.Verdict
+			})
+		})
+	}
+}
+
+func mustRead(t testing.TB, data []byte) history.History {
+	t.Helper()
+	h, err := history.Read(t.Context(), bytes.NewReader(data))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return h
+}
+
+// BenchmarkGrowth includes parsing. If ORDO_KEEP names a folder, the histories are saved there, so
+// that "ordo check" can be measured on them.
+func BenchmarkGrowth(b *testing.B) {
+	for _, c := range []struct {
+		workload
+		shape
+	}{
+		{uniqueValues, shape{ops: 100_000, clients: 100, crashes: 0.01}},
+		{uniqueValues, shape{ops: 1_000_000, clients: 100, crashes: 0.01}},
+		{repeatedValues, shape{ops: 100_000, clients: 5, values: 5, crashes: 0.01}},
+		{repeatedValues, shape{ops: 1_000_000, clients: 5, values: 5, crashes: 0.01}},
+	} {
+		for _, want := range []checker.Verdict{checker.Valid, checker.Invalid} {
+			name := fmt.Sprintf("%s-%d-%s", c.name, c.ops, want)
+			b.Run(name, func(b *testing.B) {
+				h := c.simulate(1, c.shape)
+				if want == checker.Invalid {
+					h = withStaleRead(h)
+				}
+				file := save(b, h, name)
+				b.ReportAllocs()
+				for b.Loop() {
+					if got := c.mustCheck(b, mustRead(b, file)).Verdict; got != want {
+						b.Fatalf("the verdict is %v", got)
+					}
+				}
+			})
+		}
+	}
+}
+
+func save(b *testing.B, h history.History, name string) []byte {
+	var file bytes.Buffer
+	w := history.NewWriter(&file)
+	for _, op := range h {
+		if err := w.Write(op); err != nil {
+			b.Fatal(err)
+		}
+	}
+	if err := w.Flush(); err != nil {
+		b.Fatal(err)
+	}
+	if folder := os.Getenv("ORDO_KEEP"); folder != "" {
+		if err := os.WriteFile(filepath.Join(folder, name+".jsonl"), file.Bytes(), 0o600); err != nil {
+			b.Fatal(err)
+		}
+	}
+	return file.Bytes()
+}

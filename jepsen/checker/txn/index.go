@@ -44,6 +44,7 @@ type index struct {
 	// unordered holds, for each key that has several, the writes whose order may be open.
 	unordered [][]int32
 
+	asked    levelSet
 	findings findings
 	unproven levelSet
 	amounts  map[string]float64

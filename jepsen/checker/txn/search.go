@@ -14,75 +14,24 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
 
-// goal is a kind of execution to search for.
-type goal struct {
-	level Level
-	order ordering
-	// snapshots lets transactions overlap, each reading as of its start.
-	snapshots bool
-	// proves holds the levels that such an execution satisfies.
-	proves levelSet
-}
-
-// goals has the strongest first, since an execution of that kind settles the others.
-var goals = []goal{
-	{StrictSerializable, realtimeOrder, false, isolatedLevels},
-	{StrongSessionSerializable, processOrder, false, isolatedLevels &^ realtimeLevels},
-	{Serializable, noOrder, false, isolatedLevels &^ sessionLevels},
-	{StrongSnapshotIsolation, realtimeOrder, true, snapshot | strongSnapshot},
-	{SnapshotIsolation, noOrder, true, snapshot},
-}
-
-// requiredBy returns the levels that cannot hold if there is no such execution.
-func (g goal) requiredBy() levelSet {
-	if g.snapshots {
-		return isolatedLevels & g.order.levels
-	}
-	return serialLevels & g.order.levels
-}
-
-// searchOrders settles the levels that no cycle has ruled out. The problem is NP-complete, so each
-// search has a budget, counted in steps so that the verdict is the same on every machine.
-func (x *index) searchOrders(ctx context.Context) {
-	var proven levelSet
-	for _, g := range goals {
-		if g.proves&^proven == 0 || g.proves&x.findings.ruledOut() != 0 || ctx.Err() != nil {
-			continue
-		}
-		// Appends that nobody read fit any serial order. Only snapshots need them kept apart.
-		if len(x.unordered) == 0 || x.data == lists && !g.snapshots {
-			proven |= g.proves
-			continue
-		}
-		s := newOrderSearch(x, g)
-		switch s.run(ctx) {
-		case checker.Valid:
-			proven |= g.proves
-		case checker.Invalid:
-			// A weaker goal's refutation says more, so it goes first.
-			x.findings = slices.Insert(x.findings, 0, s.explain())
-		case checker.Unknown:
-		}
-	}
-	x.unproven = isolatedLevels &^ proven
-}
-
 // orderSearch looks for an order of each key's writes that closes no cycle. It sorts the graph,
 // and wherever the result is not a legal execution it chooses an order for the two writes at fault.
-// When choices close a cycle, it jumps back to the latest of them and reverses it.
+// When choices close a cycle, it reverses the latest of them and keeps the unrelated ones (dynamic
+// backtracking), so one pass over the graph mends every part of a long history.
 type orderSearch struct {
 	*index
 	goal
 	size    int
 	edges   []graph.Edge // the certain ones, and then those of each choice
+	certain int
 	choices []choice
 	refuted blame
 }
 
-// choice puts one write before another. Its edges start at firstEdge.
+// choice puts one write before another.
 type choice struct {
 	earlier, later int32
-	firstEdge      int
+	withdrawn      bool
 	// reversed is why the other order failed, or nil if that has not been tried.
 	reversed *blame
 }
@@ -96,22 +45,24 @@ func newOrderSearch(x *index, g goal) *orderSearch {
 		for i, e := range s.edges {
 			s.edges[i] = splitEdge(e)
 		}
+		s.edges = slices.Grow(s.edges, int(x.nodes))
 		for v := range x.nodes {
 			s.edges = append(s.edges, graph.Edge{From: 2 * v, To: 2*v + 1, Label: onward, Free: true})
 		}
 		s.size *= 2
 	}
+	s.certain = len(s.edges)
 	return s
 }
 
-func (s *orderSearch) run(ctx context.Context) checker.Verdict {
-	for budget := 1<<24 + 4*(len(s.edges)+s.size); budget > 0 && ctx.Err() == nil; budget -= len(s.edges) + s.size {
+func (s *orderSearch) run(ctx context.Context, budget int) checker.Verdict {
+	for ; budget > 0 && ctx.Err() == nil; budget -= len(s.edges) + s.size {
 		g := graph.New(s.size, s.edges)
 		if order, acyclic := g.Sort(ctx, s.rank); acyclic {
 			if !s.choose(order) {
 				return checker.Valid
 			}
-		} else if ring := s.findRing(ctx, g); ring != nil && !s.backtrack(s.blameFor(ring)) {
+		} else if !s.breakCycles(ctx, g.Cyclic(ctx)) {
 			return checker.Invalid
 		}
 	}
@@ -187,19 +138,26 @@ func (s *orderSearch) choose(order []int32) bool {
 }
 
 func (s *orderSearch) push(c choice) {
-	c.firstEdge = len(s.edges)
 	s.edges = s.edgesOf(s.edges, c.earlier, c.later)
 	s.choices = append(s.choices, c)
 }
 
-// findRing returns a cycle through the earliest choice that is on one, or nil if ctx has ended.
-func (s *orderSearch) findRing(ctx context.Context, g *graph.Graph) []graph.Edge {
-	cyclic := g.Cyclic(ctx)
-	i := slices.IndexFunc(cyclic, func(e graph.Edge) bool { return e.Label&chosen != 0 })
-	if i < 0 {
-		return nil
+// breakCycles backtracks from as many cycles as one pass pays for. It returns false if it finds
+// that no execution exists.
+func (s *orderSearch) breakCycles(ctx context.Context, cyclic []graph.Edge) bool {
+	withdrawn := func(e graph.Edge) bool { return e.Label&chosen != 0 && s.choices[e.Ref].withdrawn }
+	finder := graph.NewFinder(graph.New(s.size, cyclic))
+	for _, e := range cyclic {
+		if e.Label&chosen == 0 || withdrawn(e) || finder.Work > len(s.edges) {
+			continue
+		}
+		ring := finder.Cycle(ctx, e, nil)
+		if ring != nil && !slices.ContainsFunc(ring, withdrawn) && !s.backtrack(s.blameFor(ring)) {
+			return false
+		}
 	}
-	return graph.NewFinder(graph.New(s.size, cyclic)).Cycle(ctx, cyclic[i], nil)
+	s.edges = s.edges[:s.certain+len(slices.DeleteFunc(s.edges[s.certain:], withdrawn))]
+	return true
 }
 
 func (s *orderSearch) blameFor(ring []graph.Edge) blame {
@@ -228,8 +186,8 @@ func (s *orderSearch) backtrack(b blame) bool {
 		latest := slices.Max(slices.Collect(maps.Keys(b.choices)))
 		delete(b.choices, latest)
 		c := s.choices[latest]
-		s.choices, s.edges = s.choices[:latest], s.edges[:c.firstEdge]
-		if c.reversed == nil {
+		s.choices[latest] = choice{withdrawn: true}
+		if c.reversed == nil || !s.stands(c.reversed) {
 			s.push(choice{earlier: c.later, later: c.earlier, reversed: &b})
 			return true
 		}
@@ -239,6 +197,15 @@ func (s *orderSearch) backtrack(b blame) bool {
 	}
 	s.refuted = b
 	return false
+}
+
+func (s *orderSearch) stands(b *blame) bool {
+	for c := range b.choices {
+		if s.choices[c].withdrawn {
+			return false
+		}
+	}
+	return true
 }
 
 func (s *orderSearch) explain() finding {

@@ -32,19 +32,20 @@ type Options struct {
 
 // ListAppend checks transactions that read lists and append to them.
 func ListAppend(ctx context.Context, h history.History, opts Options) (checker.Result, error) {
-	return check(ctx, h, opts, AnalyzeListAppend)
+	return check(ctx, h, opts, lists)
 }
 
 // RWRegister checks transactions that read and overwrite registers.
 func RWRegister(ctx context.Context, h history.History, opts Options) (checker.Result, error) {
-	return check(ctx, h, opts, AnalyzeRWRegister)
+	return check(ctx, h, opts, registers)
 }
 
-func check(ctx context.Context, h history.History, opts Options, analyze func(context.Context, history.History) (*Analysis, error)) (checker.Result, error) {
-	if _, err := setOf(opts.Levels); err != nil {
+func check(ctx context.Context, h history.History, opts Options, data datatype) (checker.Result, error) {
+	asked, err := setOf(opts.Levels)
+	if err != nil {
 		return checker.Result{}, err
 	}
-	analysis, err := analyze(ctx, h)
+	analysis, err := analyze(ctx, h, data, asked)
 	if err != nil {
 		return checker.Result{}, err
 	}
@@ -60,15 +61,15 @@ type Analysis struct {
 
 // AnalyzeListAppend is ListAppend for a caller who wants a result for each of several levels.
 func AnalyzeListAppend(ctx context.Context, h history.History) (*Analysis, error) {
-	return analyze(ctx, h, lists, (*index).inferLists)
+	return analyze(ctx, h, lists, everyLevel)
 }
 
 // AnalyzeRWRegister is RWRegister for a caller who wants a result for each of several levels.
 func AnalyzeRWRegister(ctx context.Context, h history.History) (*Analysis, error) {
-	return analyze(ctx, h, registers, (*index).inferRegisters)
+	return analyze(ctx, h, registers, everyLevel)
 }
 
-func analyze(ctx context.Context, h history.History, data datatype, infer func(*index, context.Context)) (*Analysis, error) {
+func analyze(ctx context.Context, h history.History, data datatype, asked levelSet) (*Analysis, error) {
 	var a Analysis
 	var err error
 	a.outcome, err = judge.Run(ctx, h, func(ops []history.Operation) (checker.Result, error) {
@@ -76,10 +77,10 @@ func analyze(ctx context.Context, h history.History, data datatype, infer func(*
 		if err != nil {
 			return checker.Result{}, err
 		}
-		steps := []func(*index, context.Context){infer, (*index).linkOrders, (*index).findCycles, (*index).searchOrders}
-		for _, step := range steps {
+		x.asked = asked
+		for _, step := range []func(context.Context){x.infer, x.linkOrders, x.findCycles, x.searchOrders} {
 			if ctx.Err() == nil {
-				step(x, ctx)
+				step(ctx)
 			}
 		}
 		a.findings, a.unproven = x.findings, x.unproven
@@ -89,6 +90,15 @@ func analyze(ctx context.Context, h history.History, data datatype, infer func(*
 		return nil, err
 	}
 	return &a, nil
+}
+
+func (x *index) infer(ctx context.Context) {
+	if x.data == lists {
+		x.inferLists(ctx)
+	} else {
+		x.inferRegisters(ctx)
+	}
+	x.integerWrites, x.otherWrites = nil, nil // frees their memory for the graph
 }
 
 // Result gives the verdict on the given levels together, by default StrictSerializable, with the

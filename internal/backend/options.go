@@ -21,6 +21,7 @@ type Options struct {
 	RepairInterval time.Duration
 	Granularity    string
 	MaxFuture      time.Duration
+	TombstoneGrace time.Duration
 	SloppyQuorum   bool
 	MaxSiblings    int
 	MaxRevisions   int
@@ -40,6 +41,7 @@ func DefaultOptions() Options {
 		RepairInterval:  2 * time.Second,
 		Granularity:     "cell",
 		MaxFuture:       time.Hour,
+		TombstoneGrace:  time.Hour,
 		MaxSiblings:     100,
 		MaxRevisions:    1000,
 	}
@@ -55,9 +57,10 @@ func (o *Options) Bind(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.CrashStop, "crash-stop", o.CrashStop, "hlc: exit when the clock is past 80% of the max offset from a majority")
 	flags.DurationVar(&o.GCTTL, "gc-ttl", o.GCTTL, "hlc, truetime: how long overwritten versions stay readable")
 	flags.IntVar(&o.Replicas, "replicas", o.Replicas, "lww, dvv, revtree: nodes that hold each key")
-	flags.DurationVar(&o.RepairInterval, "repair-interval", o.RepairInterval, "lww, dvv, revtree: time between rounds of anti-entropy")
+	flags.DurationVar(&o.RepairInterval, "repair-interval", o.RepairInterval, "lww, dvv, revtree: time between rounds of anti-entropy; 0 runs it only on request")
 	flags.StringVar(&o.Granularity, "granularity", o.Granularity, "lww: what wins or loses on its own, cell or item")
 	flags.DurationVar(&o.MaxFuture, "max-future", o.MaxFuture, "lww: how far ahead a client's timestamp may be; 0 allows any")
+	flags.DurationVar(&o.TombstoneGrace, "tombstone-grace", o.TombstoneGrace, "lww: least age at which a tombstone that every replica holds is purged; 0 keeps them all")
 	flags.BoolVar(&o.SloppyQuorum, "sloppy-quorum", o.SloppyQuorum, "dvv: let other nodes stand in for unreachable replicas")
 	flags.IntVar(&o.MaxSiblings, "max-siblings", o.MaxSiblings, "dvv: siblings past which a client's write is refused")
 	flags.IntVar(&o.MaxRevisions, "max-revisions", o.MaxRevisions, "revtree: ancestors kept for each leaf")

@@ -8,6 +8,8 @@ import (
 	"maps"
 	"math"
 	"slices"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // checkEvery is how many events pass between looks at the context.
@@ -37,10 +39,14 @@ func New(ctx context.Context, records iter.Seq[Record]) (*Trace, error) {
 	return b.finish(ctx)
 }
 
+// canonical makes names that look alike the same: systems differ in how they compose accents.
+func canonical(name string) string { return norm.NFC.String(trim(name)) }
+
 // add appends a record from the given line of the latest file.
 func (b *builder) add(ctx context.Context, r Record, line int) error {
 	t := b.trace
 	index := int32(len(t.events))
+	r = Record{canonical(r.Process), canonical(r.Event), canonical(r.Send), canonical(r.Recv), r.Time}
 	switch {
 	case index%checkEvery == 0 && ctx.Err() != nil:
 		return ctx.Err()
@@ -103,6 +109,7 @@ func (b *builder) finish(ctx context.Context) (*Trace, error) {
 			return nil, fmt.Errorf("%s: event %.80q receives message %.80q, which no event sends", t.place(e), e.name, e.recv)
 		}
 		e.from, t.events[sender].received = sender, true
+		e.recv = t.events[sender].send // one copy of the name is enough
 		receives++
 	}
 	if int64(receives)*int64(len(t.processes)) > maxCounters {

@@ -11,7 +11,7 @@ import (
 const (
 	// Clocks are replayed on at most this many events, and on fewer when there are many processes.
 	maxReplayed      = 50_000
-	maxReplayEntries = 1_000_000
+	maxReplayEntries = 5_000_000
 	// Every pair of at most maxJudged events is judged. They are taken in runs, since clocks go wrong
 	// on neighbours, and events picked one by one from a long trace are seldom near each other.
 	maxJudged = 1000

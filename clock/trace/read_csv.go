@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 )
 
@@ -44,7 +45,9 @@ func newCSVReader(in io.Reader, separator rune) *csv.Reader {
 	return r
 }
 
-func trim(cell string) string { return strings.Trim(cell, blank+"\u00a0") }
+func trim(text string) string {
+	return strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' })
+}
 
 func isHeader(row []string) bool {
 	has := func(name string) bool {

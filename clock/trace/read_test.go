@@ -47,6 +47,13 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 	}
 }
 
+func TestNamesThatLookAlikeAreOneProcess(t *testing.T) {
+	tr := must(read(`{"process":"caf\u00e9","event":"a"} {"process":" cafe\u0301 ","event":"b"}`))
+	if got := tr.Processes(); len(got) != 1 {
+		t.Errorf("got %+q", got)
+	}
+}
+
 func TestErrorsNameTheLine(t *testing.T) {
 	const head, first = "process,event,send,recv,time\n", `{"process":"A","event":"a"}` + "\n\n"
 	for _, c := range [][2]string{

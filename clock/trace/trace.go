@@ -107,6 +107,7 @@ func relate(a, b *event) clock.Order {
 
 // Relate says whether the event named a happened before b, after it or concurrently, or is b.
 func (t *Trace) Relate(a, b string) (clock.Order, error) {
+	a, b = canonical(a), canonical(b)
 	for _, name := range []string{a, b} {
 		if _, known := t.byName[name]; !known {
 			return 0, fmt.Errorf("the trace has no event named %.80q", name)

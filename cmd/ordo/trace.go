@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime/debug"
 	"strings"
 	"time"
 
@@ -84,6 +85,10 @@ func (o *traceOptions) run(cmd *cobra.Command, files []string) error {
 	if err := o.validate(cmd, files); err != nil {
 		return err
 	}
+	if os.Getenv("GOGC") == "" {
+		// Nearly all of the heap stays live, so letting it double before a collection wastes memory.
+		defer debug.SetGCPercent(debug.SetGCPercent(40))
+	}
 	ctx := cmd.Context()
 	out := traceOutput{ctx, cmd.OutOrStdout()}
 	if !o.simulate {
@@ -134,7 +139,7 @@ func traceRead(ctx context.Context, stdin io.Reader, files []string) (*trace.Tra
 func (o *traceOptions) print(ctx context.Context, out io.Writer, t *trace.Trace) error {
 	switch {
 	case o.relate != nil:
-		order, err := t.Relate(strings.TrimSpace(o.relate[0]), strings.TrimSpace(o.relate[1]))
+		order, err := t.Relate(o.relate[0], o.relate[1])
 		if err != nil {
 			return err
 		}

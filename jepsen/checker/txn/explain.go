@@ -106,11 +106,11 @@ func (x *index) explainFact(e graph.Edge) string {
 	case f.first != none && f.first == f.second:
 		return fmt.Sprintf(" That one had read %s itself, so %s is newer.", earlier, later)
 	case f.first != none:
-		relation := "was acknowledged before the start of"
+		relation := "before the start of %s"
 		if e.Label&realtime == 0 {
-			relation = "is followed in its process by"
+			relation = "before the same process ran %s"
 		}
-		return fmt.Sprintf(" %s is older, since %s, which has it, %s %s, which has %s.", earlier, x.at(f.first), relation, x.at(f.second), later)
+		return fmt.Sprintf(" %s is the older: %s has it, and ended "+relation+", which has %s.", earlier, x.at(f.first), x.at(f.second), later)
 	case e.Label&ww == 0:
 		return ""
 	case x.writes[f.later].position == none:

@@ -38,6 +38,7 @@ func (g goal) requiredBy() levelSet {
 // search has a budget, counted in steps so that the verdict is the same on every machine.
 func (x *index) searchOrders(ctx context.Context) {
 	var proven levelSet
+	afterCycles := len(x.findings)
 	for _, g := range goals {
 		if g.proves&^proven == 0 || g.proves&x.findings.ruledOut() != 0 || ctx.Err() != nil {
 			continue
@@ -62,8 +63,8 @@ func (x *index) searchOrders(ctx context.Context) {
 		case checker.Valid:
 			proven |= g.proves
 		case checker.Invalid:
-			// A weaker goal's refutation says more, so it goes first.
-			x.findings = slices.Insert(x.findings, 0, s.explain())
+			// A result shows the first that applies, and a weaker goal's refutation says more.
+			x.findings = slices.Insert(x.findings, afterCycles, s.explain())
 		case checker.Unknown:
 		}
 	}

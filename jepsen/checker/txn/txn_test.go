@@ -47,6 +47,8 @@ func TestAnomalies(t *testing.T) {
 		{"stale register", "0 does txn [[:w :x 1]]; 1 does txn [[:w :x 2]]; 2 does txn [[:r :x 1]]", "G-single-realtime", realtimeLevels},
 		{"causal reverse", `2 invoke txn [[:r :x nil] [:r :y nil]]; 0 does txn [[:append :x 1]]; 1 does txn [[:append :y 1]]
 			2 ok txn [[:r :x []] [:r :y [1]]]`, "G-single-realtime", realtimeLevels},
+		{"one stale read, one anomaly", `0 does txn [[:append :x 1] [:r :y []]]; 1 does txn [[:append :y 1]]
+			2 does txn [[:r :x []]]`, "G-single-realtime", realtimeLevels},
 		{"fractured read", together("[[:w :x 1] [:w :y 1]]", "[[:w :x 2] [:w :y 2]]", "[[:r :x 1] [:r :y 2]]"), "no-version-order", isolatedLevels},
 		{"timed-out append lands late", `0 invoke txn [[:append :x 1]]; 0 info txn :timed-out
 			0 does txn [[:r :x []]]; 0 does txn [[:r :x [1]]]`, "", 0},

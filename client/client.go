@@ -1,0 +1,85 @@
+// Package client is the Go client of Ordo's HTTP API. A Client is a kv.Store, and implements kv's
+// optional interfaces too: what the cluster's backend cannot do fails with kv.ErrUnsupported.
+//
+// Every error from the cluster or the network is a *kv.Error, whose Outcome is exact. kv.NotApplied
+// means that no attempt had any effect, and anything less certain is kv.Unknown.
+//
+// A call ends by its context's deadline, or else after five seconds. Until then it is retried, on
+// the next endpoint, if that is safe: it is a read, or it carries an idempotency key, or the last
+// attempt was certainly not applied.
+package client
+
+import (
+	"crypto/tls"
+	"errors"
+	"sync/atomic"
+
+	"github.com/ordo-kv/ordo/kv"
+)
+
+var _ interface {
+	kv.Store
+	kv.Patcher
+	kv.Transactor
+	kv.Watcher
+	kv.Locker
+	kv.CRDTStore
+	kv.Membership
+	kv.Repairer
+} = (*Client)(nil)
+
+// Client talks to the nodes of one cluster. It is safe for concurrent use. It stays with one
+// endpoint, at first the first, until that fails.
+type Client struct {
+	endpoints []*endpoint
+	current   atomic.Int64
+
+	token     string
+	tls       *tls.Config
+	noRetries bool
+}
+
+// Option changes a Client's settings.
+type Option func(*Client)
+
+// WithToken sends a bearer token with every request.
+func WithToken(token string) Option { return func(c *Client) { c.token = token } }
+
+// WithTLS sets the configuration for https endpoints, and makes those without a scheme https.
+func WithTLS(config *tls.Config) Option { return func(c *Client) { c.tls = config } }
+
+// WithoutRetries makes every call one attempt, at the first endpoint.
+func WithoutRetries() Option { return func(c *Client) { c.noRetries = true } }
+
+// New returns a client for endpoints, each of which is host:port or a URL. It does not connect.
+func New(endpoints []string, options ...Option) (*Client, error) {
+	c := &Client{}
+	for _, option := range options {
+		option(c)
+	}
+	if len(endpoints) == 0 {
+		return nil, errors.New("no endpoints are given")
+	}
+	if !fitsHeader(c.token) {
+		return nil, errors.New("the token has a control character, or a space at one end")
+	}
+	for _, text := range endpoints {
+		e, err := newEndpoint(text, c.tls, c.token)
+		if err != nil {
+			return nil, err
+		}
+		c.endpoints = append(c.endpoints, e)
+	}
+	if c.noRetries {
+		c.endpoints = c.endpoints[:1]
+	}
+	return c, nil
+}
+
+// Close closes the idle connections, and each of the others when its call ends.
+func (c *Client) Close() error {
+	for _, e := range c.endpoints {
+		e.close()
+	}
+	return nil
+}

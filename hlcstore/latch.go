@@ -1,0 +1,62 @@
+package hlcstore
+
+import (
+	"context"
+	"sync"
+
+	"github.com/ordo-kv/ordo/kv"
+)
+
+// Latches on what is not a user's key start with a byte that UTF-8 never has.
+func recordLatch(txnID string) string { return "\xfft" + txnID }
+func replayLatch(key string) string   { return "\xffi" + key }
+
+// latches let one write at a time work on a key, in order of arrival. A write joins the queues of
+// all its keys in one step, so writes cannot deadlock.
+type latches struct {
+	mu   sync.Mutex
+	last map[string]chan struct{}
+}
+
+// acquire returns the function that releases the keys.
+func (l *latches) acquire(ctx context.Context, keys []string) (release func(), err error) {
+	mine := make(chan struct{})
+	var ahead []chan struct{}
+	l.mu.Lock()
+	if l.last == nil {
+		l.last = map[string]chan struct{}{}
+	}
+	for _, key := range keys {
+		if other := l.last[key]; other != nil && other != mine {
+			ahead = append(ahead, other)
+		}
+		l.last[key] = mine
+	}
+	l.mu.Unlock()
+
+	release = func() {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		for _, key := range keys {
+			if l.last[key] == mine {
+				delete(l.last, key)
+			}
+		}
+		close(mine)
+	}
+	for _, other := range ahead {
+		select {
+		case <-other:
+		case <-ctx.Done():
+			// Those behind us still have to wait for those ahead.
+			go func() {
+				for _, other := range ahead {
+					<-other
+				}
+				release()
+			}()
+			return nil, kv.ErrTimeout.Refuse("the deadline passed behind other writes to the same key")
+		}
+	}
+	return release, nil
+}

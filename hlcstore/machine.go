@@ -1,0 +1,137 @@
+package hlcstore
+
+import (
+	"errors"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/ordo-kv/ordo/internal/consensus"
+	"github.com/ordo-kv/ordo/kv"
+)
+
+// shardState is what a shard replicates beside its data.
+type shardState struct {
+	lease lease
+	// No write will be stamped at or below closed.
+	closed stamp
+	// Versions that only a read below collected could see may be gone.
+	collected stamp
+}
+
+func (s *shardState) fields(c *codec) {
+	s.lease.fields(c)
+	c.stamp(&s.closed)
+	c.stamp(&s.collected)
+}
+
+// command is an entry of a shard's log. The leaseholder has evaluated it already, so that replicas
+// only check that the lease has not changed since.
+type command struct {
+	clock     stamp
+	leaseSeq  uint64
+	mutations []mutation
+	replay    *replay
+	change    *stateChange
+}
+
+type mutation struct {
+	key, value []byte
+	remove     bool
+}
+
+// replay is the result to give again to a request with the same idempotency key.
+type replay struct {
+	key, fingerprint string
+	result           kv.TxnResult
+}
+
+func (r *replay) fields(c *codec) {
+	c.text(&r.key)
+	c.text(&r.fingerprint)
+	c.result(&r.result)
+}
+
+// stateChange takes effect only if the lease is still exactly from.
+type stateChange struct {
+	from lease
+	to   shardState
+}
+
+func (cmd *command) fields(c *codec) {
+	c.stamp(&cmd.clock)
+	c.number(&cmd.leaseSeq)
+	list(c, &cmd.mutations, func(m *mutation) {
+		c.bytes(&m.key)
+		c.bytes(&m.value)
+		c.flag(&m.remove)
+	})
+	optional(c, &cmd.replay, func(r *replay) { r.fields(c) })
+	optional(c, &cmd.change, func(change *stateChange) {
+		change.from.fields(c)
+		change.to.fields(c)
+	})
+}
+
+// dropped is the result of a command whose lease had changed. That of any other is empty.
+var dropped = []byte{1}
+
+// machine applies a shard's log.
+type machine struct {
+	shard *shard
+	// state runs ahead of the shard's, until the batch is readable.
+	state shardState
+}
+
+// Apply implements consensus.StateMachine.
+func (m *machine) Apply(b *pebble.Batch, _ consensus.Position, data []byte) ([]byte, error) {
+	var cmd command
+	if err := decode(data, &cmd); err != nil {
+		return nil, err
+	}
+	s := m.shard
+	_ = s.store.time.observe(cmd.clock) // a stamp from too far ahead moves no clock, but its command stands
+	if cmd.leaseSeq != m.state.lease.seq || cmd.change != nil && cmd.change.from != m.state.lease {
+		return dropped, nil
+	}
+	var err error
+	for _, change := range cmd.mutations {
+		if change.remove {
+			err = errors.Join(err, b.Delete(change.key, nil))
+		} else {
+			err = errors.Join(err, b.Set(change.key, change.value, nil))
+		}
+	}
+	if r := cmd.replay; r != nil {
+		err = errors.Join(err, s.replays.Remember(b, r.key, r.fingerprint, r.result))
+	}
+	if cmd.change != nil {
+		m.state = cmd.change.to
+		err = errors.Join(err, b.Set(s.keys.key(stateSpace, ""), encode(&m.state), nil))
+		// Readers must know of the threshold before this batch removes anything below it.
+		s.mu.Lock()
+		s.state.collected = m.state.collected
+		s.mu.Unlock()
+	}
+	return nil, err
+}
+
+// Committed implements consensus.StateMachine.
+func (m *machine) Committed() {
+	s := m.shard
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.state.lease.holder != m.state.lease.holder {
+		s.store.counters.leaseChanges.Add(1)
+	}
+	s.state = m.state
+}
+
+// Reload implements consensus.StateMachine.
+func (m *machine) Reload() error {
+	m.state = shardState{}
+	if _, err := load(m.shard.store.db, m.shard.keys.key(stateSpace, ""), &m.state); err != nil {
+		return err
+	}
+	m.Committed()
+	return nil
+}

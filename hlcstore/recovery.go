@@ -1,0 +1,136 @@
+package hlcstore
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/ordo-kv/ordo/internal/storage"
+)
+
+const (
+	finishTimeout = 5 * time.Second
+	// maxFinishing bounds the clean-ups in the background. Those past it are left to the sweep.
+	maxFinishing  = 1024
+	sweepInterval = time.Second
+	maxSwept      = 1024
+)
+
+// txnSet is the transactions that this node is coordinating or cleaning up.
+type txnSet struct {
+	mu  sync.Mutex
+	ids map[string]bool
+}
+
+func (s *txnSet) add(id string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ids == nil {
+		s.ids = map[string]bool{}
+	}
+	s.ids[id] = true
+}
+
+func (s *txnSet) remove(id string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.ids, id)
+}
+
+func (s *txnSet) has(id string) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.ids[id]
+}
+
+func (s *store) byShard(keys []string) map[int][]string {
+	grouped := map[int][]string{}
+	for _, key := range keys {
+		shard := s.shardOf(key)
+		grouped[shard] = append(grouped[shard], key)
+	}
+	return grouped
+}
+
+// finishLater cleans up after an attempt, off the client's path.
+func (s *store) finishLater(txn txnRef, held []string) {
+	if len(held) == 0 || !s.finishing.TryAcquire(1) {
+		s.coordinating.remove(txn.id)
+		return
+	}
+	go func() {
+		defer s.finishing.Release(1)
+		defer s.coordinating.remove(txn.id)
+		s.finish(s.ctx, txn, held)
+	}()
+}
+
+// finish aborts a transaction unless it has committed, resolves its intents and removes its record.
+// Any node may run it at any time, and one that fails is repeated by the sweep.
+func (s *store) finish(ctx context.Context, txn txnRef, held []string) {
+	ctx, cancel := context.WithTimeout(ctx, finishTimeout)
+	defer cancel()
+	home := int(txn.home)
+	outcome, err := s.calls.decide.leaseholder(ctx, home, decideRequest{txnID: txn.id, ask: askAbort})
+	if err == nil {
+		errs := make([]error, len(s.shards))
+		var resolving sync.WaitGroup
+		for shard, keys := range s.byShard(held) {
+			if shard != home {
+				resolving.Go(func() {
+					_, errs[shard] = s.calls.resolve.leaseholder(ctx, shard, resolveRequest{txnID: txn.id, keys: keys, committed: outcome.committed})
+				})
+			}
+		}
+		resolving.Wait()
+		err = errors.Join(errs...)
+	}
+	if err == nil && !outcome.committed.IsZero() {
+		_, err = s.calls.decide.leaseholder(ctx, home, decideRequest{txnID: txn.id, ask: askForget})
+	}
+	if err != nil {
+		s.env.Log.Debug("cannot clean up after a transaction", "cause", err)
+	}
+}
+
+// sweepRecords finishes the transactions whose coordinators did not.
+func (s *shard) sweepRecords(ctx context.Context) {
+	previous := map[string]bool{}
+	for pause(ctx, sweepInterval) {
+		if _, err := s.arrive(); err != nil {
+			continue
+		}
+		records, err := s.records()
+		if err != nil {
+			continue
+		}
+		current := map[string]bool{}
+		var finishing sync.WaitGroup
+		for _, r := range records {
+			if current[r.txn.id] = true; previous[r.txn.id] {
+				finishing.Go(func() {
+					if !s.store.coordinatorAlive(ctx, r.txn) {
+						s.store.finish(ctx, r.txn, r.held)
+					}
+				})
+			}
+		}
+		finishing.Wait()
+		previous = current
+	}
+}
+
+func (s *shard) records() (records []record, err error) {
+	space := s.keys.key(recordSpace, "")
+	err = s.view(func() error {
+		return storage.Each(s.store.db, space, storage.PrefixEnd(space), func(_, stored []byte) (bool, error) {
+			var r record
+			err := decode(bytes.Clone(stored), &r)
+			records = append(records, r)
+			return len(records) < maxSwept, err
+		})
+	})
+	return records, err
+}

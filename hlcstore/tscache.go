@@ -1,0 +1,68 @@
+package hlcstore
+
+import (
+	"maps"
+	"strings"
+
+	"github.com/ordo-kv/ordo/internal/planted"
+)
+
+const (
+	maxCachedKeys     = 1 << 15
+	maxCachedPrefixes = 64
+)
+
+// timestampCache gives an upper bound on the stamps at which each key was read. What it forgets
+// raises its floor, which can only push a write higher than it had to go.
+type timestampCache struct {
+	floor         stamp
+	recent, older generation
+	prefixes      map[string]stamp
+}
+
+type generation struct {
+	keys    map[string]stamp
+	highest stamp
+}
+
+func newTimestampCache(floor stamp) *timestampCache {
+	return &timestampCache{floor: floor, recent: generation{keys: map[string]stamp{}}, prefixes: map[string]stamp{}}
+}
+
+func (c *timestampCache) noteKey(key string, at stamp) {
+	if !c.floor.Less(at) || planted.On(planted.NoTimestampCache) {
+		return
+	}
+	if len(c.recent.keys) >= maxCachedKeys {
+		c.raiseFloor(c.older.highest)
+		c.older, c.recent = c.recent, generation{keys: make(map[string]stamp, maxCachedKeys)}
+	}
+	c.recent.keys[key] = later(c.recent.keys[key], at)
+	c.recent.highest = later(c.recent.highest, at)
+}
+
+func (c *timestampCache) notePrefix(prefix string, at stamp) {
+	if planted.On(planted.NoTimestampCache) {
+		return
+	}
+	if seen, ok := c.prefixes[prefix]; ok || len(c.prefixes) < maxCachedPrefixes {
+		c.prefixes[prefix] = later(seen, at)
+	} else {
+		c.raiseFloor(at)
+	}
+}
+
+func (c *timestampCache) raiseFloor(to stamp) {
+	c.floor = later(c.floor, to)
+	maps.DeleteFunc(c.prefixes, func(_ string, at stamp) bool { return !c.floor.Less(at) })
+}
+
+func (c *timestampCache) lastRead(key string) stamp {
+	last := later(c.floor, later(c.recent.keys[key], c.older.keys[key]))
+	for prefix, at := range c.prefixes {
+		if strings.HasPrefix(key, prefix) {
+			last = later(last, at)
+		}
+	}
+	return last
+}

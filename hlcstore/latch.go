@@ -19,7 +19,7 @@ type latches struct {
 }
 
 // acquire returns the function that releases the keys.
-func (l *latches) acquire(ctx context.Context, keys []string) (release func(), err error) {
+func (l *latches) acquire(ctx context.Context, keys []string) (func(), error) {
 	mine := make(chan struct{})
 	var ahead []chan struct{}
 	l.mu.Lock()
@@ -34,7 +34,7 @@ func (l *latches) acquire(ctx context.Context, keys []string) (release func(), e
 	}
 	l.mu.Unlock()
 
-	release = func() {
+	release := func() {
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		for _, key := range keys {

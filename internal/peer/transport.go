@@ -135,7 +135,18 @@ func (t *Transport) OpenStream(ctx context.Context, to, name string) (net.Conn, 
 	if err != nil {
 		return nil, fmt.Errorf("open a stream to %s: %w", to, err)
 	}
-	return conn, nil
+	return stream{Conn: conn, detach: context.AfterFunc(t.ctx, func() { _ = conn.Close() })}, nil
+}
+
+// stream is a connection that the transport closes, if its user has not by then.
+type stream struct {
+	net.Conn
+	detach func() bool
+}
+
+func (s stream) Close() error {
+	s.detach()
+	return s.Conn.Close()
 }
 
 // Reachable reports whether a node has answered lately. It is a hint, and nothing's safety may

@@ -34,9 +34,8 @@ type index struct {
 	keys   []key
 	writes []write
 	reads  []read // those of OK transactions
-	// Most written values are integers, which hash much faster by themselves.
-	integerWrites map[writeOf[int64]]int32
-	otherWrites   map[writeOf[history.Key]]int32
+	// byValue finds the writes of each key. Small tables stay in the cache, where one would not.
+	byValue []table
 
 	nodes int32 // transactions, then junctions
 	edges []graph.Edge
@@ -82,11 +81,6 @@ type read struct {
 	version, sameVersion int32
 }
 
-type writeOf[V comparable] struct {
-	key   int64
-	value V
-}
-
 func newIndex(ctx context.Context, ops []history.Operation, data datatype) (*index, error) {
 	size := 0
 	for _, o := range ops {
@@ -94,20 +88,18 @@ func newIndex(ctx context.Context, ops []history.Operation, data datatype) (*ind
 	}
 	half := size/2 + size/16
 	x := &index{
-		data:          data,
-		txns:          ops,
-		status:        make([]history.Type, len(ops)),
-		committed:     make([]bool, len(ops)),
-		writes:        make([]write, 0, half),
-		reads:         make([]read, 0, half),
-		integerWrites: make(map[writeOf[int64]]int32, half),
-		otherWrites:   make(map[writeOf[history.Key]]int32),
-		nodes:         int32(len(ops)),
-		edges:         make([]graph.Edge, 0, 2*size+4*len(ops)),
-		facts:         make([]fact, 0, size),
-		amounts:       map[string]float64{"lost_updates": 0},
+		data:      data,
+		txns:      ops,
+		status:    make([]history.Type, len(ops)),
+		committed: make([]bool, len(ops)),
+		writes:    make([]write, 0, half),
+		reads:     make([]read, 0, half),
+		nodes:     int32(len(ops)),
+		edges:     make([]graph.Edge, 0, 2*size+4*len(ops)),
+		facts:     make([]fact, 0, size),
+		amounts:   map[string]float64{"lost_updates": 0},
 	}
-	keys := make(map[history.Key]int32)
+	var keys table
 	var steps []micro.Op
 	for t := int32(0); int(t) < len(ops) && ctx.Err() == nil; t++ {
 		x.status[t] = ops[t].Type()
@@ -117,10 +109,10 @@ func newIndex(ctx context.Context, ops []history.Operation, data datatype) (*ind
 			return nil, err
 		}
 		for _, step := range steps {
-			k, known := keys[step.Key.Key()]
-			if !known {
+			k := keys.get(step.Key)
+			if k == none {
 				k = x.addKey(step.Key)
-				keys[step.Key.Key()] = k
+				keys.set(step.Key, k)
 			}
 			if step.Write {
 				err = x.addWrite(t, k, step.Value)
@@ -137,6 +129,7 @@ func newIndex(ctx context.Context, ops []history.Operation, data datatype) (*ind
 
 func (x *index) addKey(name history.Value) int32 {
 	k := int32(len(x.keys))
+	x.byValue = append(x.byValue, table{})
 	x.keys = append(x.keys, key{name: name, initial: int32(len(x.writes)), lastWrite: none, lastRead: none})
 	x.writes = append(x.writes, write{txn: none, key: k, before: none, lastReader: none, updater: none, position: none})
 	return k
@@ -145,13 +138,9 @@ func (x *index) addKey(name history.Value) int32 {
 func (x *index) addWrite(t, k int32, value history.Value) error {
 	w := int32(len(x.writes))
 	// A transaction that failed may be tried again with the same values.
-	other := x.writeOf(k, value)
+	other := x.byValue[k].get(value)
 	if other == none || x.failed(other) {
-		if n, ok := value.Int(); ok {
-			x.integerWrites[writeOf[int64]{int64(k), n}] = w
-		} else {
-			x.otherWrites[writeOf[history.Key]{int64(k), value.Key()}] = w
-		}
+		x.byValue[k].set(value, w)
 	} else if x.status[t] != history.Fail {
 		return history.Errorf(x.txns[t].Invoke, "%s goes to key %s here and at %s, but each value may go to a key only once",
 			judge.Brief(value), x.keyName(k), judge.At(x.txns[x.writes[other].txn]))
@@ -194,21 +183,6 @@ func (x *index) previousOwn(w int32) int32 {
 		return before
 	}
 	return none
-}
-
-// writeOf returns the write of value to key k, or none.
-func (x *index) writeOf(k int32, value history.Value) int32 {
-	var w int32
-	var found bool
-	if n, ok := value.Int(); ok {
-		w, found = x.integerWrites[writeOf[int64]{int64(k), n}]
-	} else {
-		w, found = x.otherWrites[writeOf[history.Key]{int64(k), value.Key()}]
-	}
-	if !found {
-		return none
-	}
-	return w
 }
 
 func (x *index) failed(w int32) bool { return x.status[x.writes[w].txn] == history.Fail }

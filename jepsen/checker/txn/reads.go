@@ -24,7 +24,7 @@ func (x *index) report(name string, forbiddenBy levelSet, k int32, explain func(
 // source returns the write of a value that r saw, which has therefore committed unless it is known
 // to have failed. It returns none for a value that nobody wrote.
 func (x *index) source(r *read, value history.Value) int32 {
-	w := x.writeOf(r.key, value)
+	w := x.byValue[r.key].get(value)
 	switch {
 	case w == none:
 		x.report("value-from-nowhere", everyLevel, r.key, func() string {

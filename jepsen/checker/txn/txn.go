@@ -98,7 +98,7 @@ func (x *index) infer(ctx context.Context) {
 	} else {
 		x.inferRegisters(ctx)
 	}
-	x.integerWrites, x.otherWrites = nil, nil // frees their memory for the graph
+	x.byValue = nil // frees its memory for the graph
 }
 
 // Result gives the verdict on the given levels together, by default StrictSerializable, with the

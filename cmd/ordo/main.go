@@ -24,6 +24,14 @@ type exitCode int
 
 func (c exitCode) Error() string { return fmt.Sprintf("exit status %d", int(c)) }
 
+// explainedExit is an error that is printed, and has an exit code of its own.
+type explainedExit struct {
+	error
+	code exitCode
+}
+
+func exitWith(code exitCode, cause error) error { return explainedExit{cause, code} }
+
 // commands is filled by the file that defines each command.
 var commands []func() *cobra.Command
 
@@ -65,6 +73,9 @@ func run() int {
 	if !reported {
 		fmt.Fprintln(os.Stderr, "ordo:", err)
 		code = exitCannotRun
+	}
+	if explained, ok := errors.AsType[explainedExit](err); ok {
+		code = explained.code
 	}
 	return int(code)
 }

@@ -137,17 +137,18 @@ func (d *Dir) Manifest() Manifest {
 	return d.manifest
 }
 
-// Meet durably records the instance of another node.
-func (d *Dir) Meet(node, instance string) error {
+// Update durably changes the manifest's Met and Recovered. It writes nothing if they stay the
+// same, so that a node can start on a full disk.
+func (d *Dir) Update(edit func(*Manifest)) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.manifest.Met[node] == instance {
-		return nil
-	}
 	next := d.manifest
 	next.Met = map[string]string{}
 	maps.Copy(next.Met, d.manifest.Met)
-	next.Met[node] = instance
+	edit(&next)
+	if next.Recovered == d.manifest.Recovered && maps.Equal(next.Met, d.manifest.Met) {
+		return nil
+	}
 	if err := writeManifest(d.path, next); err != nil {
 		return err
 	}

@@ -89,7 +89,7 @@ func TestReopeningKeepsTheManifestAndEmptiesTheSpool(t *testing.T) {
 	path := t.TempDir()
 	d, err := Open(path, usual, true)
 	must(t, err)
-	must(t, d.Meet("n2", "X"))
+	must(t, d.Update(func(m *Manifest) { m.Met["n2"] = "X" }))
 	must(t, os.WriteFile(filepath.Join(d.Spool(), "upload"), nil, 0o600))
 	before := d.Manifest()
 	must(t, d.Close())

@@ -38,6 +38,8 @@ type Manifest struct {
 	Instance string `json:"instance"`
 	// Joined is set if the node was added to a running cluster.
 	Joined bool `json:"joined,omitempty"`
+	// Recovered is set if the node's last start forced new members on it.
+	Recovered bool `json:"recovered,omitempty"`
 	// Met holds the Instance of each other node that has introduced itself.
 	Met map[string]string `json:"met,omitempty"`
 }

@@ -65,9 +65,9 @@ func (p part) name(i int32) string {
 }
 
 // unordered explains a failed search in words that suit any model.
-func unordered(r search.Result, name func(int32) string) violation {
+func unordered(r search.Core, name func(int32) string) violation {
 	v := violation{name: "not-linearizable"}
-	for _, c := range r.Core {
+	for _, c := range r.Calls {
 		v.ops = append(v.ops, c.ID)
 	}
 	stuck := name(r.Stuck.ID)
@@ -75,11 +75,11 @@ func unordered(r search.Result, name func(int32) string) violation {
 	case r.Partial:
 		v.explanation = fmt.Sprintf("the history is linearizable until %s completes, but no order of the operations "+
 			"up to then allows it. The cause is spread over many of them; these are the last.", stuck)
-	case len(r.Core) == 1:
+	case len(r.Calls) == 1:
 		v.explanation = fmt.Sprintf("nothing that began before %s completed can account for it.", stuck)
 	case precedesStuck(r):
 		v.explanation = fmt.Sprintf("%s completed before %s began. The second cannot follow the first, "+
-			"and no operation that could have come between them accounts for it.", name(r.Core[0].ID), stuck)
+			"and no operation that could have come between them accounts for it.", name(r.Calls[0].ID), stuck)
 	default:
 		v.explanation = fmt.Sprintf("no order of these operations that respects real time allows %s, "+
 			"whether or not the operations around them took effect.", stuck)
@@ -88,8 +88,8 @@ func unordered(r search.Result, name func(int32) string) violation {
 }
 
 // precedesStuck reports whether the core is one call that ended before the stuck one began.
-func precedesStuck(r search.Result) bool {
-	return len(r.Core) == 2 && r.Core[0].End < r.Stuck.Start
+func precedesStuck(r search.Core) bool {
+	return len(r.Calls) == 2 && r.Calls[0].End < r.Stuck.Start
 }
 
 // searching returns a decider that searches for an order of the calls.
@@ -106,7 +106,7 @@ func searching[S any](p part, m *search.Machine[S], calls []search.Call, explain
 	}
 }
 
-func (p part) unordered(r search.Result) violation { return unordered(r, p.name) }
+func (p part) unordered(r search.Result) violation { return unordered(r.Explain(), p.name) }
 
 func equal[S comparable](a, b S) bool { return a == b }
 

@@ -78,7 +78,7 @@ func decideModel(ctx context.Context, model porcupine.Model, ops []porcupine.Ope
 	if describe == nil {
 		describe = func(input, output any) string { return fmt.Sprintf("%v -> %v", input, output) }
 	}
-	v := unordered(r, func(i int32) string {
+	v := unordered(r.Explain(), func(i int32) string {
 		return fmt.Sprintf("client %d's %s", ops[i].ClientId, describe(ops[i].Input, ops[i].Output))
 	})
 	anomaly := checker.Anomaly{Type: v.name, Explanation: capitalize(v.explanation)}

@@ -44,19 +44,21 @@ func compileMutex(p part) (decider, error) {
 }
 
 func (p part) explainMutex(r search.Result) violation {
-	v := p.unordered(r)
 	name, missing := "double-release", "acquire"
 	if p.ops[r.Stuck.ID].F() == "acquire" {
 		name, missing = "double-acquire", "release"
+		if holders := p.holders(entryAt(r.Stuck.End)); len(holders) == 2 {
+			return violation{name: name, ops: holders, explanation: fmt.Sprintf(
+				"%s and %s both succeeded, and both held the lock at once: each release that had begun by then, "+
+					"and did not fail, was needed to end some other acquire.", p.name(holders[0]), p.name(holders[1]))}
+		}
 	}
-	if len(r.Core) == 2 && r.Core[0].Class == r.Core[1].Class {
+	core := r.Explain()
+	v := unordered(core, p.name)
+	if len(core.Calls) == 2 && core.Calls[0].Class == core.Calls[1].Class {
 		v.name = name
 		v.explanation = fmt.Sprintf("%s and %s both succeeded, and no %s can have come between them.",
-			p.name(r.Core[0].ID), p.name(r.Core[1].ID), missing)
-	} else if holders := p.holders(entryAt(r.Stuck.End)); len(holders) == 2 && missing == "release" {
-		v.name, v.ops = name, holders
-		v.explanation = fmt.Sprintf("%s and %s both succeeded, and both held the lock at once: when the later completed, "+
-			"each release that had begun and did not fail was needed to end some other acquire.", p.name(holders[0]), p.name(holders[1]))
+			p.name(core.Calls[0].ID), p.name(core.Calls[1].ID), missing)
 	}
 	return v
 }

@@ -222,11 +222,12 @@ func (r *register) explainSearch(result search.Result) violation {
 	if source == nil && stuck.expects != initialValue {
 		return r.unwritten(stuck)
 	}
-	v := r.unordered(result)
-	if precedesStuck(result) && (source == nil || source.end < result.Core[0].End) {
+	core := result.Explain()
+	v := unordered(core, r.name)
+	if precedesStuck(core) && (source == nil || source.end < core.Calls[0].End) {
 		v.name = staleName(stuck)
 		v.explanation = fmt.Sprintf("%s began after %s had completed, and nothing between them can have "+
-			"set the register to %s.", r.name(stuck.op), r.name(result.Core[0].ID), brief(r.values[stuck.expects]))
+			"set the register to %s.", r.name(stuck.op), r.name(core.Calls[0].ID), brief(r.values[stuck.expects]))
 	}
 	if source != nil {
 		v.ops = append(v.ops, source.op)

@@ -221,17 +221,16 @@ func (w workload) simulate(seed uint64, sh shape) history.History {
 	return h
 }
 
-// withStaleRead adds a write at the start of a register's history, and has a read return its value
-// three quarters of the way through.
+// withStaleRead adds a write beside the first one of a register's history, and has a read return
+// its value three quarters of the way through.
 func withStaleRead(h history.History) history.History {
-	old, process := history.Int(math.MaxInt32), history.Int(-1)
-	h = slices.Concat(history.History{
-		{Process: process, Type: history.Invoke, F: "write", Value: old},
-		{Process: process, Type: history.OK, F: "write", Value: old},
-	}, h)
+	extra := history.Op{Process: history.Int(-1), Type: history.Invoke, F: "write", Value: history.Int(math.MaxInt32)}
+	h = slices.Concat(history.History{extra}, h)
+	extra.Type = history.OK
+	h = slices.Insert(h, 1+slices.IndexFunc(h, func(op history.Op) bool { return op.Type == history.OK && op.F == "write" }), extra)
 	for i := len(h) * 3 / 4; ; i-- {
 		if h[i].Type == history.OK && h[i].F == "read" {
-			h[i].Value = old
+			h[i].Value = extra.Value
 			return h
 		}
 	}

@@ -1,10 +1,19 @@
 package search
 
-// task is a configuration to expand, with either the calls in progress or the spare ones.
+// stage says which calls a task lets take effect. Most configurations never get past the first.
+type stage uint8
+
+const (
+	returningCall stage = iota
+	otherCalls
+	spareCalls
+)
+
+// task is a configuration to expand.
 type task struct {
 	priority int64
 	config   int32
-	spares   bool
+	stage    stage
 }
 
 func (t task) before(other task) bool {

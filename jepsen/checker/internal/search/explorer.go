@@ -68,39 +68,49 @@ func (e *explorer[S]) expand(t task) {
 		return
 	}
 	e.parentMet, e.parentSpent = e.slotSets(t.config)
-	e.survey()
-	if t.spares {
-		e.trySpares()
-		return
-	}
-	if len(e.spares) > 0 {
-		e.agenda.push(task{priority: t.priority - e.penalty, config: t.config, spares: true})
-	}
+	e.survey(t.stage != returningCall)
 	returning := e.events[e.parent.at].slot
-	if e.parentMet.has(returning) && !e.parent.unobserved {
-		child := e.inherit()
-		e.spent.add(returning)
-		e.advance(child)
-	}
-	for _, slot := range e.choices {
-		c := &e.calls[e.slots[slot]]
-		child, ok := e.apply(c.Class, c.Effect, c.optional)
-		if !ok {
-			continue
+	switch t.stage {
+	case returningCall:
+		if e.parentMet.has(returning) && !e.parent.unobserved {
+			child := e.inherit()
+			e.spent.add(returning)
+			e.advance(child)
 		}
-		e.met.add(slot)
-		if c.Effect != Read {
-			e.spent.add(slot)
+		e.try(returning)
+		e.agenda.push(task{t.priority, t.config, otherCalls})
+	case otherCalls:
+		for _, slot := range e.choices {
+			if slot != returning {
+				e.try(slot)
+			}
 		}
-		if c.Effect == Update && !c.optional {
-			child.updates += mix(uint64(e.slots[slot]))
+		if len(e.spares) > 0 {
+			e.agenda.push(task{t.priority - e.penalty, t.config, spareCalls})
 		}
-		e.advance(child)
+	case spareCalls:
+		e.trySpares()
 	}
 }
 
+func (e *explorer[S]) try(slot int32) {
+	c := &e.calls[e.slots[slot]]
+	child, ok := e.apply(c.Class, c.Effect, c.optional)
+	if !ok {
+		return
+	}
+	e.met.add(slot)
+	if c.Effect != Read {
+		e.spent.add(slot)
+	}
+	if c.Effect == Update && !c.optional {
+		child.updates += mix(uint64(e.slots[slot]))
+	}
+	e.advance(child)
+}
+
 // survey sorts out the calls that are in progress in the parent.
-func (e *explorer[S]) survey() {
+func (e *explorer[S]) survey(withChoices bool) {
 	e.windTo(e.parent.at)
 	e.reads, e.choices = e.reads[:0], e.choices[:0]
 	clear(e.overwrites)
@@ -117,6 +127,9 @@ func (e *explorer[S]) survey() {
 			continue
 		case c.Effect == Read:
 			e.reads = append(e.reads, slot)
+		}
+		if !withChoices {
+			continue
 		}
 		twin := slices.IndexFunc(e.choices, func(other int32) bool {
 			o := &e.calls[e.slots[other]]

@@ -72,9 +72,15 @@ type Result struct {
 	Outcome Outcome
 	// Stuck is the first call whose return no order explains.
 	Stuck Call
-	// Core holds calls, Stuck among them, that have no order whether or not the others took effect.
-	// If no small such set was found, Core holds the calls nearest to Stuck and Partial is set.
-	Core    []Call
+	// Explain works out why, which can take longer than the search did.
+	Explain func() Core
+}
+
+// Core is a few calls that have no order whether or not the others took effect.
+type Core struct {
+	Calls []Call
+	Stuck Call
+	// Partial says that no small such set was found, and Calls are just the last to return.
 	Partial bool
 }
 
@@ -89,30 +95,30 @@ func Decide[S any](ctx context.Context, m *Machine[S], calls []Call, patience in
 	whole := problem[S]{machine: m, initial: m.Initial, calls: calls, until: Never}
 	e := newExplorer(whole, false)
 	for effort := firstEffort; effort <= patience && ctx.Err() == nil; effort *= 2 {
-		outcome := e.explore(ctx, effort, math.MaxInt)
-		if outcome == Possible {
+		switch e.explore(ctx, effort, math.MaxInt) {
+		case Possible:
 			return Result{Outcome: Possible}
-		}
-		// Most failures are local, and then there is no need to try every order of what came before.
-		stuck := e.stuck()
-		allowed := effort
-		if outcome == Impossible {
-			allowed = max(effort, trialEffort)
-		}
-		window, refuted := whole.refute(ctx, stuck, allowed)
-		if refuted || outcome == Impossible {
-			return explain(ctx, window, calls[stuck])
+		case Impossible:
+			stuck := e.stuck()
+			return Result{Impossible, calls[stuck], func() Core {
+				window, _ := whole.refute(ctx, stuck, max(effort, trialEffort))
+				return window.explain(ctx, calls[stuck])
+			}}
+		case Undecided:
+			// Most failures are local, and then there is no need to try every order of what came before.
+			if window, refuted := whole.refute(ctx, e.stuck(), effort); refuted {
+				stuck := calls[e.stuck()]
+				return Result{Impossible, stuck, func() Core { return window.explain(ctx, stuck) }}
+			}
 		}
 	}
 	return Result{Outcome: Undecided}
 }
 
-func explain[S any](ctx context.Context, p problem[S], stuck Call) Result {
-	result := Result{Outcome: Impossible, Stuck: stuck, Core: p.shrink(ctx)}
-	if len(result.Core) > maxCore {
-		const nearest = 8
-		result.Partial = true
-		result.Core = append(p.lastToReturn(nearest), stuck)
+func (p problem[S]) explain(ctx context.Context, stuck Call) Core {
+	const nearest = 8
+	if calls := p.shrink(ctx); len(calls) <= maxCore {
+		return Core{Calls: calls, Stuck: stuck}
 	}
-	return result
+	return Core{Calls: append(p.lastToReturn(nearest), stuck), Stuck: stuck, Partial: true}
 }

@@ -8,9 +8,9 @@ import (
 
 // Shrinking is for the reader's sake, so it gets a bounded share of work.
 const (
-	trialEffort  = 1 << 14
-	shrinkEffort = 1 << 19
-	maxShrinkLen = 1 << 12
+	trialEffort  = 1 << 13
+	shrinkEffort = 1 << 17
+	maxShrinkLen = 1 << 10
 )
 
 // problem asks for an order of calls that explains every return up to a position.

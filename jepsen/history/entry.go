@@ -25,7 +25,6 @@ func (p *parser) entry(op *Op) (found bool, err error) {
 	}
 	start := p.pos
 	p.pos++
-	p.depth++
 	if !p.skipSpace() {
 		return false, errShort
 	}

@@ -78,13 +78,13 @@ func (h History) Operations() ([]Operation, error) {
 		case op.Type == Invoke && op.Process.IsNil():
 			return nil, Errorf(op, "operations overlap, so each entry needs a process")
 		case op.Type == Invoke:
-			return nil, Errorf(op, "process %s invokes an operation before its last one has completed", op.Process)
+			return nil, Errorf(op, "process %.60s invokes an operation before its last one has completed", op.Process)
 		case current == idle:
-			return nil, Errorf(op, "process %s completes an operation that it did not invoke", op.Process)
+			return nil, Errorf(op, "process %.60s completes an operation that it did not invoke", op.Process)
 		default:
 			o := &operations[current]
 			if op.F != o.Invoke.F && op.F != "" && o.Invoke.F != "" {
-				return nil, Errorf(op, "process %s invoked %q but completes %q", op.Process, o.Invoke.F, op.F)
+				return nil, Errorf(op, "process %.60s invoked %.60q but completes %.60q", op.Process, o.Invoke.F, op.F)
 			}
 			o.Complete, o.EndIndex = op, i
 			running[session] = idle

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/ordo-kv/ordo/internal/textfile"
 )
@@ -43,7 +42,14 @@ func Read(ctx context.Context, input io.Reader) (History, error) {
 	if err != nil {
 		return nil, err
 	}
-	return slices.Concat(r.chunks...), nil
+	h := make(History, 0, r.count)
+	for i, chunk := range r.chunks {
+		if ctx.Err() != nil {
+			return nil, context.Cause(ctx)
+		}
+		h, r.chunks[i] = append(h, chunk...), nil
+	}
+	return h, nil
 }
 
 // reader slides a window over the input, and hands whole entries in it to a parser.

@@ -1,0 +1,22 @@
+// Package causalstore is the causal backend, after COPS: every node holds every key and answers from
+// its own disk, and a write becomes visible elsewhere only with all that came before it.
+//
+// It promises causal consistency with convergence, and that any single node keeps serving.
+//
+// Invariants:
+//
+//  1. Each write has a dot, which is its origin and that origin's next number, and a Lamport time
+//     above every write that its node had applied. The highest Lamport time wins a key, and the
+//     greater origin breaks a tie. No wall clock plays a part.
+//  2. A node's applied vector is closed: if it covers a write, it covers all that the write's origin
+//     had applied then. For each write that it covers, the node holds that write or one that beat it.
+//  3. A node takes from a peer all that the peer has and it lacks, whoever wrote it, and shows it in
+//     one step, together with the peer's vector. That keeps 2. What does not fit in one message is
+//     staged on disk, unseen, until it is complete.
+//  4. A context holds a session's nearest dependencies: its last write, and what it has read since.
+//     A node serves it only once its applied vector covers them, which by 2 covers the whole past.
+//  5. No dot is issued twice. A node keeps its origin over a restart only if every peer confirms,
+//     before its first write, that it has forgotten nothing.
+//  6. Nothing is served, acknowledged or sent before it is on disk.
+//  7. There is no log. The metadata is one dot for each key, and one counter for each origin.
+package causalstore

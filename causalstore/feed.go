@@ -1,0 +1,127 @@
+package causalstore
+
+import (
+	"context"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/ordo-kv/ordo/clock/vector"
+	"github.com/ordo-kv/ordo/internal/planted"
+	"github.com/ordo-kv/ordo/internal/storage"
+	"github.com/ordo-kv/ordo/internal/wire"
+	"github.com/ordo-kv/ordo/kv"
+)
+
+const (
+	pageBytes = 2 << 20
+	// pollWait is how long a peer's call waits for news.
+	pollWait = time.Second
+	// relayWait gives another node's writes time to arrive from that node, before they are passed on.
+	relayWait = 100 * time.Millisecond
+)
+
+// page is some of the records that a node has beyond a cursor, in the order of their dots.
+//
+// Pages come from different snapshots. Still, once one is complete, they hold between them every
+// record of the last snapshot that is beyond the first cursor: one that a later cursor covers was
+// applied by the time of an earlier page, and had not been beaten then either, so that page had it.
+type page struct {
+	// process changes when the node restarts, which may have undone what earlier pages told.
+	process  string
+	progress progress
+	records  []keyed
+	complete bool
+}
+
+func decodePage(data []byte) (page, error) {
+	r := wire.NewReader(data)
+	p := page{process: r.Text(), progress: readProgress(r)}
+	for r.Bool() {
+		key := r.Text()
+		rec, err := decodeRecord(r.Bytes())
+		if err != nil || key == "" || rec.lamport == 0 || rec.lamport > p.progress.lamport || !p.progress.applied.Covers(rec.dot) {
+			r.Fail()
+		}
+		p.records = append(p.records, keyed{key, rec})
+	}
+	if p.complete = r.Bool(); !p.complete && len(p.records) == 0 {
+		r.Fail()
+	}
+	return p, r.Finish()
+}
+
+func (s *store) serveFeed(ctx context.Context, _ string, req []byte) ([]byte, error) {
+	r := wire.NewReader(req)
+	wait, cursor := r.Bool(), readVector(r)
+	if err := r.Finish(); err != nil {
+		return nil, err
+	}
+	if wait {
+		s.awaitNews(ctx, cursor)
+	}
+	var w wire.Writer
+	err := s.disk.View(ctx, func(db pebble.Reader) error {
+		p, err := storedProgress(db)
+		if err != nil {
+			return err
+		}
+		if p.draining {
+			return kv.ErrUnavailable.Refuse("node %s is still storing what it has caught up on", s.env.ID)
+		}
+		if planted.On(planted.DependenciesIgnored) {
+			p.applied = vector.Vector{}.With(p.origin, p.applied.Get(p.origin))
+		}
+		w.Text(s.process)
+		p.appendTo(&w)
+		complete, err := appendBeyond(&w, db, p.applied, cursor)
+		w.Bool(false)
+		w.Bool(complete)
+		return err
+	})
+	return w, err
+}
+
+func appendBeyond(w *wire.Writer, db pebble.Reader, applied, cursor vector.Vector) (complete bool, err error) {
+	complete, limit := true, len(*w)+pageBytes
+	for origin := range applied.Beyond(cursor).All() {
+		first := dotKey(vector.Dot{Node: origin, Counter: cursor.Get(origin) + 1})
+		err = storage.Each(db, first, storage.PrefixEnd(originPrefix(origin)), func(_, key []byte) (bool, error) {
+			if complete = len(*w) < limit; !complete {
+				return false, nil
+			}
+			data, _, err := storage.Get(db, spaced(recordSpace, string(key)))
+			w.Bool(true)
+			w.Bytes(key)
+			w.Bytes(data)
+			return true, err
+		})
+		if err != nil || !complete {
+			break
+		}
+	}
+	return complete, err
+}
+
+// awaitNews returns when there is something beyond the cursor to send, or after pollWait.
+func (s *store) awaitNews(ctx context.Context, cursor vector.Vector) {
+	timer := time.NewTimer(pollWait)
+	defer timer.Stop()
+	for relaying := false; ; {
+		p := s.published.Load()
+		if p.applied.Get(p.origin) > cursor.Get(p.origin) {
+			return
+		}
+		if !relaying && !cursor.Descends(p.applied) {
+			relaying = true
+			timer.Reset(relayWait)
+		}
+		select {
+		case <-p.superseded:
+		case <-timer.C:
+			return
+		case <-ctx.Done():
+			return
+		}
+	}
+}

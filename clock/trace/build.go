@@ -58,16 +58,16 @@ func (b *builder) add(ctx context.Context, r Record, line int) error {
 		return errors.New(`"event" is missing`)
 	}
 	if first, taken := t.byName[r.Event]; taken {
-		return fmt.Errorf("duplicate event name %.80q, first used at %s", r.Event, t.place(&t.events[first]))
+		return fmt.Errorf("duplicate event name %.80q, first used at %s", r.Event, t.place(t.events[first]))
 	}
 	t.byName[r.Event] = index
 	if r.Send != "" {
 		if first, taken := b.senders[r.Send]; taken {
-			return fmt.Errorf("message %.80q is sent twice, first at %s; give each send its own name", r.Send, t.place(&t.events[first]))
+			return fmt.Errorf("message %.80q is sent twice, first at %s; give each send its own name", r.Send, t.place(t.events[first]))
 		}
 		b.senders[r.Send] = index
 	}
-	e := event{name: r.Event, send: r.Send, recv: r.Recv, wall: noTime, from: none, file: int32(len(t.files) - 1), line: int32(line)}
+	e := &event{name: r.Event, send: r.Send, recv: r.Recv, wall: noTime, from: none, file: int32(len(t.files) - 1), line: int32(line)}
 	if !r.Time.IsZero() {
 		if year := r.Time.UTC().Year(); year < firstYear || year > lastYear {
 			return fmt.Errorf("the time is in the year %d, outside %d to %d", year, firstYear, lastYear)
@@ -97,7 +97,7 @@ func (b *builder) finish(ctx context.Context) (*Trace, error) {
 	t.lanes = make([][]int32, len(t.processes))
 	receives := 0
 	for i := range t.events {
-		e := &t.events[i]
+		e := t.events[i]
 		e.process = sorted[e.process]
 		t.lanes[e.process] = append(t.lanes[e.process], int32(i))
 		e.seq = uint32(len(t.lanes[e.process]))

@@ -91,7 +91,7 @@ func (t *Trace) costs(ctx context.Context, wall *WallSummary) (Costs, error) {
 func (r replay) pairs(visit func(i, j int, truth clock.Order)) {
 	for j, later := range r.judged {
 		for i, earlier := range r.judged[:j] {
-			visit(i, j, relate(&r.events[earlier], &r.events[later]))
+			visit(i, j, relate(r.events[earlier], r.events[later]))
 		}
 	}
 }
@@ -109,7 +109,7 @@ func (k kind[S]) measure(r replay) (ClockCost, error) {
 	sent := map[int32]S{}
 	judged := make([]S, 0, len(r.judged))
 	for _, i := range r.prefix {
-		e := &r.events[i]
+		e := r.events[i]
 		var received *S
 		if e.from != none {
 			received = new(sent[e.from])

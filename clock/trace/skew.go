@@ -29,7 +29,7 @@ func (t *Trace) lags() []lag {
 	for effect, lane := range t.lanes {
 		first := len(lags)
 		for _, i := range lane {
-			e := &t.events[i]
+			e := t.events[i]
 			for cause, n := range t.counters(e) {
 				if cause == e.process || e.wall == noTime || latest[cause][n] == noTime {
 					continue

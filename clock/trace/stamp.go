@@ -81,13 +81,13 @@ func (s *stamper) offer(process int32) error {
 		return nil
 	}
 	i := s.lanes[process][c.next]
-	e := &s.events[i]
+	e := s.events[i]
 	if e.from != none {
 		if !s.done[e.from] {
 			s.waiting[e.from] = append(s.waiting[e.from], process)
 			return nil
 		}
-		if err := c.receive(&s.events[e.from], len(s.processes)); err != nil {
+		if err := c.receive(s.events[e.from], len(s.processes)); err != nil {
 			return err
 		}
 	}
@@ -124,12 +124,12 @@ func (s *stamper) cycle() error {
 			break
 		}
 		visited[process] = len(ring)
-		receive := &s.events[s.lanes[process][s.cursors[process].next]]
+		receive := s.events[s.lanes[process][s.cursors[process].next]]
 		ring, process = append(ring, receive), s.events[receive.from].process
 	}
 	var links []string
 	for i, receive := range ring[:min(len(ring), shown)] {
-		send, blocker := &s.events[receive.from], ring[(i+1)%len(ring)]
+		send, blocker := s.events[receive.from], ring[(i+1)%len(ring)]
 		link := fmt.Sprintf("%.80q receives %.80q from %.80q (%s)", receive.name, receive.recv, send.name, s.place(send))
 		if send != blocker {
 			link += fmt.Sprintf(", which comes after %.80q", blocker.name)
@@ -152,6 +152,6 @@ func (s *stamper) Pop() any {
 }
 
 func (s *stamper) Less(i, j int) bool {
-	a, b := &s.events[s.ready[i]], &s.events[s.ready[j]]
+	a, b := s.events[s.ready[i]], s.events[s.ready[j]]
 	return cmp.Or(a.hlc.Compare(b.hlc), cmp.Compare(a.lamport, b.lamport), cmp.Compare(a.process, b.process)) < 0
 }

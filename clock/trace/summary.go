@@ -52,7 +52,7 @@ func (t *Trace) Summarize(ctx context.Context) (Summary, error) {
 	s := Summary{Events: len(t.events), Processes: len(t.processes), Pairs: n * (n - 1) / 2}
 	ordered := -n
 	for i := range t.events {
-		e := &t.events[i]
+		e := t.events[i]
 		for _, count := range t.counters(e) {
 			ordered += int64(count)
 		}
@@ -81,7 +81,7 @@ func (t *Trace) Summarize(ctx context.Context) (Summary, error) {
 func (t *Trace) earlyReceives() []EarlyReceive {
 	early := []EarlyReceive{}
 	for _, i := range t.timeline {
-		e := &t.events[i]
+		e := t.events[i]
 		if by := t.early(e); by > 0 {
 			early = append(early, EarlyReceive{e.recv, t.events[e.from].name, e.name, by})
 		}

@@ -69,8 +69,8 @@ func (t *Trace) WriteSVG(w io.Writer) error {
 			d.x(t.events[i].process), d.y(i), svgDotRadius, html.EscapeString(printable(t.events[i].name)))
 	}
 	width, height := max(d.table(), svgMinWidth), svgTop+len(d.drawn)*svgRow+svgMargin
-	_, err := fmt.Fprintf(w, `<svg xmlns="http://www.w3.org/2000/svg" width="%.0f" height="%d" viewBox="0 0 %[1].0f %[2]d">`+
-		"\n<title>Space-time diagram</title>\n%s%s</svg>\n", width, height, svgStyle, d.out.String())
+	_, err := fmt.Fprintf(w, `<svg xmlns="http://www.w3.org/2000/svg" width="%.0f" height="%d" viewBox="0 0 %.0f %d">`+
+		"\n<title>Space-time diagram</title>\n%s%s</svg>\n", width, height, width, height, svgStyle, d.out.String())
 	return err
 }
 
@@ -121,7 +121,7 @@ func (d *diagram) lanes() {
 
 // messages draws the arrow that ends at an event, and a stub if the event's own message is lost.
 func (d *diagram) messages(i int32) {
-	e := &d.events[i]
+	e := d.events[i]
 	x, y := d.x(e.process), d.y(i)
 	if e.send != "" && !e.received {
 		d.printf(`<path class="message lost" d="M%.0f %.0fl28 14"/>`, x, y)
@@ -149,8 +149,8 @@ func (d *diagram) table() float64 {
 		d.text("quiet", x, svgTop-svgRow/2, col.title)
 		width := labelWidth(col.title)
 		for _, i := range d.drawn {
-			cell, class := col.cell(&d.events[i]), "cell"
-			if d.early(&d.events[i]) > 0 {
+			cell, class := col.cell(d.events[i]), "cell"
+			if d.early(d.events[i]) > 0 {
 				class = "warning"
 			}
 			if cell != "" {

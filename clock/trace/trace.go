@@ -38,7 +38,7 @@ type Event struct {
 type Trace struct {
 	files     []string
 	processes []string // sorted
-	events    []event  // as read
+	events    []*event // as read; pointers, so that growing the slice copies little
 	byName    map[string]int32
 	lanes     [][]int32 // each process's events, in order
 	timeline  []int32   // all events, causes first
@@ -113,7 +113,7 @@ func (t *Trace) Relate(a, b string) (clock.Order, error) {
 			return 0, fmt.Errorf("the trace has no event named %.80q", name)
 		}
 	}
-	return relate(&t.events[t.byName[a]], &t.events[t.byName[b]]), nil
+	return relate(t.events[t.byName[a]], t.events[t.byName[b]]), nil
 }
 
 // Len returns the number of events.
@@ -128,7 +128,7 @@ func (t *Trace) Events() iter.Seq[Event] {
 	return func(yield func(Event) bool) {
 		counters := map[string]uint64{}
 		for _, i := range t.timeline {
-			e := &t.events[i]
+			e := t.events[i]
 			clear(counters)
 			for process, n := range t.counters(e) {
 				counters[t.processes[process]] = uint64(n)

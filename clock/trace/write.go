@@ -19,7 +19,7 @@ func (t *Trace) writeEvents(w io.Writer, head string, format func(b []byte, e *e
 	}
 	var line []byte
 	for _, i := range t.timeline {
-		line = append(format(line[:0], &t.events[i]), '\n')
+		line = append(format(line[:0], t.events[i]), '\n')
 		if _, err := out.Write(line); err != nil {
 			return err
 		}

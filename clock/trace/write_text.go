@@ -36,7 +36,7 @@ func (t *Trace) WriteTimeline(w io.Writer) error {
 		col := &columns[c]
 		col.width = utf8.RuneCountInString(col.title)
 		for i := len(t.timeline) - 1; i >= 0; i -= 1 + len(t.timeline)/10_000 {
-			col.width = max(col.width, min(maxColumn, utf8.RuneCountInString(col.cell(&t.events[t.timeline[i]]))))
+			col.width = max(col.width, min(maxColumn, utf8.RuneCountInString(col.cell(t.events[t.timeline[i]]))))
 		}
 	}
 	row := func(b []byte, cell func(column) string) []byte {

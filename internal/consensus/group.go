@@ -112,7 +112,7 @@ func Open(env backend.Env, cfg Config) (*Group, error) {
 		g.cancel()
 		return nil, err
 	}
-	g.log = newLogStore(g.ctx, file, g.fail, g.hasFollowers, g.metrics.sync)
+	g.log = newLogStore(g.ctx, file, g.fail, g.role, g.metrics.sync)
 	if err := g.start(); err != nil {
 		g.cancel()
 		return nil, errors.Join(err, file.close())
@@ -139,7 +139,7 @@ func (g *Group) start() error {
 	g.transport.listen()
 	g.env.Peers.Handle(g.method("probe"), g.reads.answer)
 	g.env.Peers.Handle(g.method("members"), g.answerChange)
-	for _, task := range []func(){g.log.writeBehind, g.reads.run, g.followLeaders, g.openTerms, g.maintain, g.standEarly} {
+	for _, task := range []func(){g.log.writeBehind, g.reads.run, g.followLeaders, g.holdOffice, g.maintain, g.standEarly} {
 		g.running.Go(task)
 	}
 	g.proposals.start()

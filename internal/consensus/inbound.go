@@ -2,7 +2,6 @@ package consensus
 
 import (
 	"context"
-	"math"
 	"strings"
 
 	"github.com/hashicorp/raft"
@@ -64,9 +63,8 @@ func (t *transport) answerAppend(ctx context.Context, from raft.RPCHeader, messa
 	if err != nil {
 		return nil, err
 	}
-	if resp.Success && lastIndexOf(req) > 0 {
-		// The entries may be ones that this node, as the leader, has yet to write.
-		if err := t.g.log.awaitSynced(math.MaxUint64); err != nil {
+	if resp.Success {
+		if err := t.g.log.sync(lastIndexOf(req)); err != nil {
 			return nil, err
 		}
 	}
@@ -104,6 +102,9 @@ func (t *transport) answerCandidacy(ctx context.Context, from string, message []
 func (t *transport) answerHandover(ctx context.Context, from string, message []byte) ([]byte, error) {
 	if wire.NewReader(message).Uint() != t.g.raft.CurrentTerm() || t.g.raft.State() != raft.Follower {
 		return nil, kv.ErrUnavailable.Refuse("node %s no longer follows %s", t.g.env.ID, from)
+	}
+	if err := t.g.CheckSpace(); err != nil {
+		return nil, err
 	}
 	_, err := deliver[raft.TimeoutNowResponse](ctx, t, &raft.TimeoutNowRequest{RPCHeader: header(from)})
 	return nil, err

@@ -57,9 +57,9 @@ func (g *Group) followLeaders() {
 	}
 }
 
-// openTerms commits an empty command in each term that this node leads, because the machine never
-// sees the library's own first entry. It tries for as long as the node leads.
-func (g *Group) openTerms() {
+// holdOffice commits an empty entry in each term that this node leads, because the machine never
+// sees the library's own first one. It tries for as long as the node leads.
+func (g *Group) holdOffice() {
 	for {
 		select {
 		case <-g.raft.LeaderCh():
@@ -67,7 +67,11 @@ func (g *Group) openTerms() {
 		case <-g.ctx.Done():
 			return
 		}
-		if _, leading := g.Leading(); leading || g.raft.State() != raft.Leader {
+		_, leading := g.Leading()
+		if leading && g.CheckSpace() != nil {
+			_ = g.TransferTo(g.ctx, "") // one full disk need not stop the others; tried again next time
+		}
+		if leading || g.raft.State() != raft.Leader {
 			continue
 		}
 		term := g.raft.CurrentTerm()

@@ -6,10 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
-	"hash/fnv"
+	"math"
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -22,6 +23,9 @@ const (
 	// mappedBytes of address space spare bbolt from mapping the file anew as it grows.
 	mappedBytes = 512 << 20
 	lockTimeout = time.Second
+	// endIndex is the key of a record that names the last entry, and is written with it. Without
+	// it, damage to a page's count of keys would look like a shorter log.
+	endIndex = math.MaxUint64
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -55,8 +59,14 @@ func openLogFile(path string) (*logFile, error) {
 		return nil, err
 	}
 	return f, f.guard(func() (err error) {
-		f.bolt, err = openBolt(path, false)
-		return err
+		if f.bolt, err = openBolt(path, false); err != nil {
+			return fmt.Errorf("open %s: %w", path, err)
+		}
+		// A crash may have come between moving the end and dropping what is past it.
+		if err := f.remove(f.last+1, endIndex); err != nil {
+			return errors.Join(err, f.close())
+		}
+		return nil
 	})
 }
 
@@ -82,7 +92,7 @@ func createLogFile(path string) error {
 	if err != nil {
 		return err
 	}
-	if err := store.Close(); err != nil {
+	if err := errors.Join((&logFile{path: fresh, bolt: store}).write(nil, 0), store.Close()); err != nil {
 		return err
 	}
 	if err := os.Rename(fresh, path); err != nil {
@@ -95,25 +105,31 @@ func createLogFile(path string) error {
 	return errors.Join(dir.Sync(), dir.Close())
 }
 
-// verify reads everything before bbolt walks the file for free pages, where damage would panic in
-// a goroutine of bbolt's own.
+// verify reads everything, and writes nothing.
 func (f *logFile) verify() error {
-	if err := f.verifyRoots(); err != nil {
+	file, err := os.Open(f.path)
+	if err != nil {
 		return err
+	}
+	if err := errors.Join(checkPages(file), file.Close()); err != nil {
+		return f.corrupt("%v", err)
 	}
 	return f.guard(func() (err error) {
 		if f.bolt, err = openBolt(f.path, true); err != nil {
 			return fmt.Errorf("open %s: %w", f.path, err)
 		}
 		defer func() { err = errors.Join(err, f.bolt.Close()) }()
-		if f.first, err = f.bolt.FirstIndex(); err != nil {
+		var end raft.Log
+		if err := f.read(endIndex, &end); err != nil {
 			return err
 		}
-		if f.last, err = f.bolt.LastIndex(); err != nil {
-			return err
-		}
-		if f.first > f.last || (f.first == 0) != (f.last == 0) {
-			return f.corrupt("its entries run from %d to %d", f.first, f.last)
+		if f.last = end.Term; f.last > 0 {
+			if f.first, err = f.bolt.FirstIndex(); err != nil {
+				return err
+			}
+			if f.first == 0 || f.first > f.last {
+				return f.corrupt("its entries run from %d to %d", f.first, f.last)
+			}
 		}
 		for index := max(f.first, 1); index <= f.last; index++ {
 			var entry raft.Log
@@ -125,30 +141,6 @@ func (f *logFile) verify() error {
 		f.ballot, err = f.readBallot()
 		return err
 	})
-}
-
-// verifyRoots checks both of bbolt's meta pages. Given one that is damaged, bbolt would fall back
-// on the other, and silently forget a write that was acknowledged. A power loss does not tear one,
-// because it fits in a sector.
-func (f *logFile) verifyRoots() error {
-	const start, end = 16, 72 // of the summed fields in a meta page; their sum follows
-	file, err := os.Open(f.path)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = file.Close() }()
-	for page := range int64(2) {
-		var meta [end + 8]byte
-		if _, err := file.ReadAt(meta[:], page*pageBytes); err != nil {
-			return f.corrupt("page %d cannot be read: %v", page, err)
-		}
-		sum := fnv.New64a()
-		_, _ = sum.Write(meta[start:end])
-		if sum.Sum64() != binary.NativeEndian.Uint64(meta[end:]) {
-			return f.corrupt("page %d fails its checksum", page)
-		}
-	}
-	return nil
 }
 
 func (f *logFile) corrupt(format string, args ...any) error {
@@ -189,9 +181,10 @@ func (f *logFile) read(index uint64, entry *raft.Log) error {
 	})
 }
 
-func (f *logFile) write(entries []raft.Log) error {
-	summed := make([]*raft.Log, len(entries))
-	for i, entry := range entries {
+// write stores entries, and makes last the end of the log.
+func (f *logFile) write(entries []raft.Log, last uint64) error {
+	summed := make([]*raft.Log, len(entries)+1)
+	for i, entry := range append(slices.Clip(entries), raft.Log{Index: endIndex, Term: last}) {
 		entry.Extensions = entrySum(&entry)
 		summed[i] = &entry
 	}
@@ -199,7 +192,7 @@ func (f *logFile) write(entries []raft.Log) error {
 }
 
 func (f *logFile) remove(from, to uint64) error {
-	return f.guard(func() error { return f.bolt.DeleteRange(from, to) })
+	return f.guard(func() error { return f.bolt.DeleteRange(from, min(to, endIndex-1)) })
 }
 
 func (f *logFile) close() error { return f.bolt.Close() }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"runtime"
 	"slices"
 	"strings"
@@ -23,14 +24,13 @@ const (
 )
 
 // logStore is the library's LogStore and StableStore. It keeps the newest entries in memory, and
-// lets a leader send them before they are on its own disk.
+// writes them outside the library's main loop.
 type logStore struct {
 	ctx  context.Context
 	file *logFile
 	fail func(error)
-	// mayDefer reports whether entries can commit only by a follower's answer, which will wait
-	// for awaitSynced.
-	mayDefer func() bool
+	// role reports whether this node leads, and whether it is a majority by itself.
+	role     func() (leads, alone bool)
 	latency  prometheus.Observer
 	deferred chan struct{}
 	synced   signal
@@ -52,9 +52,9 @@ type logStore struct {
 	recentBytes int
 }
 
-func newLogStore(ctx context.Context, file *logFile, fail func(error), mayDefer func() bool, latency prometheus.Observer) *logStore {
+func newLogStore(ctx context.Context, file *logFile, fail func(error), role func() (leads, alone bool), latency prometheus.Observer) *logStore {
 	return &logStore{
-		ctx: ctx, file: file, fail: fail, mayDefer: mayDefer, latency: latency, deferred: make(chan struct{}, 1),
+		ctx: ctx, file: file, fail: fail, role: role, latency: latency, deferred: make(chan struct{}, 1),
 		ballot: file.ballot, first: file.first, last: file.last, onDisk: file.last, bytes: file.bytes,
 	}
 }
@@ -117,13 +117,16 @@ func (l *logStore) holds(index, term uint64) (bool, error) {
 
 func (l *logStore) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
 
+// StoreLogs waits for the disk only if nothing else would before the entries commit. A slow disk
+// would otherwise hold up the library's main loop, and with it the heartbeats.
 func (l *logStore) StoreLogs(entries []*raft.Log) error {
 	l.orHalt(l.add(entries))
-	// A change of configuration may leave the leader as the only voter, and so is never deferred.
-	if entries[0].Type == raft.LogCommand && l.mayDefer() {
-		wake(l.deferred)
-	} else {
+	switch leads, alone := l.role(); {
+	case !leads: // answerAppend writes them before it answers
+	case alone || entries[0].Type != raft.LogCommand: // a change of members may leave it alone
 		l.orHalt(l.change(nil))
+	default: // accept holds the followers' answers back until they are written
+		wake(l.deferred)
 	}
 	return nil
 }
@@ -157,9 +160,7 @@ func (l *logStore) writeBehind() {
 	for {
 		select {
 		case <-l.deferred:
-			if err := l.change(nil); err != nil {
-				l.fail(err)
-			}
+			_ = l.sync(math.MaxUint64) // a failure has stopped the node
 		case <-l.ctx.Done():
 			return
 		}
@@ -174,13 +175,13 @@ func (l *logStore) change(then func() error) error {
 	unwritten := l.recent[len(l.recent)-int(l.last-l.onDisk):]
 	l.mu.RUnlock()
 	if len(unwritten) > 0 {
-		began := time.Now()
-		if err := l.patiently(func() error { return l.file.write(unwritten) }); err != nil {
+		began, last := time.Now(), unwritten[len(unwritten)-1].Index
+		if err := l.patiently(func() error { return l.file.write(unwritten, last) }); err != nil {
 			return err
 		}
 		l.latency.Observe(time.Since(began).Seconds())
 		l.mu.Lock()
-		l.onDisk = unwritten[len(unwritten)-1].Index
+		l.onDisk = last
 		l.mu.Unlock()
 		l.synced.raise()
 	}
@@ -209,16 +210,29 @@ func (l *logStore) patiently(write func() error) error {
 	}
 }
 
+// sync returns once the log is on disk as far as index, and writes it if need be.
+func (l *logStore) sync(index uint64) error {
+	if l.isSynced(index) {
+		return nil
+	}
+	err := l.change(nil)
+	if err != nil {
+		l.fail(err)
+	}
+	return err
+}
+
+func (l *logStore) isSynced(index uint64) bool {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	return l.onDisk >= min(index, l.last)
+}
+
 // awaitSynced returns once the log is on disk as far as index.
 func (l *logStore) awaitSynced(index uint64) error {
-	reached := func() bool {
-		l.mu.RLock()
-		defer l.mu.RUnlock()
-		return l.onDisk >= min(index, l.last)
-	}
-	for !reached() {
+	for !l.isSynced(index) {
 		synced := l.synced.next()
-		if reached() {
+		if l.isSynced(index) {
 			break
 		}
 		select {
@@ -239,17 +253,22 @@ func (l *logStore) DeleteRange(from, to uint64) error {
 func (l *logStore) remove(from, to uint64) error {
 	return l.change(func() error {
 		// Readers must stop looking for the entries before they go.
-		l.forget(from, to)
+		if last := l.forget(from, to); last < to {
+			if err := l.file.write(nil, last); err != nil {
+				return err
+			}
+		}
 		return l.file.remove(from, to)
 	})
 }
 
-func (l *logStore) forget(from, to uint64) {
+// forget returns the last entry that is left on disk.
+func (l *logStore) forget(from, to uint64) uint64 {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	from, to = max(from, l.first), min(to, l.last)
 	if l.last == 0 || from > to {
-		return
+		return l.onDisk
 	}
 	l.bytes -= l.bytes / int64(l.last-l.first+1) * int64(to-from+1)
 	switch {
@@ -262,6 +281,7 @@ func (l *logStore) forget(from, to uint64) {
 		l.last, l.onDisk = from-1, from-1
 		l.recent, l.recentBytes = nil, 0
 	}
+	return l.onDisk
 }
 
 func (l *logStore) close() error {

@@ -64,13 +64,12 @@ func (g *Group) otherVoters() (ids []string, needed int) {
 	return ids, voters/2 + 1 - own
 }
 
-// hasFollowers reports whether this node leads, and cannot commit alone.
-func (g *Group) hasFollowers() bool {
+func (g *Group) role() (leads, alone bool) {
 	if g.library().State() != raft.Leader {
-		return false
+		return false, false
 	}
 	_, needed := g.otherVoters()
-	return needed > 0
+	return true, needed == 0
 }
 
 func (g *Group) learnAddresses() []kv.Member {
@@ -139,6 +138,9 @@ func (g *Group) answerChange(ctx context.Context, _ string, message []byte) ([]b
 }
 
 func (g *Group) add(ctx context.Context, id, address string) error {
+	if g.env.Peers.Address(g.env.ID) == "" {
+		return kv.ErrConflict.Refuse("node %s has no peer address; restart it with --peer-listen", g.env.ID)
+	}
 	for _, other := range g.Members() {
 		if other.ID != id && other.Address == address {
 			return kv.ErrConflict.Refuse("%s is the address of member %s", address, other.ID)

@@ -170,10 +170,9 @@ func (r *replica) flush(ctx context.Context) error {
 	}
 	select {
 	case <-flushed:
-		return nil
 	case <-ctx.Done():
-		return ctx.Err()
 	}
+	return ctx.Err()
 }
 
 // CaughtUp reports whether this node has caught up with a leader once since it started.

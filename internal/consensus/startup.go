@@ -22,7 +22,7 @@ func (g *Group) prepareLog() error {
 			applied.Index, g.log.file.path, first)
 	case last > 0 && first <= applied.Index:
 		held, err := g.log.holds(applied.Index, applied.term)
-		if err == nil && !held { // the node stopped in the middle of installing a snapshot
+		if err == nil && !held { // the state got ahead of the log, by a snapshot or by a slow disk
 			err = g.log.remove(0, math.MaxUint64)
 		}
 		if err != nil {
@@ -75,7 +75,7 @@ func (g *Group) forceMembers() error {
 		}
 		if entry.Type == raft.LogConfiguration {
 			entry.Data = members
-			if err := g.log.file.write([]raft.Log{entry}); err != nil {
+			if err := g.log.file.write([]raft.Log{entry}, last); err != nil {
 				return err
 			}
 		}

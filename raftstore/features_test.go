@@ -77,7 +77,7 @@ func TestLockOutlivesItsLeaderAndIgnoresWallClocks(t *testing.T) {
 	other := c.Others(leader)[0]
 	held := c.acquire(leader, "job", time.Hour)
 	for _, n := range c.Nodes {
-		n.Clock.SetOffset(48*time.Hour)
+		n.Clock.SetOffset(48 * time.Hour)
 	}
 	leader.Stop()
 	c.refused(kv.ErrLocked, func(ctx context.Context) error { _, err := on(other).Acquire(ctx, "job", time.Hour); return err })
@@ -122,7 +122,7 @@ func TestRestoreKeepsDataAndRaisesTokens(t *testing.T) {
 
 	fresh := cluster{storetest.Start(t, storetest.Config{Open: Open, Nodes: 1}), t}
 	target := fresh.Nodes[0]
-	target.Clock.SetOffset(-time.Since(time.Unix(0, 0))-time.Hour) // no help from the clock
+	target.Clock.SetOffset(-time.Since(time.Unix(0, 0)) - time.Hour) // no help from the clock
 	if err := on(target).Restore(t.Context(), records); err != nil {
 		t.Fatal(err)
 	}

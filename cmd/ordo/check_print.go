@@ -132,6 +132,9 @@ func checkEvidenceTable(ops []checker.Evidence) string {
 		if e.Node != "" {
 			node = "node " + e.Node
 		}
+		if e.Value == "nil" && (e.F == "acquire" || e.F == "release") {
+			e.Value = ""
+		}
 		cells := []string{"    " + where, process, node, e.Type, strings.TrimSpace(e.F + " " + e.Value)}
 		for i, cell := range cells {
 			cells[i] = checkPrintable(checkClip(cell))

@@ -7,6 +7,7 @@ import (
 	"math"
 	"os"
 	"regexp"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"strconv"
@@ -86,31 +87,45 @@ func Watch(parent context.Context, limit Size) (ctx context.Context, stop func()
 	}
 	ctx, cancel := context.WithCancelCause(parent)
 	previous := debug.SetMemoryLimit(min(debug.SetMemoryLimit(-1), int64(limit-limit/8)))
-	check := func() {
-		if inUse() > limit {
+	check := func(wanted Size) {
+		if wanted > 0 && inUse()+wanted > limit {
+			runtime.GC()
+		}
+		if inUse()+wanted > limit {
 			cancel(fmt.Errorf("the check needs more than %v of memory (--max-memory)", limit))
 		}
 	}
 	if inUse() > limit/2 {
 		debug.FreeOSMemory() // what earlier work left behind does not count
 	}
-	check()
+	check(0)
 	go func() {
 		ticker := time.NewTicker(pollInterval)
 		defer ticker.Stop()
 		for {
 			select {
 			case <-ticker.C:
-				check()
+				check(0)
 			case <-ctx.Done():
 				return
 			}
 		}
 	}()
-	return ctx, func() {
+	return context.WithValue(ctx, checkKey{}, check), func() {
 		cancel(nil)
 		debug.SetMemoryLimit(previous)
 	}
+}
+
+type checkKey struct{}
+
+// Reserve announces one large allocation, which polling would notice too late. If ctx comes from
+// Watch and there is no room, it ends ctx. It returns the cause for which ctx has ended, if any.
+func Reserve(ctx context.Context, wanted Size) error {
+	if check, watched := ctx.Value(checkKey{}).(func(Size)); watched {
+		check(wanted)
+	}
+	return context.Cause(ctx)
 }
 
 func inUse() Size {

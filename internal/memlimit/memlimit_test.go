@@ -38,3 +38,14 @@ func TestWatchEndsTheContextOnlyPastTheLimit(t *testing.T) {
 		t.Errorf("got %v", cause)
 	}
 }
+
+func TestReserve(t *testing.T) {
+	ctx, stop := Watch(t.Context(), 1<<30)
+	defer stop()
+	if err := Reserve(ctx, 1<<20); err != nil {
+		t.Error(err)
+	}
+	if Reserve(ctx, 1<<30) == nil || ctx.Err() == nil {
+		t.Error("there was room for more than the limit")
+	}
+}

@@ -84,7 +84,7 @@ func (p *parser) field(op *Op, typ *Value) error {
 			op.Index = int(n)
 		}
 	case "time":
-		op.Time = nanoseconds(v)
+		op.Time = integer(v)
 	case "f":
 		op.F = plain(v)
 	case "node":
@@ -92,8 +92,8 @@ func (p *parser) field(op *Op, typ *Value) error {
 	case "error":
 		op.Error = plain(v)
 	case formatField:
-		if n, ok := v.Int(); !ok || n > formatVersion {
-			return fmt.Errorf("the history is in format %s, and this release reads up to format %d: upgrade ordo", v, formatVersion)
+		if n := integer(v); n < 1 || n > formatVersion {
+			return fmt.Errorf("the history is in format %.40s, and this release reads up to format %d: upgrade ordo", v, formatVersion)
 		}
 	}
 	return nil
@@ -114,8 +114,8 @@ func (op *Op) setType(v Value) error {
 	return nil
 }
 
-// nanoseconds also takes the floats and strings in which JSON writers put large integers.
-func nanoseconds(v Value) int64 {
+// integer also takes the floats and strings in which JSON writers put large integers.
+func integer(v Value) int64 {
 	if n, ok := v.Int(); ok {
 		return n
 	}

@@ -37,14 +37,14 @@ func TestWriterKeepsItsFormat(t *testing.T) {
 	w := NewWriter(&out)
 	for _, op := range []Op{
 		{Index: 0, Time: 5, Process: Int(1), Type: Invoke, F: "write", Value: List(String("k"), Value{}), Node: "n1"},
-		{Index: 1, Time: 9, Process: Nemesis(), Type: Info, F: "kill", Value: Map(Int(1), Set(Float(2))), Error: "a\n\"b\""},
+		{Index: 1, Time: 9, Process: Nemesis(), Type: Info, F: "kill", Value: Map(Int(1), Set(Float(2.5))), Error: "a\n\"b\""},
 	} {
 		if err := w.Write(op); err != nil {
 			t.Fatal(err)
 		}
 	}
 	const want = `{"index":0,"time":5,"process":1,"type":"invoke","f":"write","value":["k",null],"node":"n1","ordo_format":1}
-{"index":1,"time":9,"process":"nemesis","type":"info","f":"kill","value":{"1":[2.0]},"error":"a\n\"b\""}
+{"index":1,"time":9,"process":"nemesis","type":"info","f":"kill","value":{"1":[2.5]},"error":"a\n\"b\""}
 `
 	if err := w.Flush(); err != nil || out.String() != want {
 		t.Errorf("got %s, %v", &out, err)

@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"unsafe"
 
+	"github.com/ordo-kv/ordo/internal/memlimit"
 	"github.com/ordo-kv/ordo/internal/textfile"
 )
 
@@ -40,6 +42,9 @@ func Read(ctx context.Context, input io.Reader) (History, error) {
 		err = r.readText()
 	}
 	if err != nil {
+		return nil, err
+	}
+	if err := memlimit.Reserve(ctx, memlimit.Size(r.count)*memlimit.Size(unsafe.Sizeof(Op{}))); err != nil {
 		return nil, err
 	}
 	h := make(History, 0, r.count)
@@ -84,7 +89,7 @@ func (r *reader) consume(n int) {
 	r.window = r.window[n:]
 }
 
-// extend reads more into the window, at least doubling it until it reaches the limit on an entry.
+// extend reads more into the window, which grows fast so that a long entry is parsed few times.
 func (r *reader) extend() error {
 	if r.ctx.Err() != nil {
 		return context.Cause(r.ctx)
@@ -92,7 +97,11 @@ func (r *reader) extend() error {
 	if len(r.window) > maxEntrySize {
 		return r.errorf("an entry is longer than %d MiB", maxEntrySize>>20)
 	}
-	if size := min(max(2*len(r.window), windowSize), maxEntrySize+1); size > len(r.buffer) {
+	size := max(4*len(r.window), windowSize)
+	if size > maxEntrySize/2 {
+		size = maxEntrySize + 1
+	}
+	if size > len(r.buffer) {
 		r.buffer = make([]byte, size)
 	}
 	filled := copy(r.buffer, r.window)

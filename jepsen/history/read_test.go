@@ -120,6 +120,12 @@ func TestTheWindowMayEndAnywhere(t *testing.T) {
 	}
 }
 
+func TestColoursInALogAreNotPartOfAValue(t *testing.T) {
+	if got := summary(mustRead(t, "\x1b[32mINFO jepsen.util - 1 :ok :read nil\x1b[0m\n")); got != "1 ok read null|" {
+		t.Errorf("got %s", got)
+	}
+}
+
 func TestFields(t *testing.T) {
 	h := mustRead(t, "\n{:type :invoke\n :index 7 :time 12 :node \"n1\" :key :k}\n\n{:type :fail :error [:no 1] :time 1.5e3}")
 	first, second := h[0], h[1]

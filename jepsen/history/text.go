@@ -11,6 +11,9 @@ import (
 // brokenLogEntry matches a line on which Jepsen's logger of operations starts one.
 var brokenLogEntry = regexp.MustCompile(`jepsen\.(util|print)[\s:-]+[0-9]+(\s+:|\s*$)`)
 
+// colourCode matches what a log that was copied from a terminal is coloured with.
+var colourCode = regexp.MustCompile(`\x1b\[[0-9;]*m`)
+
 // textState is what the lines so far say about a line that is no entry.
 type textState struct {
 	// logged says that the entries follow a logger's prefix, so that other lines are expected.
@@ -56,6 +59,9 @@ func (r *reader) readText() error {
 }
 
 func (r *reader) readLine(state *textState, line []byte, unterminated bool) error {
+	if bytes.IndexByte(line, '\x1b') >= 0 {
+		line = colourCode.ReplaceAll(line, nil)
+	}
 	text := bytes.TrimSpace(bytes.TrimPrefix(line, byteOrderMark))
 	if len(text) == 0 || text[0] == ';' || text[0] == '#' {
 		return nil

@@ -51,8 +51,14 @@ func header(kind Kind, length int) uint64 { return uint64(kind)<<kindShift | uin
 // Int returns an integer.
 func Int(n int64) Value { return Value{ptr: intTag, bits: uint64(n)} }
 
-// Float returns a floating-point number.
-func Float(f float64) Value { return Value{ptr: floatTag, bits: math.Float64bits(f)} }
+// Float returns a floating-point number. A whole one is an integer, since many writers of JSON do
+// not tell 1.0 from 1.
+func Float(f float64) Value {
+	if f == math.Trunc(f) && math.Abs(f) <= 1<<53 {
+		return Int(int64(f))
+	}
+	return Value{ptr: floatTag, bits: math.Float64bits(f)}
+}
 
 // Bool returns true or false.
 func Bool(b bool) Value {

@@ -21,7 +21,7 @@ func mustParse(t *testing.T, text string) Value {
 func TestEquality(t *testing.T) {
 	// The spellings in a row are equal, and differ from those of every other row.
 	rows := [][]string{
-		{"nil", "null"}, {"false"}, {"true"}, {"0", "-0", "0x0"}, {"1", "1N", "+1"}, {"1.0", "1e0", "1.0M"}, {`"1"`},
+		{"nil", "null"}, {"false"}, {"true"}, {"0", "-0", "0x0"}, {"1", "1N", "+1", "1.0"}, {"1.5", "15e-1", "1.50M"}, {`"1"`},
 		{"9007199254740992"}, {"9007199254740993"}, {"-9223372036854775808"}, {"1/2"}, {"##Inf", "Infinity"},
 		{"18446744073709551616", "18446744073709551616N", "0x10000000000000000"}, {"18446744073709551617"},
 		{`""`}, {`"a"`, ":a", "a", `\a`, `"\u0061"`, `#tag "a"`}, {`"𝄞"`, `"\ud834\udd1e"`}, {`"\ud834"`}, {`"\ud835"`},

@@ -4,8 +4,8 @@
 // An operation that failed did not happen. One that ended in info, or never ended, may happen at
 // any time after its invocation, or never. An update's arguments come from its invocation.
 //
-// A result's Amounts hold "linearizable_prefix", the number of leading entries that are
-// linearizable, when the verdict is Invalid and every key was decided.
+// A result's Amounts hold "linearizable_prefix", the number of entries before the first
+// completion that no order explains, when the verdict is Invalid and every key was decided.
 package linearizable
 
 import (
@@ -71,7 +71,7 @@ type decider func(ctx context.Context, patience int) finding
 
 const (
 	maxAnomalies  = 10
-	firstPatience = 1 << 15
+	firstPatience = 1 << 13
 )
 
 var noOperations = checker.Result{Verdict: checker.Unknown, Reason: "the history is empty"}

@@ -9,6 +9,7 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/checker/causalreverse"
 	"github.com/ordo-kv/ordo/jepsen/checker/counter"
 	"github.com/ordo-kv/ordo/jepsen/checker/linearizable"
+	"github.com/ordo-kv/ordo/jepsen/checker/lock"
 	"github.com/ordo-kv/ordo/jepsen/checker/longfork"
 	"github.com/ordo-kv/ordo/jepsen/checker/set"
 	"github.com/ordo-kv/ordo/jepsen/checker/txn"
@@ -53,6 +54,7 @@ var table = []model{
 	causality(string(causal.MonotonicWrites), causal.MonotonicWrites),
 	causality(string(causal.WritesFollowReads), causal.WritesFollowReads),
 	{name: "causal-reverse", check: withoutOptions(causalreverse.Check)},
+	{name: "fenced-lock", check: withoutOptions(lock.Check)},
 	{name: "counter", check: withoutOptions(counter.Check)},
 	{name: "set", check: withoutOptions(set.Check)},
 	{name: "set-full", levels: []string{"linearizable"}, check: with(set.CheckFull, func(o Options) set.FullOptions {

@@ -1,0 +1,125 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ordo-kv/ordo/internal/node"
+	"github.com/ordo-kv/ordo/jepsen"
+	"github.com/ordo-kv/ordo/jepsen/nemesis"
+	"github.com/ordo-kv/ordo/jepsen/results"
+	"github.com/ordo-kv/ordo/jepsen/workload"
+	"github.com/ordo-kv/ordo/kv"
+)
+
+const harnessEtcd = "etcd"
+
+var errHarnessInterrupted = errors.New("interrupted")
+
+func harnessHelp() string {
+	return `
+
+Workloads: ` + harnessList(workload.Names()) + `
+
+Nemeses: ` + harnessList(append(nemesis.Names(), "offset=DURATION")) + `
+
+Exit status: 0 every promise held, 1 one was broken, 2 undecided, 3 could not run.`
+}
+
+func harnessList(names []string) (list string) {
+	for line := range slices.Chunk(names, 5) {
+		list += "\n  " + strings.Join(line, ", ")
+	}
+	return list
+}
+
+// harnessFlags are the flags that test and compare share.
+type harnessFlags struct {
+	test        jepsen.Test
+	consistency string
+	serveFlags  []string
+}
+
+func bindHarness(cmd *cobra.Command) *harnessFlags {
+	f := &harnessFlags{}
+	flags := cmd.Flags()
+	flags.IntVar(&f.test.Nodes, "nodes", 0, "nodes in a cluster (default 3; 5 for partition-halves and partition-ring)")
+	flags.DurationVar(&f.test.Time, "time", jepsen.DefaultTime, "how long the clients run on each cluster")
+	flags.Float64Var(&f.test.Rate, "rate", 0, "operations a second in each workload (default 120 shared among them, at least 20 each)")
+	flags.Int64Var(&f.test.Seed, "seed", 1, "decides the faults and the operations")
+	flags.StringVar(&f.test.Out, "out", "", "folder for the results (default a new one in ordo-results)")
+	flags.StringVar(&f.consistency, "consistency", "", "level of reads, such as stale, one, or etcd's serializable (default the store's)")
+	flags.StringArrayVar(&f.serveFlags, "serve-flag", nil, "a flag for every node, as in --serve-flag=--crash-stop=false; may be repeated")
+	return f
+}
+
+// complete returns the test that the shared flags describe.
+func (f *harnessFlags) complete(cmd *cobra.Command) (jepsen.Test, error) {
+	test := f.test
+	for _, name := range []string{"nodes", "rate", "time"} {
+		if flag := cmd.Flags().Lookup(name); flag.Changed && slices.Contains([]string{"0", "0s"}, flag.Value.String()) {
+			return test, fmt.Errorf("--%s must be above zero", name)
+		}
+	}
+	test.Consistency, test.Workloads = kv.Consistency(f.consistency), harnessNames(test.Workloads)
+	test.Out = cmp.Or(test.Out, filepath.Join("ordo-results", time.Now().Format("20060102-150405.000")))
+	return test, nil
+}
+
+// harnessNames allows "a, b" and a trailing comma.
+func harnessNames(names []string) (trimmed []string) {
+	for _, name := range names {
+		if name = strings.TrimSpace(name); name != "" {
+			trimmed = append(trimmed, name)
+		}
+	}
+	return trimmed
+}
+
+func harnessBinary(backend string) (string, error) {
+	if !slices.Contains(node.Backends(), backend) {
+		return "", fmt.Errorf("unknown backend %q: choose from %s", backend, strings.Join(node.Backends(), ", "))
+	}
+	return os.Executable()
+}
+
+// target returns a backend, or etcd.
+func (f *harnessFlags) target(name string) (jepsen.Target, error) {
+	if name == harnessEtcd {
+		return jepsen.Etcd(harnessEtcd, f.serveFlags...), nil
+	}
+	binary, err := harnessBinary(name)
+	return jepsen.Ordo(binary, name, f.serveFlags...), err
+}
+
+// finish saves the runs, and returns their exit code.
+func (f *harnessFlags) finish(cmd *cobra.Command, out string, matrix results.Matrix) error {
+	if err := matrix.Save(out); err != nil {
+		return err
+	}
+	if _, err := fmt.Fprintln(cmd.OutOrStdout(), "Results:", out); err != nil {
+		return err
+	}
+	overall := results.Overall(matrix.Runs)
+	switch {
+	case overall == results.Broken:
+		return exitBroken
+	case cmd.Context().Err() != nil:
+		return errHarnessInterrupted
+	case slices.ContainsFunc(matrix.Runs, func(r results.Run) bool { return r.CouldNotRun }):
+		return exitCannotRun
+	case !slices.ContainsFunc(matrix.Runs, func(r results.Run) bool { return !r.NotApplicable }):
+		return errors.New(matrix.Runs[0].Reason)
+	case overall == results.Unknown:
+		return exitUndecided
+	}
+	return nil
+}

@@ -1,0 +1,182 @@
+package jepsen
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/ordo-kv/ordo/jepsen/cluster"
+	"github.com/ordo-kv/ordo/jepsen/nemesis"
+	"github.com/ordo-kv/ordo/jepsen/results"
+	"github.com/ordo-kv/ordo/jepsen/workload"
+	"github.com/ordo-kv/ordo/kv"
+)
+
+const (
+	statusInterval = 250 * time.Millisecond
+	statusTimeout  = time.Second
+	// A run of any length has about this many samples of each node, or one a second if it is short.
+	mostSamples = 240
+)
+
+// monitor watches the nodes from outside. No verdict rests on what they say of themselves.
+type monitor struct {
+	subject *subject
+	metrics *http.Client
+
+	mu      sync.Mutex
+	views   map[string]map[string]string // by node, the leader that it names for each group
+	leaders map[string]string            // by group
+	events  []results.Event
+	samples []results.Sample
+	totals  map[string]int64
+}
+
+func newMonitor(s *subject) *monitor {
+	return &monitor{
+		subject: s, metrics: &http.Client{Transport: &http.Transport{DisableKeepAlives: true, DisableCompression: true}},
+		views: map[string]map[string]string{}, leaders: map[string]string{}, totals: map[string]int64{},
+	}
+}
+
+func (m *monitor) run(ctx context.Context) {
+	var nodes sync.WaitGroup
+	for _, n := range m.subject.nodes {
+		nodes.Go(func() { m.watch(ctx, n) })
+	}
+	nodes.Wait()
+}
+
+// tally adds up a node's counters, which start from 0 in each of its processes.
+type tally struct {
+	pid         int
+	last, total map[string]int64
+}
+
+func (t *tally) update(pid int, counters map[string]int64) {
+	if t.last == nil { // What was counted before the run is not the run's.
+		t.pid, t.last = pid, counters
+	}
+	if pid != t.pid {
+		t.pid, t.last = pid, nil
+	}
+	for name, count := range counters {
+		t.total[name] += max(0, count-t.last[name])
+	}
+	t.last = map[string]int64{}
+	maps.Copy(t.last, counters)
+}
+
+func (m *monitor) watch(ctx context.Context, n workload.Node) {
+	var process *cluster.Node
+	pid := func() int { return 0 }
+	if c := m.subject.cluster; c != nil {
+		process = c.Node(n.ID)
+		pid = process.PID
+	}
+	counts := tally{total: map[string]int64{}}
+	var sampled time.Time
+	for more := true; more; more = wait(ctx, statusInterval) {
+		attempt, cancel := context.WithTimeout(ctx, statusTimeout)
+		var status kv.Status
+		var err error
+		life := pid()
+		if reporter, ok := n.Client.(statusReporter); ok {
+			status, err = reporter.Status(attempt)
+		}
+		m.noteLeaders(n.ID, status)
+		if err == nil && life == pid() {
+			counts.update(life, status.Counters)
+			if time.Since(sampled) >= max(time.Second, m.subject.test.Time/mostSamples) {
+				sampled = time.Now()
+				m.sample(attempt, n.ID, process, counts.total["uncertainty_restarts"])
+			}
+		}
+		cancel()
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for name, count := range counts.total {
+		m.totals[name] += count
+	}
+}
+
+// noteLeaders believes in a leader that a majority names. A deposed one may still name itself.
+func (m *monitor) noteLeaders(node string, status kv.Status) {
+	view := map[string]string{"": status.Leader}
+	for _, shard := range status.Shards {
+		view[fmt.Sprintf("shard %d", shard.Shard)] = shard.Leader
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.views[node] = view
+	for group, leader := range view {
+		votes := 0
+		for _, other := range m.views {
+			if other[group] == leader {
+				votes++
+			}
+		}
+		if leader == "" || leader == m.leaders[group] || 2*votes <= len(m.subject.nodes) {
+			continue
+		}
+		if m.leaders[group] != "" {
+			m.events = append(m.events, results.Event{AtMS: m.subject.sinceStartMS(time.Now()), Kind: results.LeaderChange, Node: leader, Detail: group})
+		}
+		m.leaders[group] = leader
+	}
+}
+
+func (m *monitor) sample(ctx context.Context, id string, process *cluster.Node, restarts int64) {
+	sample := results.Sample{AtMS: m.subject.sinceStartMS(time.Now()), Node: id, UncertaintyRestarts: restarts}
+	if process != nil {
+		sample.DataBytes = process.DataBytes()
+		m.scrape(ctx, process.Endpoint(), map[string]*int64{"process_resident_memory_bytes": &sample.MemoryBytes, "go_goroutines": &sample.Goroutines})
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.samples = append(m.samples, sample)
+}
+
+// scrape reads the wanted gauges, if the node serves Prometheus metrics.
+func (m *monitor) scrape(ctx context.Context, endpoint string, wanted map[string]*int64) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+endpoint+"/metrics", nil)
+	if err != nil {
+		return
+	}
+	resp, err := m.metrics.Do(req)
+	if err != nil {
+		return
+	}
+	defer func() { _ = resp.Body.Close() }()
+	for lines := bufio.NewScanner(resp.Body); lines.Scan(); {
+		if name, text, _ := strings.Cut(lines.Text(), " "); wanted[name] != nil {
+			value, _ := strconv.ParseFloat(text, 64)
+			*wanted[name] = int64(value)
+		}
+	}
+}
+
+// timeline is called once run has returned.
+func (m *monitor) timeline(faults nemesis.Report, excused func(cluster.Exit) bool) results.Timeline {
+	t := results.Timeline{Faults: faults.Faults, Clocks: faults.Clocks, Events: slices.Concat(m.events, faults.Errors), Samples: m.samples, Counters: m.totals}
+	for _, exit := range m.subject.exitsSoFar() {
+		event := results.Event{AtMS: m.subject.sinceStartMS(exit.At), Kind: results.Crash, Node: exit.Node, Detail: exit.Error()}
+		if excused(exit) {
+			event.Kind, event.Detail = results.CrashStop, exit.Message
+		}
+		t.Events = append(t.Events, event)
+	}
+	slices.SortStableFunc(t.Faults, func(a, b results.Fault) int { return cmp.Compare(a.StartMS, b.StartMS) })
+	slices.SortStableFunc(t.Events, func(a, b results.Event) int { return cmp.Compare(a.AtMS, b.AtMS) })
+	slices.SortStableFunc(t.Samples, func(a, b results.Sample) int { return cmp.Compare(a.AtMS, b.AtMS) })
+	return t
+}

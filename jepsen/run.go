@@ -1,0 +1,187 @@
+package jepsen
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/nemesis"
+	"github.com/ordo-kv/ordo/jepsen/results"
+	"github.com/ordo-kv/ordo/jepsen/workload"
+)
+
+const (
+	historyFile = "history.jsonl"
+	// patience bounds each wait on the store. It is long, so that a busy machine is only slow.
+	patience = 60 * time.Second
+)
+
+// cell is one workload of a test.
+type cell struct {
+	run results.Run
+	// workload is nil if the cell is not applicable.
+	workload  *workload.Workload
+	converges checker.Result
+	// unfinished says why the final reads could not all be made.
+	unfinished error
+}
+
+// Run runs a test, saves its results and returns them, one for each workload, with paths relative
+// to Out. A broken promise is a result. An error means that the test could not be run, or ctx ended.
+func Run(ctx context.Context, test Test) ([]results.Run, error) {
+	test, faults, err := test.resolve()
+	if err != nil {
+		return nil, err
+	}
+	if err := os.MkdirAll(test.Out, 0o755); err != nil {
+		return nil, err
+	}
+	cells := test.cells()
+	profile := test.Target.Profile()
+	if err := faults.Fits(test.Nodes, profile.MovableClocks, profile.Replaceable); err != nil {
+		for _, c := range cells {
+			c.run.NotApplicable, c.run.Reason = true, err.Error()
+		}
+	} else if err := test.execute(ctx, faults, cells); err != nil {
+		return nil, err
+	}
+	runs := make([]results.Run, len(cells))
+	for i, c := range cells {
+		folder := test.folder(c.run.Workload)
+		dir := filepath.Join(test.Out, folder)
+		if err := errors.Join(os.MkdirAll(dir, 0o755), c.run.Save(dir)); err != nil {
+			return nil, err
+		}
+		runs[i] = c.run.Under(folder)
+	}
+	return runs, nil
+}
+
+func (t Test) cells() (cells []*cell) {
+	profile := t.Target.Profile()
+	for _, name := range t.Workloads {
+		cells = append(cells, &cell{run: results.Run{
+			Format: results.Format, Backend: profile.Name, Workload: name, Nemesis: t.Nemesis, Seed: t.Seed,
+			Promise: results.Unknown, Checks: map[string]checker.Verdict{}, PromiseText: profile.Promise, Command: t.command(),
+		}})
+	}
+	return cells
+}
+
+func (t Test) execute(ctx context.Context, faults nemesis.Nemesis, cells []*cell) error {
+	s, err := openSubject(ctx, t)
+	if err != nil {
+		return err
+	}
+	defer s.close()
+	var active []*cell
+	for _, c := range cells {
+		c.workload, err = workload.New(c.run.Workload, workload.Config{
+			Nodes: s.nodes, Capabilities: s.status.Capabilities, Prefix: s.prefix, Consistency: t.Consistency,
+			Rate: t.Rate, Seed: t.Seed, Start: s.start, History: filepath.Join(t.Out, t.folder(c.run.Workload), historyFile),
+		})
+		switch {
+		case errors.Is(err, workload.ErrNotApplicable):
+			c.run.NotApplicable, c.run.Reason = true, err.Error()
+		case err != nil:
+			return err
+		default:
+			defer func() { _ = c.workload.Close() }()
+			active = append(active, c)
+		}
+	}
+	if len(active) == 0 {
+		return nil
+	}
+	seen := s.exercise(ctx, faults, active)
+	s.close()
+	for _, c := range active {
+		if err := errors.Join(ctx.Err(), c.workload.Close()); err != nil {
+			return err
+		}
+		if err := s.judge(ctx, c, seen); err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+// observations are what the workloads of a test have in common.
+type observations struct {
+	faults   nemesis.Report
+	timeline results.Timeline
+	duration time.Duration
+	recovers checker.Result
+}
+
+// exercise runs the clients under the faults, and then makes the final reads on the healed store.
+func (s *subject) exercise(ctx context.Context, faults nemesis.Nemesis, cells []*cell) (seen observations) {
+	injector := faults.Prepare(nemesis.Config{
+		Cluster: s.cluster, Capabilities: s.status.Capabilities, StopsPast: s.stopsPast(),
+		Start: s.start, Duration: s.test.Time, Seed: s.test.Seed,
+		Note: func(f, text string) {
+			for _, c := range cells {
+				c.workload.Note(f, text)
+			}
+		},
+	})
+	watching, stopWatching := context.WithCancel(ctx)
+	var watchers, clients sync.WaitGroup
+	m := newMonitor(s)
+	watchers.Go(func() { m.run(watching) })
+	if s.cluster != nil {
+		watchers.Go(func() { injector.Supervise(watching) })
+	}
+
+	stop := make(chan struct{})
+	for _, c := range cells {
+		clients.Go(func() { c.workload.Run(ctx, stop) })
+	}
+	seen.faults = injector.Run(ctx)
+	seen.duration = time.Since(s.start)
+	close(stop)
+	clients.Wait()
+
+	// A write that a fast clock stamped is hidden from snapshots until the true time gets there.
+	wait(ctx, time.Until(seen.faults.Settled))
+	seen.recovers = s.awaitRecovery(ctx, injector)
+	for _, c := range cells {
+		clients.Go(func() { s.conclude(ctx, c, seen.recovers.Verdict == checker.Valid) })
+	}
+	clients.Wait()
+	stopWatching()
+	watchers.Wait()
+	seen.timeline = m.timeline(seen.faults, injector.Excuses)
+	return seen
+}
+
+// conclude waits for the replicas to agree, and reads them. The time allowed grows with the data.
+func (s *subject) conclude(ctx context.Context, c *cell, recovered bool) {
+	allowed := patience + s.test.Time/2
+	if !recovered {
+		allowed = 5 * time.Second
+	}
+	converging, cancel := context.WithTimeout(ctx, allowed)
+	defer cancel()
+	c.converges = c.workload.Converge(converging, s.profile.LocalReads)
+	if !recovered && c.converges.Verdict == checker.Invalid {
+		c.converges = checker.Result{Verdict: checker.Unknown, Reason: "the replicas differ, on a cluster that has not recovered"}
+	}
+	reading, cancel := context.WithTimeout(ctx, allowed)
+	defer cancel()
+	c.unfinished = c.workload.Finish(reading)
+}
+
+// wait reports false if ctx ended first.
+func wait(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}

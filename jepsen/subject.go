@@ -1,0 +1,196 @@
+package jepsen
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/cluster"
+	"github.com/ordo-kv/ordo/jepsen/nemesis"
+	"github.com/ordo-kv/ordo/jepsen/workload"
+	"github.com/ordo-kv/ordo/kv"
+)
+
+type statusReporter interface {
+	Status(ctx context.Context) (kv.Status, error)
+}
+
+// subject is the running store that a test is about.
+type subject struct {
+	test    Test
+	profile Profile
+	// cluster is nil if the store was running already.
+	cluster *cluster.Cluster
+	nodes   []workload.Node
+	status  kv.Status
+	prefix  string
+	// start is time 0 of the histories.
+	start time.Time
+
+	mu    sync.Mutex
+	exits []cluster.Exit
+}
+
+func openSubject(ctx context.Context, test Test) (*subject, error) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	s := &subject{test: test, profile: test.Target.Profile()}
+	open := s.launch
+	if len(test.Endpoints) > 0 {
+		open = s.connect
+	}
+	err := open(ctx)
+	if err == nil {
+		err = s.introduce(ctx)
+	}
+	if err != nil {
+		s.close()
+		return nil, fmt.Errorf("%s: %w", s.profile.Name, err)
+	}
+	s.start = time.Now()
+	return s, nil
+}
+
+func (s *subject) launch(ctx context.Context) (err error) {
+	s.cluster, err = cluster.Start(ctx, cluster.Config{
+		Store: s.test.Target, Nodes: s.test.Nodes, Logs: s.test.Out, Env: s.test.Env,
+		OnExit: func(exit cluster.Exit) {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			s.exits = append(s.exits, exit)
+		},
+	})
+	if err != nil {
+		return err
+	}
+	for _, n := range s.cluster.Nodes() {
+		s.nodes = append(s.nodes, workload.Node{ID: n.ID(), Client: n.Client()})
+	}
+	return nil
+}
+
+func (s *subject) connect(ctx context.Context) error {
+	s.prefix = "ordo-test/" + rand.Text()[:8] + "/"
+	for _, endpoint := range s.test.Endpoints {
+		client, err := s.test.Target.Connect(endpoint)
+		if err != nil {
+			return err
+		}
+		s.nodes = append(s.nodes, workload.Node{ID: endpoint, Client: client})
+		attempt, cancel := context.WithTimeout(ctx, 10*time.Second)
+		err = client.Ready(attempt)
+		cancel()
+		if err != nil {
+			return fmt.Errorf("%s is not ready: %w", endpoint, err)
+		}
+	}
+	return nil
+}
+
+// introduce learns what the store can do, and sees that it serves what the test will ask of it.
+func (s *subject) introduce(ctx context.Context) (err error) {
+	first := s.nodes[0].Client
+	if reporter, ok := first.(statusReporter); ok {
+		if s.status, err = reporter.Status(ctx); err != nil {
+			return err
+		}
+	}
+	s.status.Capabilities = slices.Concat(s.status.Capabilities, s.profile.Capabilities)
+	_, err = first.Get(ctx, kv.GetRequest{Key: s.prefix + "probe", ReadOptions: kv.ReadOptions{Consistency: s.test.Consistency}})
+	if errors.Is(err, kv.ErrInvalid) {
+		return err
+	}
+	return s.awaitService(ctx)
+}
+
+// awaitService waits until each node has taken a write and answered a read.
+func (s *subject) awaitService(ctx context.Context) error {
+	var nodes errgroup.Group
+	for _, n := range s.nodes {
+		nodes.Go(func() error {
+			var reason error
+			for {
+				err := s.probe(ctx, n.Client)
+				if reason == nil || ctx.Err() == nil {
+					reason = err
+				}
+				if err == nil {
+					return nil
+				}
+				refused := errors.Is(err, kv.ErrUnauthorized) || errors.Is(err, kv.ErrForbidden)
+				if refused || !wait(ctx, 50*time.Millisecond) {
+					return fmt.Errorf("%s does not serve: %w", n.ID, reason)
+				}
+			}
+		})
+	}
+	return nodes.Wait()
+}
+
+func (s *subject) probe(ctx context.Context, client cluster.Client) error {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	if err := client.Ready(ctx); err != nil {
+		return err
+	}
+	key := s.prefix + "probe/" + rand.Text()[:8]
+	if _, err := client.Put(ctx, kv.PutRequest{Key: key, Value: []byte("probe")}); err != nil {
+		return err
+	}
+	_, err := client.Get(ctx, kv.GetRequest{Key: key})
+	return err
+}
+
+// awaitRecovery first gives a node that crashed another life, so that its data can still be checked.
+func (s *subject) awaitRecovery(ctx context.Context, injector *nemesis.Injector) checker.Result {
+	allowed := patience
+	for _, exit := range s.exitsSoFar() {
+		if !injector.Excuses(exit) {
+			allowed = patience / 4 // The promise is broken already.
+			_ = s.cluster.Node(exit.Node).Start()
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, allowed)
+	defer cancel()
+	if err := s.awaitService(ctx); err != nil {
+		return checker.Result{Verdict: checker.Unknown, Reason: fmt.Sprintf("%v after the faults ended, %v", allowed, err)}
+	}
+	return checker.Result{Verdict: checker.Valid}
+}
+
+func (s *subject) exitsSoFar() []cluster.Exit {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clone(s.exits)
+}
+
+func (s *subject) stopsPast() time.Duration {
+	if !s.profile.StopsOnBadClock {
+		return 0
+	}
+	return fromMilliseconds(s.status.Clock.MaxOffsetMS * 0.8)
+}
+
+func (s *subject) sinceStartMS(t time.Time) float64 {
+	return float64(t.Sub(s.start).Microseconds()) / 1000
+}
+
+func (s *subject) close() {
+	if s.cluster != nil {
+		_ = s.cluster.Close()
+		return
+	}
+	for _, n := range s.nodes {
+		if closer, ok := n.Client.(io.Closer); ok {
+			_ = closer.Close()
+		}
+	}
+}

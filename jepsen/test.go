@@ -1,0 +1,118 @@
+// Package jepsen tests replicated stores in the manner of Jepsen: it starts a cluster, runs clients
+// against it while a nemesis injects faults, heals it, and checks what the clients saw against what
+// the store promises.
+package jepsen
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/ordo-kv/ordo/internal/shell"
+	"github.com/ordo-kv/ordo/jepsen/cluster"
+	"github.com/ordo-kv/ordo/jepsen/nemesis"
+	"github.com/ordo-kv/ordo/jepsen/workload"
+	"github.com/ordo-kv/ordo/kv"
+)
+
+// DefaultTime is how long clients run, unless a Test says otherwise.
+const DefaultTime = 8 * time.Second
+
+// By default the workloads of a cluster share sharedRate, though each has at least leastRate.
+const (
+	sharedRate = 120
+	leastRate  = 20
+	mostRate   = 100_000
+)
+
+// Test is one cluster under one nemesis. Only Target and Out are required.
+type Test struct {
+	Target Target
+	// Workloads share the cluster, on separate keys. The default is register.
+	Workloads []string
+	// Nemesis has the names of faults, joined with commas. The default is none.
+	Nemesis string
+	// Nodes is by default 3, or 5 for a nemesis whose shape needs them.
+	Nodes int
+	// Endpoints, if there are any, are the nodes of a running cluster to use in place of a new one.
+	// It gets no faults, and the keys go under a fresh prefix.
+	Endpoints []string
+	Time      time.Duration
+	// Rate is each workload's operations per second.
+	Rate float64
+	// Seed decides the faults and the operations.
+	Seed int64
+	// Consistency is the level of reads. The default is the store's.
+	Consistency kv.Consistency
+	// Env holds further environment variables for the nodes, as NAME=value.
+	Env []string
+	// Out is the folder for the nodes' logs, and for history.jsonl and result.json. With several
+	// workloads, each has those two in a folder of its name.
+	Out string
+}
+
+// resolve fills in the defaults, and refuses a test that cannot be run.
+func (t Test) resolve() (Test, nemesis.Nemesis, error) {
+	faults, err := nemesis.Parse(cmp.Or(t.Nemesis, "none"))
+	if err != nil {
+		return t, faults, err
+	}
+	if len(t.Workloads) == 0 {
+		t.Workloads = []string{"register"}
+	}
+	for i, name := range t.Workloads {
+		if err := workload.Validate(name); err != nil {
+			return t, faults, err
+		}
+		if slices.Contains(t.Workloads[:i], name) {
+			return t, faults, fmt.Errorf("the workload %s is named twice", name)
+		}
+	}
+	t.Nemesis, t.Time = faults.String(), cmp.Or(t.Time, DefaultTime)
+	t.Nodes = cmp.Or(len(t.Endpoints), t.Nodes, faults.Nodes())
+	t.Rate = cmp.Or(t.Rate, float64(max(leastRate, sharedRate/len(t.Workloads))))
+	switch {
+	case t.Target == nil || t.Out == "":
+		err = errors.New("a test needs a Target and an Out folder")
+	case t.Nodes < 1 || t.Nodes > cluster.MaxNodes:
+		err = fmt.Errorf("a cluster has from 1 to %d nodes, not %d", cluster.MaxNodes, t.Nodes)
+	case t.Time < 0:
+		err = fmt.Errorf("the time must be above zero, not %v", t.Time)
+	case !(t.Rate >= 0.1 && t.Rate <= mostRate):
+		err = fmt.Errorf("the rate must be from 0.1 to %d operations a second, not %v", mostRate, t.Rate)
+	case len(t.Endpoints) > 0 && t.Nemesis != "none":
+		err = fmt.Errorf("a running cluster gets no faults, so its nemesis must be none, not %s", t.Nemesis)
+	}
+	return t, faults, err
+}
+
+// command returns the command line that repeats a resolved test, if there is one.
+func (t Test) command() string {
+	flags := t.Target.Profile().Flags
+	if len(flags) == 0 {
+		return ""
+	}
+	words := slices.Concat([]string{"ordo", "test"}, flags, []string{
+		"--workload", strings.Join(t.Workloads, ","), "--nemesis", t.Nemesis, "--nodes", strconv.Itoa(t.Nodes),
+		"--time", t.Time.String(), "--rate", strconv.FormatFloat(t.Rate, 'f', -1, 64), "--seed", strconv.FormatInt(t.Seed, 10),
+	})
+	if t.Consistency != "" {
+		words = append(words, "--consistency", string(t.Consistency))
+	}
+	if len(t.Endpoints) > 0 {
+		words = append(words, "--endpoints", strings.Join(t.Endpoints, ","))
+	}
+	return shell.Join(words)
+}
+
+// folder returns where under Out a workload's files go.
+func (t Test) folder(workload string) string {
+	if len(t.Workloads) == 1 {
+		return "."
+	}
+	return workload
+}

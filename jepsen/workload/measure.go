@@ -1,0 +1,137 @@
+package workload
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/ordo-kv/ordo/jepsen/history"
+	"github.com/ordo-kv/ordo/jepsen/results"
+	"github.com/ordo-kv/ordo/kv"
+)
+
+// span is a stretch of time in milliseconds.
+type span struct{ start, end float64 }
+
+func milliseconds(op *history.Op) float64 { return float64(op.Time) / 1e6 }
+
+func rounded(x float64) float64 { return math.Round(x*1000) / 1000 }
+
+func (w *Workload) measure(ops []history.Operation, run *results.Run) {
+	var latencies []float64
+	for _, o := range ops {
+		switch o.Type() {
+		case history.OK:
+			run.Ops.OK++
+			if changesState(o) {
+				run.Amounts.Acknowledged++
+			}
+			if milliseconds(o.Invoke) < run.DurationMS {
+				latencies = append(latencies, milliseconds(o.Complete)-milliseconds(o.Invoke))
+			}
+		case history.Fail:
+			run.Ops.Fail++
+		default:
+			run.Ops.Info++
+		}
+	}
+	if slices.Sort(latencies); len(latencies) > 0 {
+		run.Amounts.P50MS, run.Amounts.P99MS = rounded(latencies[len(latencies)/2]), rounded(latencies[len(latencies)*99/100])
+	}
+	troubled := mergeFaults(run.Faults)
+	run.Amounts.RecoveryMS = recovery(ops, troubled, len(w.config.Nodes))
+	if len(troubled) == 0 {
+		troubled = []span{{0, run.DurationMS}}
+	}
+	run.Amounts.Served, run.Amounts.ServedByNode = served(ops, troubled, w.config.clients(), run.DurationMS)
+}
+
+func changesState(o history.Operation) bool {
+	if o.F() != "txn" {
+		return o.F() != "read"
+	}
+	for step := range o.Value().Items() {
+		if step.At(0).Name() != "r" {
+			return true
+		}
+	}
+	return false
+}
+
+// answered reports whether the store served an operation. A rejected compare-and-set was served.
+func answered(o history.Operation) bool {
+	if o.Type() != history.Fail {
+		return o.Type() == history.OK
+	}
+	code, _, _ := strings.Cut(o.Complete.Error, ":")
+	return slices.Contains([]kv.Code{kv.ErrPrecondition, kv.ErrConflict, kv.ErrLocked, kv.ErrNotHolder}, kv.Code(code))
+}
+
+// mergeFaults returns the times at which any fault was active, in order.
+func mergeFaults(faults []results.Fault) (merged []span) {
+	byStart := func(a, b results.Fault) int { return cmp.Compare(a.StartMS, b.StartMS) }
+	for _, f := range slices.SortedFunc(slices.Values(faults), byStart) {
+		if last := len(merged) - 1; last >= 0 && f.StartMS <= merged[last].end {
+			merged[last].end = max(merged[last].end, f.EndMS)
+		} else {
+			merged = append(merged, span{f.StartMS, f.EndMS})
+		}
+	}
+	return merged
+}
+
+// served weighs each operation by the time until its client's next. Counting operations would
+// flatter a store that makes clients wait, since they then send few.
+func served(ops []history.Operation, during []span, clients int, stoppedMS float64) (float64, map[string]float64) {
+	good, all := map[string]float64{}, map[string]float64{}
+	var totalGood, total float64
+	next := slices.Repeat([]float64{stoppedMS}, clients)
+	for _, o := range slices.Backward(ops) {
+		process, _ := o.Invoke.Process.Int()
+		id, start := int(process)%clients, min(milliseconds(o.Invoke), stoppedMS)
+		weight := 0.0
+		for _, s := range during {
+			weight += max(0, min(s.end, next[id])-max(s.start, start))
+		}
+		if next[id] = start; weight == 0 {
+			continue
+		}
+		all[o.Invoke.Node], total = all[o.Invoke.Node]+weight, total+weight
+		if answered(o) {
+			good[o.Invoke.Node], totalGood = good[o.Invoke.Node]+weight, totalGood+weight
+		}
+	}
+	if total == 0 {
+		return 0, nil
+	}
+	for node, weight := range all {
+		all[node] = rounded(good[node] / weight)
+	}
+	return rounded(totalGood / total), all
+}
+
+// recovery returns nil if there was no fault, or some node never served after one.
+func recovery(ops []history.Operation, faults []span, nodes int) *float64 {
+	answers := make(map[string][]float64)
+	for _, o := range ops {
+		if answered(o) {
+			answers[o.Invoke.Node] = append(answers[o.Invoke.Node], milliseconds(o.Complete))
+		}
+	}
+	if len(faults) == 0 || len(answers) < nodes {
+		return nil
+	}
+	longest := 0.0
+	for _, times := range answers {
+		slices.Sort(times)
+		for _, fault := range faults {
+			first, _ := slices.BinarySearch(times, fault.end)
+			if first == len(times) {
+				return nil
+			}
+			longest = max(longest, times[first]-fault.end)
+		}
+	}
+	return new(rounded(longest))
+}

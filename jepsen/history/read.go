@@ -6,9 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"unsafe"
 
-	"github.com/ordo-kv/ordo/internal/memlimit"
 	"github.com/ordo-kv/ordo/internal/textfile"
 )
 
@@ -18,7 +16,6 @@ const (
 	windowSize   = 64 << 10
 	// An entry longer than this is measured before it is built, so that refusing it costs little.
 	largeEntry = 1 << 20
-	chunkOps   = 4096
 )
 
 // Read reads a history in any of Jepsen's forms, which it tells apart by their content: EDN (bare
@@ -27,11 +24,12 @@ const (
 //
 // Input that is malformed or cut short gives an *Error. If ctx ends, Read returns its cause.
 func Read(ctx context.Context, input io.Reader) (History, error) {
-	source, err := textfile.NewReader(input)
+	entries := newCollector(input)
+	source, err := textfile.NewReader(entries)
 	if err != nil {
 		return nil, err
 	}
-	r := &reader{ctx: ctx, source: source, line: 1}
+	r := &reader{ctx: ctx, source: source, line: 1, entries: entries}
 	structured, err := r.isStructured()
 	if err != nil {
 		return nil, err
@@ -44,44 +42,23 @@ func Read(ctx context.Context, input io.Reader) (History, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := memlimit.Reserve(ctx, memlimit.Size(r.count)*memlimit.Size(unsafe.Sizeof(Op{}))); err != nil {
-		return nil, err
-	}
-	h := make(History, 0, r.count)
-	for i, chunk := range r.chunks {
-		if ctx.Err() != nil {
-			return nil, context.Cause(ctx)
-		}
-		h, r.chunks[i] = append(h, chunk...), nil
-	}
-	return h, nil
+	return entries.history(ctx)
 }
 
 // reader slides a window over the input, and hands whole entries in it to a parser.
 type reader struct {
-	ctx    context.Context
-	source io.Reader
-	buffer []byte
-	window []byte // the part of buffer that is not yet consumed
-	atEnd  bool   // the window holds all that is left
-	line   int    // of the window's first byte
-	parser parser
-
-	chunks []History // growing one slice would copy a large history many times over
-	count  int
+	ctx     context.Context
+	source  io.Reader
+	buffer  []byte
+	window  []byte // the part of buffer that is not yet consumed
+	atEnd   bool   // the window holds all that is left
+	line    int    // of the window's first byte
+	parser  parser
+	entries *collector
 }
 
 func (r *reader) errorf(format string, args ...any) error {
 	return &Error{Line: r.line, Cause: fmt.Sprintf(format, args...)}
-}
-
-func (r *reader) add(op Op) {
-	if r.count%chunkOps == 0 {
-		r.chunks = append(r.chunks, make(History, 0, min(r.count+chunkOps/16, chunkOps)))
-	}
-	last := &r.chunks[len(r.chunks)-1]
-	*last = append(*last, op)
-	r.count++
 }
 
 func (r *reader) consume(n int) {
@@ -202,17 +179,17 @@ func (r *reader) readEntry() error {
 	for measured := false; ; {
 		p := r.parser.start(r.window)
 		p.skipping = len(r.window) > largeEntry && !measured
-		op := Op{Index: r.count, Line: r.line}
+		op := Op{Index: r.entries.count, Line: r.line}
 		found, err := p.entry(&op)
 		switch {
 		case err == nil && p.skipping:
 			measured = true
 		case err == nil:
-			if found {
-				r.add(op)
-			}
 			r.consume(p.pos)
-			return nil
+			if !found {
+				return nil
+			}
+			return r.entries.add(r.ctx, op)
 		case !errors.Is(err, errShort):
 			r.consume(p.pos)
 			return r.errorf("%v", err)

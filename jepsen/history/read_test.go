@@ -211,6 +211,21 @@ func TestALargeEntryIsRead(t *testing.T) {
 	}
 }
 
+func TestALongHistoryIsWholeWhateverItsSizeSuggests(t *testing.T) {
+	short, long := strings.Repeat("0 :ok :read 1\n", 30_000), strings.Repeat("0 :ok :read 1"+strings.Repeat(" ", 150)+"\n", 30_000)
+	for _, text := range []string{short + long, long + short + short + short} {
+		h := mustRead(t, text)
+		if len(h) != strings.Count(text, "\n") {
+			t.Errorf("got %d entries", len(h))
+		}
+		for i, op := range h {
+			if op.Line != i+1 {
+				t.Fatalf("entry %d is from line %d", i, op.Line)
+			}
+		}
+	}
+}
+
 func TestReadStopsWithItsContext(t *testing.T) {
 	ctx, cancel := context.WithCancelCause(t.Context())
 	cause := errors.New("enough")

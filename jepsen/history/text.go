@@ -47,12 +47,12 @@ func (r *reader) readText() error {
 		if err := r.readLine(&state, line, end < 0); err != nil {
 			return err
 		}
-		if r.count > 0 && !state.logged && state.stray != nil {
+		if r.entries.count > 0 && !state.logged && state.stray != nil {
 			return state.stray
 		}
 		r.consume(len(line))
 	}
-	if r.count == 0 {
+	if r.entries.count == 0 {
 		return state.stray
 	}
 	return nil
@@ -78,7 +78,7 @@ func (r *reader) readLine(state *textState, line []byte, unterminated bool) erro
 		}
 		return nil
 	}
-	if r.count == 0 {
+	if r.entries.count == 0 {
 		state.logged = start > 0
 	}
 	state.prefix = append(state.prefix[:0], text[:start]...)
@@ -87,13 +87,12 @@ func (r *reader) readLine(state *textState, line []byte, unterminated bool) erro
 	} else {
 		line = text[:len(text)+1] // with the space that ends its last token
 	}
-	op := Op{Index: r.count, Line: r.line}
+	op := Op{Index: r.entries.count, Line: r.line}
 	if err := r.parser.start(line[start:]).textEntry(&op, unterminated); err != nil {
 		return r.errorf("%v", err)
 	}
 	state.inError = op.Error != "" || op.IsNemesis()
-	r.add(op)
-	return nil
+	return r.entries.add(r.ctx, op)
 }
 
 func cutField(text []byte) (field, rest []byte) {

@@ -129,18 +129,24 @@ func TestAgreesWithPorcupine(t *testing.T) {
 	}
 }
 
+func mustCompile(t *testing.T, h history.History) *register {
+	t.Helper()
+	parts, err := byPairs(h, Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	r, err := newRegister(parts[0], history.Value{}, true)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return r
+}
+
 // The search and the zones share no code, so each is an oracle for the other on long histories.
 func TestSearchAgreesWithZones(t *testing.T) {
 	for seed := range 150 * *rounds {
 		h := uniqueValues.simulate(uint64(seed), shape{ops: 500, clients: 2 + seed%12, crashes: 0.02, bugs: 0.004})
-		parts, err := byPairs(h, Options{})
-		if err != nil {
-			t.Fatal(err)
-		}
-		r, err := newRegister(parts[0], history.Value{}, true)
-		if err != nil {
-			t.Fatal(err)
-		}
+		r := mustCompile(t, h)
 		machine, calls := registerSearch(r.observable())
 		searched := searching(r.part, machine, calls, r.explainSearch)(t.Context(), 1<<30)
 		if zoned := r.decide(t.Context(), 0); searched.verdict != zoned.verdict || searched.prefix != zoned.prefix {
@@ -164,14 +170,7 @@ func TestAmountsCountOnlyWhatIsCertain(t *testing.T) {
 	for _, w := range []workload{uniqueValues, repeatedValues} {
 		for seed := range 1000 * *rounds {
 			h := w.simulate(uint64(seed), shape{ops: 40, clients: 1 + seed%6, values: 6, crashes: 0.05})
-			parts, err := byPairs(h, Options{})
-			if err != nil {
-				t.Fatal(err)
-			}
-			r, err := newRegister(parts[0], history.Value{}, true)
-			if err != nil {
-				t.Fatal(err)
-			}
+			r := mustCompile(t, h)
 			l := newLifetimes(r)
 			if stale, _ := l.staleReads(h); stale > 0 || l.lostWrites() > 0 {
 				t.Fatalf("seed %d: %d stale reads and %d lost writes in a valid history\n%s", seed, stale, l.lostWrites(), listing(h))

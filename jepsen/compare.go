@@ -26,7 +26,7 @@ type Comparison struct {
 	Nemeses []string
 	// Each is what the tests have in common. Its Out is the folder for all of them.
 	Each Test
-	// Parallel is how many clusters run at once. The default is 3 for each processor, up to 12.
+	// Parallel is how many clusters run at once. The default is 2 for each processor, up to 12.
 	Parallel int
 	// Done, if not nil, is called with the results of each test as it ends, one call at a time.
 	Done func([]results.Run)
@@ -47,7 +47,7 @@ func Compare(ctx context.Context, c Comparison) ([]results.Run, error) {
 		running   errgroup.Group
 		reporting sync.Mutex
 	)
-	running.SetLimit(cmp.Or(c.Parallel, min(12, 3*runtime.GOMAXPROCS(0))))
+	running.SetLimit(cmp.Or(c.Parallel, min(12, 2*runtime.GOMAXPROCS(0))))
 	outcomes := make([][]results.Run, len(tests))
 	for i, test := range tests {
 		running.Go(func() error {

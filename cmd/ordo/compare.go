@@ -58,7 +58,7 @@ To have nemeses act together, join them with +.` + harnessHelp(),
 	flags.StringSliceVar(&f.nemeses, "nemeses", compareNemeses, "the faults")
 	flags.BoolVar(&f.full, "full", false, "default to every workload and every nemesis")
 	flags.StringVar(&f.sweep, "sweep", "", "skew: move one clock further at each step, to find where each store gives way")
-	flags.IntVar(&f.parallel, "parallel", 0, "clusters that run at once (default 3 for each processor, up to 12)")
+	flags.IntVar(&f.parallel, "parallel", 0, "clusters that run at once (default 2 for each processor, up to 12)")
 	completeFlag(cmd, "backends", append(node.Backends(), harnessEtcd)...)
 	completeFlag(cmd, "workloads", workload.Names()...)
 	completeFlag(cmd, "nemeses", nemesis.Names()...)

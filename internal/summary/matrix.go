@@ -58,7 +58,7 @@ func Matrix(w io.Writer, runs []results.Run) error {
 	}
 	if len(tables) > 0 {
 		add(fmt.Sprintf("Requests served during the fault: all / on the faulty nodes (%s)", workloads[0]), workloads[0], served)
-		add(fmt.Sprintf("Latency in ms: p50 / p99 (%s)", workloads[0]), workloads[0], latency)
+		add(fmt.Sprintf("Latency during the fault, in ms: p50 / p99 (%s)", workloads[0]), workloads[0], latency)
 	}
 	p.grids(titles, tables)
 	p.sweeps(runs)
@@ -148,7 +148,14 @@ func milliseconds(ms float64) string {
 }
 
 func latency(r results.Run) text {
-	return text{words: milliseconds(r.Amounts.P50MS) + "/" + milliseconds(r.Amounts.P99MS)}
+	p50, p99 := r.Amounts.FaultP50MS, r.Amounts.FaultP99MS
+	if len(r.Faults) == 0 && r.Ops.OK > 0 {
+		p50, p99 = &r.Amounts.P50MS, &r.Amounts.P99MS
+	}
+	if p50 == nil || p99 == nil {
+		return text{words: "-"}
+	}
+	return text{words: milliseconds(*p50) + "/" + milliseconds(*p99)}
 }
 
 func (p *page) promises(runs []results.Run) {
@@ -169,7 +176,7 @@ func (p *page) promises(runs []results.Run) {
 		p.paragraph(fmt.Sprintf("%-9s %-8s", printable(backend), verdict.words), text{words: words})
 	}
 	p.line("")
-	p.paragraph("", text{`"no" is what that store gives up, and breaks no promise. "yes*" held in this run, but is not promised.`, faint})
+	p.paragraph("", text{`"no" is what a store gives up, and breaks no promise. "yes*" held here, but is not promised.`, faint})
 }
 
 var outcomes = map[results.Promise]text{

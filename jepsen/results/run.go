@@ -100,6 +100,9 @@ type Amounts struct {
 	// P50MS and P99MS are latencies of the operations that succeeded.
 	P50MS float64 `json:"p50_ms"`
 	P99MS float64 `json:"p99_ms"`
+	// FaultP50MS and FaultP99MS are the same for those that began while a fault was active.
+	FaultP50MS *float64 `json:"fault_p50_ms,omitempty"`
+	FaultP99MS *float64 `json:"fault_p99_ms,omitempty"`
 }
 
 // Finding returns the finding of a check.

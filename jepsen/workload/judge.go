@@ -65,6 +65,9 @@ func (w *Workload) Judge(ctx context.Context, promised []Guarantee, run *results
 		if result.Verdict == checker.Valid && run.Amounts.Acknowledged == 0 {
 			result = checker.Result{Verdict: checker.Unknown, Reason: "no write succeeded"}
 		}
+		if reads, counted := result.Amounts["reads"]; result.Verdict == checker.Valid && counted && reads == 0 {
+			result = checker.Result{Verdict: checker.Unknown, Reason: "no read succeeded"}
+		}
 		takeAmounts(result.Amounts, &run.Amounts, c.narrow == nil)
 		owed := c.needs.followsFrom(promised) && !w.plan.unsafe && (!w.weakReads || c.needs.survivesWeakReads())
 		run.Findings = append(run.Findings, results.Finding{Check: c.name, Promised: owed, Command: c.command(), Result: result})

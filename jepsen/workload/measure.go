@@ -19,7 +19,6 @@ func milliseconds(op *history.Op) float64 { return float64(op.Time) / 1e6 }
 func rounded(x float64) float64 { return math.Round(x*1000) / 1000 }
 
 func (w *Workload) measure(ops []history.Operation, run *results.Run) {
-	var latencies []float64
 	for _, o := range ops {
 		switch o.Type() {
 		case history.OK:
@@ -27,24 +26,38 @@ func (w *Workload) measure(ops []history.Operation, run *results.Run) {
 			if changesState(o) {
 				run.Amounts.Acknowledged++
 			}
-			if milliseconds(o.Invoke) < run.DurationMS {
-				latencies = append(latencies, milliseconds(o.Complete)-milliseconds(o.Invoke))
-			}
 		case history.Fail:
 			run.Ops.Fail++
 		default:
 			run.Ops.Info++
 		}
 	}
-	if slices.Sort(latencies); len(latencies) > 0 {
-		run.Amounts.P50MS, run.Amounts.P99MS = rounded(latencies[len(latencies)/2]), rounded(latencies[len(latencies)*99/100])
+	whole, troubled := []span{{0, run.DurationMS}}, mergeFaults(run.Faults)
+	if p50, p99 := latency(ops, whole); p50 != nil {
+		run.Amounts.P50MS, run.Amounts.P99MS = *p50, *p99
 	}
-	troubled := mergeFaults(run.Faults)
+	run.Amounts.FaultP50MS, run.Amounts.FaultP99MS = latency(ops, troubled)
 	run.Amounts.RecoveryMS = recovery(ops, troubled, len(w.config.Nodes))
 	if len(troubled) == 0 {
-		troubled = []span{{0, run.DurationMS}}
+		troubled = whole
 	}
 	run.Amounts.Served, run.Amounts.ServedByNode = served(ops, troubled, w.config.clients(), run.DurationMS)
+}
+
+// latency returns nil if no operation that began during the spans succeeded.
+func latency(ops []history.Operation, during []span) (p50, p99 *float64) {
+	var all []float64
+	for _, o := range ops {
+		start := milliseconds(o.Invoke)
+		if o.Type() == history.OK && slices.ContainsFunc(during, func(s span) bool { return s.start <= start && start < s.end }) {
+			all = append(all, milliseconds(o.Complete)-start)
+		}
+	}
+	if len(all) == 0 {
+		return nil, nil
+	}
+	slices.Sort(all)
+	return new(rounded(all[len(all)/2])), new(rounded(all[len(all)*99/100]))
 }
 
 func changesState(o history.Operation) bool {

@@ -19,7 +19,7 @@ const (
 	// patientTimeout is for the operations before and after the faults.
 	patientTimeout = 10 * time.Second
 	retryPause     = 100 * time.Millisecond
-	// burst is the start of each period, in which half of the operations begin, so that they
+	// burst is the start of each period, in which a third of the operations begin, so that they
 	// overlap even at a low rate.
 	burst = 2 * time.Millisecond
 )
@@ -47,10 +47,10 @@ func (w *Workload) Run(ctx context.Context, stop <-chan struct{}) {
 
 // untilDue picks the moment of the next operation. A client that was held up does not catch up.
 func (c *client) untilDue() time.Duration {
-	period, now := c.period(), time.Since(c.Start)
+	period, now := c.period(), time.Since(c.Start)-c.phase
 	c.slot = max(c.slot, int(now/period))
 	spread := period
-	if c.pace.IntN(2) == 0 {
+	if c.pace.IntN(3) == 0 {
 		spread = min(burst, period)
 	}
 	return time.Duration(c.slot)*period + time.Duration(c.pace.Int64N(int64(spread)+1)) - now

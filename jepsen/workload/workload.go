@@ -37,6 +37,9 @@ type Config struct {
 	// Start is time 0 of the history, and History is the file to write it to.
 	Start   time.Time
 	History string
+
+	// phase keeps the bursts of the workloads that share a cluster apart.
+	phase time.Duration
 }
 
 // Workload is one run of one workload. Call Run, Converge, Finish, Close and Judge, in that order.
@@ -108,8 +111,10 @@ func New(name string, config Config) (*Workload, error) {
 	strong := []kv.Consistency{"", kv.Linearizable, kv.Quorum, kv.All}
 	w := &Workload{config: config, weakReads: !slices.Contains(strong, config.Consistency)}
 	w.config.Prefix += name + "/"
+	place := slices.Index(Names(), name)
+	w.config.phase = config.period() * time.Duration(place) / time.Duration(len(catalogue))
 	var err error
-	if w.plan, err = catalogue[slices.Index(Names(), name)].newPlan(&w.config); err != nil {
+	if w.plan, err = catalogue[place].newPlan(&w.config); err != nil {
 		return nil, err
 	}
 	if w.recorder, err = newRecorder(config.History, config.Start); err != nil {

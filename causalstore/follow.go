@@ -49,6 +49,11 @@ type transfer struct {
 
 // pull takes what a peer has. With wait, it first waits a while for there to be something.
 func (s *store) pull(ctx context.Context, node string, wait bool) (kv.RepairResult, error) {
+	if s.published.Load().draining {
+		if err := s.withStage(ctx, func() error { return nil }); err != nil {
+			return kv.RepairResult{}, err
+		}
+	}
 	t := &transfer{store: s, node: node, cursor: s.published.Load().applied}
 	if p := s.published.Load(); p.origin != "" && s.heard[node].Load() {
 		t.cursor = t.cursor.With(p.origin, math.MaxUint64) // the peer need not send this node's writes back
@@ -56,8 +61,8 @@ func (s *store) pull(ctx context.Context, node string, wait bool) (kv.RepairResu
 	p, err := t.next(ctx, wait)
 	switch {
 	case err != nil:
-	case !p.complete || s.published.Load().draining:
-		err = t.stage(ctx, p)
+	case !p.complete:
+		err = s.withStage(ctx, func() error { return t.stage(ctx, p) })
 	case len(p.records) > 0 || !s.heard[node].Load() || !s.published.Load().applied.Descends(p.progress.applied):
 		err = s.disk.Do(ctx, int(t.moved.Bytes), func(b *disk.Batch) error {
 			for _, k := range p.records {
@@ -89,18 +94,23 @@ func (t *transfer) next(ctx context.Context, wait bool) (page, error) {
 	return p, err
 }
 
-// stage keeps pages aside until the last has come, shows them all in one write, and then moves them
-// into place. Its writes ignore the caller's deadline, so that none is pending when it returns.
-func (t *transfer) stage(ctx context.Context, p page) error {
+// withStage waits for the stage, finishes with whatever a crash or an error left on it, and uses it.
+func (s *store) withStage(ctx context.Context, use func() error) error {
 	select {
-	case t.staging <- struct{}{}:
-		defer func() { <-t.staging }()
+	case s.staging <- struct{}{}:
+		defer func() { <-s.staging }()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	if err := t.clearStage(); err != nil {
+	if err := s.clearStage(); err != nil {
 		return err
 	}
+	return use()
+}
+
+// stage keeps pages aside until the last has come, shows them all in one write, and then moves them
+// into place. Its writes ignore the caller's deadline, so that none is pending when it returns.
+func (t *transfer) stage(ctx context.Context, p page) error {
 	// Another transfer may have brought most of it while this one waited.
 	t.cursor = t.cursor.Merge(t.published.Load().applied)
 	for process := p.process; ; {

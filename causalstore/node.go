@@ -73,20 +73,10 @@ func Open(env backend.Env) (kv.Store, error) {
 		}
 	}
 	s.register()
-	s.staging <- struct{}{}
-	s.running.Go(s.resume)
 	for node := range s.heard {
 		s.running.Go(func() { s.follow(node) })
 	}
 	return s, nil
-}
-
-// resume finishes with what the last process left staged.
-func (s *store) resume() {
-	defer func() { <-s.staging }()
-	if err := s.clearStage(); err != nil && s.ctx.Err() == nil {
-		s.env.Log.Warn("staged records are left for the next transfer", "cause", err)
-	}
 }
 
 func (s *store) register() {

@@ -6,11 +6,14 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ordo-kv/ordo/causalstore"
+	"github.com/ordo-kv/ordo/dvvstore"
 	"github.com/ordo-kv/ordo/hlcstore"
 	"github.com/ordo-kv/ordo/internal/backend"
 	"github.com/ordo-kv/ordo/kv"
 	"github.com/ordo-kv/ordo/lwwstore"
 	"github.com/ordo-kv/ordo/raftstore"
+	"github.com/ordo-kv/ordo/revstore"
 )
 
 // kind is a row of the table of backends.
@@ -28,6 +31,9 @@ var backends = []kind{
 	{name: "hlc", open: hlcstore.Open, capabilities: hlcstore.Capabilities, fixed: []string{"shards"}, shared: []string{"max-offset"}},
 	{name: "truetime", open: hlcstore.OpenTrueTime, capabilities: hlcstore.Capabilities, fixed: []string{"shards"}},
 	{name: "lww", open: lwwstore.Open, capabilities: lwwstore.Capabilities, fixed: []string{"replicas", "granularity"}, shared: []string{"peers"}},
+	{name: "dvv", open: dvvstore.Open, capabilities: dvvstore.Capabilities, fixed: []string{"replicas"}, shared: []string{"peers"}},
+	{name: "revtree", open: revstore.Open, capabilities: revstore.Capabilities, fixed: []string{"replicas"}, shared: []string{"peers"}},
+	{name: "causal", open: causalstore.Open, capabilities: causalstore.Capabilities, shared: []string{"peers"}},
 }
 
 // Backends returns the names of the backends, from the strongest order to the weakest.

@@ -252,3 +252,32 @@ func TestLibrarySeesNoFailureWhileAFollowerIsAway(t *testing.T) {
 		t.Fatal(err)
 	}
 }
+
+func TestFollowerWithAStalledMachineStillAnswersHeartbeats(t *testing.T) {
+	c := start(t, storetest.Config{Nodes: 2, Setup: func(env *backend.Env) { env.Options.ElectionTimeout = 5 * testElection }})
+	leader := c.leader()
+	follower := c.Others(leader)[0]
+	defer stall(on(follower))()
+	c.until("the follower holds the leader back", func() bool {
+		_, err := on(leader).Propose(brief(t), []byte("x"))
+		return err != nil
+	})
+	term := on(follower).raft.CurrentTerm()
+	heartbeat := encodeAppend(nil, &raft.AppendEntriesRequest{Term: term})
+	if _, err := on(leader).transport.call(raft.ServerID(follower.ID), "append", heartbeat, storetest.Patience/10); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestSpareFollowerTakesOverWhenTheQuickOneFails(t *testing.T) {
+	c := start(t, storetest.Config{})
+	for _, cut := range c.Nodes {
+		for range 10 {
+			c.commit(0, c.Nodes, "with all")
+		}
+		c.Isolate(cut, link.Hold)
+		c.commit(0, c.Others(cut), "without one")
+		c.Heal()
+		c.agreed(0)
+	}
+}

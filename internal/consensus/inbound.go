@@ -57,6 +57,9 @@ func (t *transport) answerAppend(ctx context.Context, from raft.RPCHeader, messa
 	req.LeaderCommitIndex = min(committed, lastIndexOf(req))
 	// Before the entries are applied, so that whoever waits for them finds the node caught up.
 	t.g.state.horizon.CompareAndSwap(0, committed)
+	if lastIndexOf(req) > 0 {
+		t.awaitMachine(ctx)
+	}
 	t.appending.RLock()
 	resp, err := deliver[raft.AppendEntriesResponse](ctx, t, req)
 	t.appending.RUnlock()
@@ -69,6 +72,17 @@ func (t *transport) answerAppend(ctx context.Context, from raft.RPCHeader, messa
 		}
 	}
 	return encodeAppended(reply, resp), nil
+}
+
+// awaitMachine holds a request back while the machine is far behind, which slows the leader down.
+// The library would instead block its main loop on a full queue, and miss heartbeats.
+func (t *transport) awaitMachine(ctx context.Context) {
+	const backlog = 64 // entries; the queue holds 128 batches of them
+	if queued := t.g.raft.AppliedIndex(); queued > t.g.Applied().Index+backlog {
+		ctx, cancel := context.WithTimeout(ctx, appendPatience/2)
+		defer cancel()
+		_ = t.g.AwaitApplied(ctx, queued-backlog) // late is better than never
+	}
 }
 
 func (t *transport) answerCandidacy(ctx context.Context, from string, message []byte) ([]byte, error) {

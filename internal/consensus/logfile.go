@@ -78,7 +78,7 @@ func openBolt(path string, readOnly bool) (boltStore, error) {
 		InitialMmapSize: mappedBytes,
 		NoFreelistSync:  true,
 		NoStatistics:    true,
-		FreelistType:    bbolt.FreelistArrayType,
+		FreelistType:    bbolt.FreelistMapType,
 	}})
 }
 

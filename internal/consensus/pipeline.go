@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"context"
 	"net"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -17,6 +18,8 @@ const (
 	// pipelineKeepalive is how often a request with no news is sent, to find a broken stream.
 	pipelineKeepalive = 200 * time.Millisecond
 	streamBufferBytes = 64 << 10
+	// spareInterval is the least time between requests to a follower that the majority does without.
+	spareInterval = 8 * time.Millisecond
 )
 
 // pipeline sends entries to a follower that is in step, without waiting for its answers. It has a
@@ -29,6 +32,11 @@ type pipeline struct {
 	cancel   context.CancelFunc
 	sent     chan *exchange
 	answered chan raft.AppendFuture
+
+	// spare is set while others make a majority before this follower answers. It then gets several
+	// entries at a time, and syncs once for them all. If the others slow down, it answers first
+	// and is spare no more.
+	spare atomic.Bool
 
 	buffer     wire.Writer
 	lastCommit uint64
@@ -68,7 +76,9 @@ func (p *pipeline) Close() error {
 
 func (p *pipeline) AppendEntries(req *raft.AppendEntriesRequest, resp *raft.AppendEntriesResponse) (raft.AppendFuture, error) {
 	e := &exchange{began: time.Now(), req: req, resp: resp}
-	if len(req.Entries) == 0 && req.LeaderCommitIndex == p.lastCommit && e.began.Sub(p.lastSent) < pipelineKeepalive {
+	quiet, news := e.began.Sub(p.lastSent), len(req.Entries) > 0 || req.LeaderCommitIndex != p.lastCommit
+	if !news && quiet < pipelineKeepalive || p.spare.Load() && quiet < spareInterval {
+		req.Entries = nil // the library offers them again with the next entry, or after commitNotice
 		return e, p.ctx.Err()
 	}
 	trim(req)
@@ -92,6 +102,9 @@ func (p *pipeline) readAnswers() {
 			return
 		}
 		e := <-p.sent
+		if len(e.req.Entries) > 0 {
+			p.spare.Store(p.t.majorityWithout(p.to, progress{e.req.Term, lastIndexOf(e.req)}))
+		}
 		if p.t.accept(p.to, e.req, reply, e.resp) != nil {
 			return
 		}

@@ -123,6 +123,17 @@ func (t *transport) matched(id string, term uint64) uint64 {
 	return 0
 }
 
+// majorityWithout reports whether a majority has come this far, not counting one follower.
+func (t *transport) majorityWithout(id string, p progress) bool {
+	others, needed := t.g.otherVoters()
+	for _, other := range others {
+		if other != id && t.matched(other, p.term) >= p.index {
+			needed--
+		}
+	}
+	return needed <= 0
+}
+
 func (t *transport) canvass(id raft.ServerID, c candidacy) (term uint64, granted bool, err error) {
 	reply, err := t.call(id, "vote", c.encode(), 2*t.g.env.Options.ElectionTimeout)
 	if err != nil {

@@ -3,7 +3,6 @@ package hlcstore
 import (
 	"context"
 	"errors"
-	"hash/fnv"
 	"sync"
 	"time"
 
@@ -19,13 +18,7 @@ const (
 	maxHandOverLag = 64
 )
 
-// shardOf is part of the format on disk.
-func (s *store) shardOf(key string) int {
-	hash := fnv.New64a()
-	_, _ = hash.Write([]byte(key))
-	// FNV's low bits depend only on the low bits of the key's bytes.
-	return int((hash.Sum64() * 0x9e3779b97f4a7c15 >> 32) % uint64(len(s.shards)))
-}
+func (s *store) shardOf(key string) int { return kv.ShardOf(key, len(s.shards)) }
 
 // favourite is the node that should lead a shard, so that leaders are spread.
 func favourite(sortedVoters []string, shard int) string {

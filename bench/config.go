@@ -1,0 +1,109 @@
+// Package bench measures replicated stores side by side: the same load on each, in interleaved
+// rounds, with what it cost them.
+package bench
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ordo-kv/ordo/client"
+	"github.com/ordo-kv/ordo/jepsen/cluster"
+	"github.com/ordo-kv/ordo/kv"
+)
+
+const maxClients = 10_000
+
+// System is one of the things compared.
+type System struct {
+	Name string
+	// Store is started afresh for each round. Its clients must also have kv.Store's Status.
+	Store cluster.Store
+	// Endpoints, if Store is nil, are the nodes of an Ordo cluster that already runs. Its keys under
+	// "bench/" are overwritten.
+	Endpoints []string
+	Options   []client.Option
+}
+
+// Config describes a benchmark. Every combination of its lists is a load, run on every system.
+type Config struct {
+	Systems []System
+	// Workloads are names from the function of that name.
+	Workloads []string
+	Clients   []int
+	Keys      []int
+	// Rates are requests a second over all clients. With 0, each sends as soon as it is answered.
+	Rates []int
+	// RTTs are round-trip times added between nodes.
+	RTTs []time.Duration
+
+	// Distribution is "uniform" or "zipfian". If it is empty, only the YCSB workloads are Zipfian.
+	Distribution string
+	ValueBytes   int
+	// Consistency is used on the systems that have such a level. The others keep their default.
+	Consistency kv.Consistency
+	// AtLeader sends each request to the leader or leaseholder of its key, where there is one.
+	// Otherwise the clients are spread over the nodes.
+	AtLeader bool
+
+	Nodes        int
+	Rounds       int
+	Warmup, Time time.Duration
+	Seed         int64
+	// Progress, if not nil, is called before each measurement.
+	Progress func(done, total int, next string)
+}
+
+func (c Config) validate() error {
+	for _, name := range c.Workloads {
+		if !slices.Contains(Workloads(), name) {
+			return fmt.Errorf("there is no workload %q; choose from %s", name, strings.Join(Workloads(), ", "))
+		}
+	}
+	levels := []kv.Consistency{"", kv.Linearizable, kv.Session, kv.Stale, kv.One, kv.Quorum, kv.All}
+	switch {
+	case len(c.Systems)*len(c.Workloads)*len(c.Clients)*len(c.Keys)*len(c.Rates)*len(c.RTTs) == 0:
+		return errors.New("there is nothing to measure: a list is empty")
+	case slices.Min(c.Clients) < 1 || slices.Max(c.Clients) > maxClients:
+		return fmt.Errorf("clients must be from 1 to %d", maxClients)
+	case slices.Min(c.Keys) < txnKeys || slices.Max(c.Keys) > maxKeys:
+		return fmt.Errorf("keys must be from %d to %d", txnKeys, maxKeys)
+	case slices.Min(c.Rates) < 0 || slices.Min(c.RTTs) < 0 || c.Warmup < 0:
+		return errors.New("a rate, a round-trip time or a warm-up cannot be negative")
+	case c.Rounds < 1 || c.Time <= 0:
+		return errors.New("rounds and time must be positive")
+	case c.ValueBytes < 0 || c.ValueBytes > kv.MaxValueBytes:
+		return fmt.Errorf("the value size must be from 0 to %d bytes", kv.MaxValueBytes)
+	case c.Distribution != "" && c.Distribution != uniform && c.Distribution != zipfian:
+		return fmt.Errorf("the distribution %q is neither %s nor %s", c.Distribution, uniform, zipfian)
+	case !slices.Contains(levels, c.Consistency):
+		return fmt.Errorf("the consistency %q is not one of %q", c.Consistency, levels[1:])
+	case slices.Max(c.RTTs) > 0 && slices.ContainsFunc(c.Systems, func(s System) bool { return s.Store == nil }):
+		return errors.New("a round-trip time cannot be added to a cluster that is already running")
+	}
+	return nil
+}
+
+// loads returns the loads that share a cluster.
+func (c Config) loads(keys int, rtt time.Duration) []Load {
+	var loads []Load
+	for _, name := range c.Workloads {
+		distribution := c.Distribution
+		if distribution == "" {
+			distribution = workloadNamed(name).distribution
+		}
+		for _, clients := range c.Clients {
+			for _, rate := range c.Rates {
+				loads = append(loads, Load{
+					Workload: name, Distribution: distribution, Keys: keys, ValueBytes: c.ValueBytes,
+					Clients: clients, Rate: rate, RTTMS: milliseconds(rtt), AtLeader: c.AtLeader,
+				})
+			}
+		}
+	}
+	return loads
+}
+
+func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }

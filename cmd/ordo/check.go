@@ -28,6 +28,7 @@ type checkFlags struct {
 	json                   bool
 	timeout                time.Duration
 	maxMemory              memlimit.Size
+	html                   reportPage
 }
 
 func newCheckCommand() *cobra.Command {
@@ -67,6 +68,7 @@ Models:
 	flags.BoolVar(&f.json, "json", false, "print each result, with its explanation, as one line of JSON")
 	flags.DurationVar(&f.timeout, "timeout", 0, "answer unknown after this long on one file (default no limit)")
 	flags.Var(&f.maxMemory, "max-memory", "answer unknown past this much memory, such as 2GiB (default 3/4 of the machine's)")
+	f.html.bind(cmd)
 	return cmd
 }
 
@@ -102,6 +104,8 @@ type checkOutcome struct {
 	// note is a remark for a person, beside the verdict.
 	note string
 	err  error
+	// history is for --html.
+	history history.History
 }
 
 func (f *checkFlags) checkAll(cmd *cobra.Command, files []string) error {
@@ -109,6 +113,9 @@ func (f *checkFlags) checkAll(cmd *cobra.Command, files []string) error {
 	for _, file := range files {
 		outcome := f.checkWithinLimits(cmd, file)
 		if err := f.print(cmd, file, outcome); err != nil {
+			return err
+		}
+		if err := f.html.write(file, f.model, outcome); err != nil {
 			return err
 		}
 		verdict, badInput = verdict.And(outcome.result.Verdict), badInput || outcome.err != nil
@@ -161,7 +168,7 @@ func (f *checkFlags) checkFile(ctx context.Context, stdin io.Reader, file string
 		return checkOutcome{err: err}
 	}
 	result, err := models.Check(ctx, h, f.model, f.options)
-	return checkOutcome{result: result, note: f.note(h, result.Verdict), err: err}
+	return checkOutcome{result: result, note: f.note(h, result.Verdict), err: err, history: h}
 }
 
 func checkReadFile(ctx context.Context, stdin io.Reader, name string) (history.History, error) {

@@ -115,7 +115,7 @@ func (f *compareFlags) run(cmd *cobra.Command) error {
 	default:
 		return err
 	}
-	if err := summary.Matrix(cmd.OutOrStdout(), runs); err != nil {
+	if err := summary.Matrix(f.report.tables(cmd), runs); err != nil {
 		return err
 	}
 	return f.finish(cmd, comparison.Each.Out, results.Matrix{Runs: runs, Command: f.command(cmd)})
@@ -127,7 +127,7 @@ func (f *compareFlags) command(cmd *cobra.Command) string {
 	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
 		list, isList := flag.Value.(pflag.SliceValue)
 		switch {
-		case flag.Name == "out" || !flag.Changed && flag.Name != "seed":
+		case slices.Contains([]string{"out", "format", "junit"}, flag.Name) || !flag.Changed && flag.Name != "seed":
 		case flag.Name == "serve-flag":
 			for _, value := range f.serveFlags {
 				words = append(words, "--serve-flag="+value)

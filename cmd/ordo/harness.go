@@ -46,6 +46,7 @@ type harnessFlags struct {
 	test        jepsen.Test
 	consistency string
 	serveFlags  []string
+	report      reportFlags
 }
 
 func bindHarness(cmd *cobra.Command) *harnessFlags {
@@ -58,6 +59,7 @@ func bindHarness(cmd *cobra.Command) *harnessFlags {
 	flags.StringVar(&f.test.Out, "out", "", "folder for the results (default a new one in ordo-results)")
 	flags.StringVar(&f.consistency, "consistency", "", "level of reads, such as stale, one, or etcd's serializable (default the store's)")
 	flags.StringArrayVar(&f.serveFlags, "serve-flag", nil, "a flag for every node, as in --serve-flag=--crash-stop=false; may be repeated")
+	f.report.bind(cmd)
 	return f
 }
 
@@ -105,7 +107,7 @@ func (f *harnessFlags) finish(cmd *cobra.Command, out string, matrix results.Mat
 	if err := matrix.Save(out); err != nil {
 		return err
 	}
-	if _, err := fmt.Fprintln(cmd.OutOrStdout(), "Results:", out); err != nil {
+	if err := f.report.publish(cmd, out); err != nil {
 		return err
 	}
 	overall := results.Overall(matrix.Runs)

@@ -78,7 +78,7 @@ func (f *testFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	if err := summary.Test(cmd.OutOrStdout(), runs); err != nil {
+	if err := summary.Test(f.report.tables(cmd), runs); err != nil {
 		return err
 	}
 	return f.finish(cmd, test.Out, results.Matrix{Runs: runs, Command: runs[0].Command})

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/ordo-kv/ordo/bench"
+	pages "github.com/ordo-kv/ordo/jepsen/report"
 )
 
 // ErrNothingSucceeded is the error of a benchmark in which some load had no success at all.
@@ -78,7 +79,7 @@ func (o Options) Run(ctx context.Context, command string, stdout, stderr io.Writ
 	}
 	report.Command = command
 	if err = write(report, stdout); o.Out != "" {
-		err = errors.Join(err, report.Save(o.Out))
+		err = errors.Join(err, save(ctx, report, o.Out, stderr))
 	}
 	for _, r := range report.Results {
 		if err == nil && r.NotApplicable == "" && r.Succeeded == 0 {
@@ -86,6 +87,18 @@ func (o Options) Run(ctx context.Context, command string, stdout, stderr io.Writ
 		}
 	}
 	return report, err
+}
+
+// save writes bench.json and index.html.
+func save(ctx context.Context, measured bench.Report, dir string, stderr io.Writer) error {
+	if err := measured.Save(dir); err != nil {
+		return err
+	}
+	index, err := pages.Write(ctx, dir)
+	if err == nil {
+		_, err = fmt.Fprintln(stderr, "Report:", index)
+	}
+	return err
 }
 
 // showProgress draws a bar on a terminal, and elsewhere writes a line for each step.

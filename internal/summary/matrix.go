@@ -6,138 +6,76 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/internal/matrix"
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
-
-// questions says what each check asks. A matrix has a table for each of these, and no others.
-var questions = map[string]string{
-	"linearizable":        "Is each key linearizable?",
-	"serializable":        "Are transactions serializable?",
-	"strict-serializable": "Are transactions strictly serializable?",
-	"conserves-money":     "Do the accounts always add up?",
-	"keeps-adds":          "Does a set keep every acknowledged add?",
-	"counts-every-add":    "Does a counter end with every acknowledged add?",
-	"no-long-fork":        "Do readers agree on the order of writes?",
-	"no-causal-reverse":   "Is a write never seen without one that finished before it began?",
-	"causal":              "Are sessions causally consistent?",
-	"fenced":              "Has a lock one holder, with a rising token?",
-}
-
-func distinct(runs []results.Run, name func(results.Run) string) (names []string) {
-	for _, r := range runs {
-		if !slices.Contains(names, name(r)) {
-			names = append(names, name(r))
-		}
-	}
-	return names
-}
-
-func backendOf(r results.Run) string  { return r.Backend }
-func nemesisOf(r results.Run) string  { return r.Nemesis }
-func workloadOf(r results.Run) string { return r.Workload }
-
-func where(runs []results.Run, name func(results.Run) string, wanted string) []results.Run {
-	return slices.DeleteFunc(slices.Clone(runs), func(r results.Run) bool { return name(r) != wanted })
-}
 
 // Matrix prints a comparison: a table of nemeses against stores for each question, what the stores
 // promise, and every run in which a promise did not hold.
 func Matrix(w io.Writer, runs []results.Run) error {
 	p := newPage(w)
 	var titles []string
-	var tables [][][]text
-	add := func(title, workload string, cell func(results.Run) text) {
-		titles, tables = append(titles, title), append(tables, table(runs, workload, cell))
+	var grids [][][]text
+	add := func(title string, t matrix.Table, cell func(matrix.Cell) text) {
+		titles, grids = append(titles, fmt.Sprintf("%s (%s)", title, t.Workload)), append(grids, rows(t, cell))
 	}
-	workloads := distinct(runs, workloadOf)
-	for _, workload := range workloads {
-		for _, check := range checksAsked(where(runs, workloadOf, workload)) {
-			add(fmt.Sprintf("%s (%s)", questions[check], workload), workload, func(r results.Run) text { return answer(r, check) })
-		}
+	tables := matrix.Tables(runs)
+	for _, t := range tables {
+		add(t.Question, t, answer)
 	}
 	if len(tables) > 0 {
-		add(fmt.Sprintf("Requests served during the fault: all / on the faulty nodes (%s)", workloads[0]), workloads[0], served)
-		add(fmt.Sprintf("Latency during the fault, in ms: p50 / p99 (%s)", workloads[0]), workloads[0], latency)
+		add("Requests served during the fault: all / on the faulty nodes", tables[0], served)
+		add("Latency during the fault, in ms: p50 / p99", tables[0], latency)
 	}
-	p.grids(titles, tables)
+	p.grids(titles, grids)
 	p.sweeps(runs)
 	p.promises(runs)
 	p.troubles(runs)
 	return p.flush(w)
 }
 
-func checksAsked(runs []results.Run) (checks []string) {
-	for _, r := range runs {
-		for _, f := range r.Findings {
-			if questions[f.Check] != "" && !slices.Contains(checks, f.Check) {
-				checks = append(checks, f.Check)
-			}
-		}
-	}
-	return checks
-}
-
-func table(runs []results.Run, workload string, cell func(results.Run) text) [][]text {
-	backends := distinct(runs, backendOf)
+func rows(t matrix.Table, cell func(matrix.Cell) text) [][]text {
 	header := []text{{}}
-	for _, backend := range backends {
+	for _, backend := range t.Backends {
 		header = append(header, text{printable(backend), heading})
 	}
-	rows := [][]text{header}
-	for _, nemesis := range distinct(runs, nemesisOf) {
-		row := []text{{words: strings.ReplaceAll(nemesis, ",", "+")}}
-		for _, backend := range backends {
-			switch found := where(where(where(runs, workloadOf, workload), nemesisOf, nemesis), backendOf, backend); {
-			case len(found) == 0 || found[0].CouldNotRun:
-				row = append(row, text{"not run", notable})
-			case found[0].NotApplicable:
-				row = append(row, text{"n/a", faint})
-			default:
-				row = append(row, cell(found[0]))
+	all := [][]text{header}
+	for n, nemesis := range t.Nemeses {
+		row := []text{{words: printable(strings.ReplaceAll(nemesis, ",", "+"))}}
+		for _, own := range t.Cells {
+			if own[n].Ran() {
+				row = append(row, cell(own[n]))
+			} else {
+				row = append(row, answer(own[n]))
 			}
 		}
-		rows = append(rows, row)
+		all = append(all, row)
 	}
-	return rows
+	return all
 }
 
-func answer(r results.Run, check string) text {
-	f, _ := r.Finding(check)
+var tones = map[matrix.Standing]tone{
+	matrix.Kept: good, matrix.Expected: notable, matrix.Broken: bad, matrix.Undecided: notable, matrix.NotRun: notable, matrix.NotApplicable: faint,
+}
+
+func answer(c matrix.Cell) text {
+	t := text{c.Standing.Word(), tones[c.Standing]}
 	switch {
-	case r.Promise == results.Broken:
-		return text{"BROKEN", bad}
-	case f.Verdict == checker.Invalid && f.Amounts["lost"] > 0:
-		return text{fmt.Sprintf("no: %.0f lost", f.Amounts["lost"]), notable}
-	case f.Verdict == checker.Invalid && f.Amounts["stale_reads"] > 0:
-		return text{fmt.Sprintf("no: %.0f stale", f.Amounts["stale_reads"]), notable}
-	case f.Verdict == checker.Invalid:
-		return text{"no", notable}
-	case f.Verdict != checker.Valid || r.Promise != results.Held:
-		return text{"unknown", notable}
-	case !f.Promised:
-		return text{"yes*", plain}
-	default:
-		return text{"yes", good}
+	case c.Standing != matrix.Expected:
+	case c.Lost > 0:
+		t.words += fmt.Sprintf(": %d lost", c.Lost)
+	case c.StaleReads > 0:
+		t.words += fmt.Sprintf(": %d stale", c.StaleReads)
 	}
+	return t
 }
 
-func percent(share float64) string { return fmt.Sprintf("%.0f%%", 100*share) }
-
-func served(r results.Run) text {
-	var victims []string
-	for _, f := range r.Faults {
-		victims = append(victims, f.Nodes...)
+func served(c matrix.Cell) text {
+	words := matrix.Percent(c.Run.Amounts.Served)
+	if share, some := matrix.ServedOnVictims(*c.Run); some {
+		words += "/" + matrix.Percent(share)
 	}
-	slices.Sort(victims)
-	if victims = slices.Compact(victims); len(victims) == 0 || len(victims) == len(r.Nodes) {
-		return text{words: percent(r.Amounts.Served)}
-	}
-	sum := 0.0
-	for _, node := range victims {
-		sum += r.Amounts.ServedByNode[node]
-	}
-	return text{words: percent(r.Amounts.Served) + "/" + percent(sum/float64(len(victims)))}
+	return text{words: words}
 }
 
 func milliseconds(ms float64) string {
@@ -147,7 +85,8 @@ func milliseconds(ms float64) string {
 	return fmt.Sprintf("%.0f", ms)
 }
 
-func latency(r results.Run) text {
+func latency(c matrix.Cell) text {
+	r := c.Run
 	p50, p99 := r.Amounts.FaultP50MS, r.Amounts.FaultP99MS
 	if len(r.Faults) == 0 && r.Ops.OK > 0 {
 		p50, p99 = &r.Amounts.P50MS, &r.Amounts.P99MS
@@ -160,14 +99,14 @@ func latency(r results.Run) text {
 
 func (p *page) promises(runs []results.Run) {
 	p.title("Promises")
-	for _, backend := range distinct(runs, backendOf) {
-		own := where(runs, backendOf, backend)
+	for _, backend := range matrix.Distinct(runs, matrix.Backend) {
+		own := matrix.Where(runs, matrix.Backend, backend)
 		verdict := outcomes[results.Overall(own)]
 		words := own[0].PromiseText
 		var restarts int64
 		stops := 0
-		for _, nemesis := range distinct(own, nemesisOf) {
-			shared := slices.MaxFunc(where(own, nemesisOf, nemesis), func(a, b results.Run) int { return len(a.Nodes) - len(b.Nodes) })
+		for _, nemesis := range matrix.Distinct(own, matrix.Nemesis) {
+			shared := slices.MaxFunc(matrix.Where(own, matrix.Nemesis, nemesis), func(a, b results.Run) int { return len(a.Nodes) - len(b.Nodes) })
 			restarts, stops = restarts+shared.Counters["uncertainty_restarts"], stops+shared.Count(results.CrashStop)
 		}
 		if restarts > 0 || stops > 0 {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ordo-kv/ordo/internal/matrix"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
@@ -127,9 +128,9 @@ func (p *page) amounts(r results.Run) {
 	}
 	var byNode []string
 	for _, node := range r.Nodes {
-		byNode = append(byNode, node+" "+percent(a.ServedByNode[node]))
+		byNode = append(byNode, node+" "+matrix.Percent(a.ServedByNode[node]))
 	}
-	words := fmt.Sprintf("%s (%s)", percent(a.Served), strings.Join(byNode, ", "))
+	words := fmt.Sprintf("%s (%s)", matrix.Percent(a.Served), strings.Join(byNode, ", "))
 	if a.RecoveryMS != nil {
 		words = fmt.Sprintf("%s during faults; all served again within %s ms", words, milliseconds(*a.RecoveryMS))
 	}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ordo-kv/ordo/internal/matrix"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
@@ -19,15 +20,15 @@ func (p *page) sweeps(runs []results.Run) {
 	slices.SortStableFunc(steps, func(a, b results.Run) int { return int(1000 * (*a.SkewMS - *b.SkewMS)) })
 	skew := func(r results.Run) time.Duration { return time.Duration(*r.SkewMS * float64(time.Millisecond)) }
 	p.title("Where each store first gives way as one clock is moved")
-	for _, backend := range distinct(steps, backendOf) {
-		own := where(steps, backendOf, backend)
+	for _, backend := range matrix.Distinct(steps, matrix.Backend) {
+		own := matrix.Where(steps, matrix.Backend, backend)
 		var firsts []string
 		first := func(what string, happened func(results.Run) bool) {
 			if i := slices.IndexFunc(own, happened); i >= 0 {
 				firsts = append(firsts, fmt.Sprintf("%s at %v", what, skew(own[i])))
 			}
 		}
-		for _, check := range checksAsked(own) {
+		for _, check := range matrix.ChecksAsked(own) {
 			first("fails "+check, func(r results.Run) bool { return r.Checks[check] == checker.Invalid })
 		}
 		first("loses writes", func(r results.Run) bool { return r.Amounts.Lost != nil && *r.Amounts.Lost > 0 })

@@ -1,0 +1,42 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ordo-kv/ordo/internal/shell"
+	"github.com/ordo-kv/ordo/jepsen/report"
+)
+
+// reportPage is the file that check's --html names, if any.
+type reportPage string
+
+func (p *reportPage) bind(cmd *cobra.Command) {
+	cmd.Flags().StringVar((*string)(p), "html", "", "also draw the history and its violations in this `file`")
+	cmd.PreRunE = func(_ *cobra.Command, histories []string) error {
+		if *p != "" && len(histories) > 1 {
+			return errors.New("--html draws one history: name only one")
+		}
+		return reportMayWrite("--html", string(*p))
+	}
+}
+
+func (p reportPage) write(file, model string, outcome checkOutcome) error {
+	if p == "" || outcome.err != nil {
+		return nil
+	}
+	checked := report.Checked{
+		Name: file, Model: model, History: outcome.history, Result: outcome.result, Note: outcome.note,
+		Command: shell.Join(append([]string{"ordo"}, os.Args[1:]...)),
+	}
+	if file == "-" {
+		checked.Name = "standard input"
+	}
+	if err := reportSave(string(p), checked.WriteHTML); err != nil {
+		return fmt.Errorf("--html: %w", err)
+	}
+	return nil
+}

@@ -1,0 +1,70 @@
+// Package matrix arranges runs as stores against faults, and says what stands in each cell. The
+// terminal's table and the reports both draw from it.
+package matrix
+
+import (
+	"slices"
+
+	"github.com/ordo-kv/ordo/jepsen/results"
+)
+
+// Axis names a run along one side of the matrix.
+type Axis func(results.Run) string
+
+// Backend is the Axis of stores.
+func Backend(r results.Run) string { return r.Backend }
+
+// Nemesis is the Axis of faults.
+func Nemesis(r results.Run) string { return r.Nemesis }
+
+// Workload is the Axis of workloads.
+func Workload(r results.Run) string { return r.Workload }
+
+// Distinct returns the names along an axis, in order of first appearance.
+func Distinct(runs []results.Run, axis Axis) (names []string) {
+	for _, r := range runs {
+		if !slices.Contains(names, axis(r)) {
+			names = append(names, axis(r))
+		}
+	}
+	return names
+}
+
+// Where returns the runs that have one name along an axis.
+func Where(runs []results.Run, axis Axis, name string) (found []results.Run) {
+	for _, r := range runs {
+		if axis(r) == name {
+			found = append(found, r)
+		}
+	}
+	return found
+}
+
+// questions says what each check asks. A matrix has a table for each of these, and no others.
+var questions = map[string]string{
+	"linearizable":        "Is each key linearizable?",
+	"serializable":        "Are transactions serializable?",
+	"strict-serializable": "Are transactions strictly serializable?",
+	"conserves-money":     "Do the accounts always add up?",
+	"keeps-adds":          "Does a set keep every acknowledged add?",
+	"counts-every-add":    "Does a counter end with every acknowledged add?",
+	"no-long-fork":        "Do readers agree on the order of writes?",
+	"no-causal-reverse":   "Is a write never seen without one that finished before it began?",
+	"causal":              "Are sessions causally consistent?",
+	"fenced":              "Has a lock one holder, with a rising token?",
+}
+
+// Question returns what a check asks, or "" if the check gets no table.
+func Question(check string) string { return questions[check] }
+
+// ChecksAsked returns those checks of the runs that get a table.
+func ChecksAsked(runs []results.Run) (checks []string) {
+	for _, r := range runs {
+		for _, f := range r.Findings {
+			if questions[f.Check] != "" && !slices.Contains(checks, f.Check) {
+				checks = append(checks, f.Check)
+			}
+		}
+	}
+	return checks
+}

@@ -1,0 +1,78 @@
+package report
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"maps"
+	"net/url"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/ordo-kv/ordo/jepsen/history"
+	"github.com/ordo-kv/ordo/jepsen/results"
+)
+
+// folder is a folder of results. Every path goes through root, which no link can lead out of.
+type folder struct {
+	root *os.Root
+	// up leads from a run's page to the folder.
+	up string
+}
+
+// inside reports whether a path of the results stays in their folder, on any system.
+func inside(file string) bool { return filepath.IsLocal(file) && !strings.Contains(file, `\`) }
+
+// regular returns an error unless file is an ordinary file in the folder.
+func (f folder) regular(file string) error {
+	info, err := f.root.Stat(file)
+	if err == nil && !info.Mode().IsRegular() {
+		return errors.New(file + " is not an ordinary file")
+	}
+	return err
+}
+
+func (f folder) readHistory(ctx context.Context, file string) (history.History, error) {
+	if file == "" {
+		return nil, nil
+	}
+	if err := f.regular(file); err != nil {
+		return nil, err
+	}
+	opened, err := f.root.Open(file)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = opened.Close() }()
+	return history.Read(ctx, opened)
+}
+
+// links leads to those of a run's files that are in the folder.
+func (f folder) links(r results.Run) (links []link) {
+	add := func(text, file string) {
+		if inside(file) && f.regular(file) == nil {
+			address := url.URL{Path: "./" + f.up + path.Clean(file)}
+			links = append(links, link{text, address.EscapedPath()})
+		}
+	}
+	add("history", r.History)
+	for _, node := range slices.Sorted(maps.Keys(r.Logs)) {
+		add("log of "+name(node), r.Logs[node])
+	}
+	return links
+}
+
+func writePage[T overview | runPage](f folder, file, templateFile string, page T) error {
+	var out bytes.Buffer
+	if err := render(&out, templateFile, page); err != nil {
+		return err
+	}
+	// A link in the page's place is replaced, so that what it leads to is not.
+	if err := f.root.Remove(file); err != nil && !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	return f.root.WriteFile(file, out.Bytes(), 0o644)
+}

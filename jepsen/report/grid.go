@@ -1,0 +1,140 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/ordo-kv/ordo/internal/matrix"
+	"github.com/ordo-kv/ordo/jepsen/results"
+)
+
+// grid answers one question for every backend under every fault.
+type grid struct {
+	ID, Question, Workload string
+	// Tab is the grid's short name.
+	Tab    string
+	Broken bool
+	Faults []string
+	Rows   []gridRow
+	// LatencyOf says which runs the rows' latencies come from.
+	LatencyOf string
+}
+
+type gridRow struct {
+	Backend, Promise, P50, P99 string
+	Cells                      []cell
+}
+
+type cell struct {
+	Standing    matrix.Standing
+	Fault, Href string
+	// Amounts says what went wrong, and Detail has what there is no room for.
+	Amounts []string
+	Detail  string
+	// Served is empty if the run was not made.
+	Served string
+}
+
+// newGrids arranges the runs. Cells lead to pages, which has the address of each run's, or is nil.
+func newGrids(runs []results.Run, pages []string) (grids []grid) {
+	tables := matrix.Tables(runs)
+	perWorkload := map[string]int{}
+	for _, t := range tables {
+		perWorkload[t.Workload]++
+	}
+	for n, t := range tables {
+		own := matrix.Where(runs, matrix.Workload, t.Workload)
+		g := grid{
+			ID: fmt.Sprintf("%s-%d", slug(t.Workload), n+1), Question: t.Question, Workload: name(t.Workload), Tab: name(t.Workload),
+			Broken: t.Has(matrix.Broken), LatencyOf: "median run",
+		}
+		if perWorkload[t.Workload] > 1 {
+			g.Tab += ": " + t.Check
+		}
+		if slices.Contains(t.Nemeses, "none") {
+			g.LatencyOf = "no fault"
+		}
+		for _, nemesis := range t.Nemeses {
+			g.Faults = append(g.Faults, faultName(nemesis))
+		}
+		for b, backend := range t.Backends {
+			row := newGridRow(backend, matrix.Where(own, matrix.Backend, backend))
+			for i, c := range t.Cells[b] {
+				row.Cells = append(row.Cells, newCell(c, t.Nemeses[i], pages))
+			}
+			g.Rows = append(g.Rows, row)
+		}
+		grids = append(grids, g)
+	}
+	return grids
+}
+
+func newGridRow(backend string, runs []results.Run) gridRow {
+	row := gridRow{Backend: name(backend)}
+	if len(runs) > 0 {
+		row.Promise = shown(runs[0].PromiseText, valueLimit)
+	}
+	if typical, ok := typicalRun(runs); ok {
+		row.P50, row.P99 = duration(typical.Amounts.P50MS), duration(typical.Amounts.P99MS)
+	}
+	return row
+}
+
+// measured returns the runs in which something succeeded.
+func measured(runs []results.Run) []results.Run {
+	return slices.DeleteFunc(slices.Clone(runs), func(r results.Run) bool { return r.Ops.OK == 0 })
+}
+
+// typicalRun returns the run with no fault or, if none was asked for, that of median latency.
+func typicalRun(runs []results.Run) (results.Run, bool) {
+	if calm := matrix.Where(runs, matrix.Nemesis, "none"); len(calm) > 0 {
+		runs = calm
+	}
+	if runs = measured(runs); len(runs) == 0 {
+		return results.Run{}, false
+	}
+	slices.SortFunc(runs, ascending(func(r results.Run) float64 { return r.Amounts.P50MS }))
+	return runs[len(runs)/2], true
+}
+
+// evidenceOf returns the address of a cell's violations, or else of its run.
+func evidenceOf(c matrix.Cell, pages []string) string {
+	switch {
+	case pages == nil || c.Run == nil:
+		return ""
+	case len(c.Finding.Anomalies) > 0:
+		return pages[c.Index] + "#" + violationsID(c.Finding.Check)
+	default:
+		return pages[c.Index]
+	}
+}
+
+func newCell(from matrix.Cell, nemesis string, pages []string) cell {
+	c := cell{Standing: from.Standing, Fault: faultName(nemesis), Href: evidenceOf(from, pages)}
+	if from.Run != nil {
+		c.Detail = shown(from.Run.Reason, valueLimit)
+	}
+	if !from.Ran() {
+		return c
+	}
+	if from.Lost > 0 {
+		c.Amounts = append(c.Amounts, count(from.Lost, "write")+" lost")
+	}
+	switch {
+	case from.StaleReads > 0 && from.MaxStaleMS > 0:
+		c.Amounts = append(c.Amounts, integer(from.StaleReads)+" stale, ≤ "+duration(from.MaxStaleMS))
+	case from.StaleReads > 0:
+		c.Amounts = append(c.Amounts, count(from.StaleReads, "stale read"))
+	}
+	if anomalies := from.Finding.Anomalies; len(c.Amounts) == 0 && len(anomalies) > 0 {
+		c.Amounts = append(c.Amounts, name(anomalies[0].Type))
+	}
+	if stops := from.Run.Count(results.CrashStop); stops > 0 {
+		c.Amounts = append(c.Amounts, count(stops, "crash-stop"))
+	}
+	c.Served = matrix.Percent(from.Run.Amounts.Served)
+	if share, some := matrix.ServedOnVictims(*from.Run); some && c.Detail == "" {
+		c.Detail = "The faulty nodes served " + matrix.Percent(share) + " of their requests."
+	}
+	return c
+}

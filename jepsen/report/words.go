@@ -1,0 +1,109 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"golang.org/x/text/language"
+	"golang.org/x/text/message"
+)
+
+// The most characters that are shown of a name, a value and an explanation.
+const (
+	nameLimit  = 48
+	valueLimit = 240
+	proseLimit = 1500
+)
+
+// shown makes anyone's text fit to show. It cuts the middle out of a long one, and spells out the
+// characters that would hide, reorder or break the text around them.
+func shown(text string, limit int) string {
+	if len(text) > limit {
+		if runes := []rune(text); len(runes) > limit {
+			text = string(runes[:limit/2]) + "…" + string(runes[len(runes)-(limit-1)/2:])
+		}
+	}
+	var out strings.Builder
+	for _, r := range text {
+		if unicode.IsGraphic(r) {
+			out.WriteRune(r)
+		} else {
+			out.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
+		}
+	}
+	return out.String()
+}
+
+func name(text string) string  { return shown(text, nameLimit) }
+func prose(text string) string { return shown(text, proseLimit) }
+
+func faultName(nemesis string) string {
+	if nemesis == "none" {
+		return "no fault"
+	}
+	return name(strings.ReplaceAll(nemesis, ",", " + "))
+}
+
+// number writes x with commas, and with three figures unless it has more before the point.
+func number(x float64) string {
+	if math.Abs(x) >= 99.95 {
+		return message.NewPrinter(language.English).Sprintf("%.0f", x)
+	}
+	if x == 0 {
+		return "0"
+	}
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', 3, 64), 64)
+	return strconv.FormatFloat(rounded, 'f', -1, 64)
+}
+
+func integer(n int) string { return number(float64(n)) }
+
+// count writes a number and a noun that takes an s in the plural.
+func count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return integer(n) + " " + noun
+}
+
+func duration(ms float64) string {
+	switch size := math.Abs(ms); {
+	case size >= 999.5:
+		return number(ms/1000) + " s"
+	case size >= 10:
+		return number(math.Round(ms)) + " ms"
+	case size >= 1:
+		return number(math.Round(ms*10)/10) + " ms"
+	default:
+		return number(math.Round(ms*1000)/1000) + " ms"
+	}
+}
+
+func offset(ms float64) string {
+	if ms > 0 {
+		return "+" + duration(ms)
+	}
+	return strings.Replace(duration(ms), "-", "−", 1)
+}
+
+func moment(ms float64) string { return fmt.Sprintf("%.3f s", ms/1000) }
+
+// sentenceList joins names as a sentence would.
+func sentenceList(names []string) string {
+	if last := len(names) - 1; last > 0 {
+		return strings.Join(names[:last], ", ") + " and " + names[last]
+	}
+	return strings.Join(names, "")
+}
+
+// slug reduces a name to what is safe in a file's name, on any system, and in a link.
+func slug(text string) string {
+	words := strings.FieldsFunc(strings.ToLower(text), func(r rune) bool { return (r < 'a' || r > 'z') && (r < '0' || r > '9') })
+	joined := strings.Join(words, "-")
+	return joined[:min(len(joined), 120)]
+}
+
+func first[T any](items []T, most int) []T { return items[:min(len(items), most)] }

@@ -63,6 +63,7 @@ func (o *serveOptions) bindNode(flags *pflag.FlagSet) {
 	flags.Var(&o.Peers, "peers", "every node's peer address, this node's included")
 	flags.BoolVar(&o.Join, "join", false, "wait to be added to a running cluster, and do not found one")
 	flags.BoolVar(&o.Recover, "recover", false, "make --peers the members of a cluster that has lost its quorum for good")
+	flags.IntVar(&o.MaxInFlight, "max-in-flight", o.MaxInFlight, "data requests served at once; more are refused with 429")
 	flags.StringVar(&o.logFormat, "log-format", "text", "text or json")
 	flags.StringVar(&o.logLevel, "log-level", "info", "debug, info, warn or error")
 }

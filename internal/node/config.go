@@ -35,6 +35,9 @@ type Config struct {
 	// Epsilon is a duration, or "kernel".
 	Epsilon string
 
+	// MaxInFlight bounds the data requests being served.
+	MaxInFlight int
+
 	Security Security
 	Faults   bool
 	Clock    kv.ClockFault
@@ -49,14 +52,15 @@ type Config struct {
 // DefaultConfig returns the settings of a working single-node store.
 func DefaultConfig() Config {
 	return Config{
-		Backend: "raft",
-		ID:      "n1",
-		Cluster: "ordo",
-		Data:    "ordo-data",
-		Listen:  DefaultAddress,
-		Options: backend.DefaultOptions(),
-		Epsilon: (7 * time.Millisecond).String(),
-		Log:     slog.Default(),
+		Backend:     "raft",
+		ID:          "n1",
+		Cluster:     "ordo",
+		Data:        "ordo-data",
+		Listen:      DefaultAddress,
+		Options:     backend.DefaultOptions(),
+		Epsilon:     (7 * time.Millisecond).String(),
+		MaxInFlight: 1024,
+		Log:         slog.Default(),
 	}
 }
 
@@ -76,6 +80,8 @@ func (cfg Config) check(k kind) error {
 		return errors.New("--join needs --peers to list this node and the cluster's members")
 	case !cfg.Faults && cfg.Clock != kv.ClockFault{}:
 		return errors.New("--clock-offset, --clock-drift and --clock-admitted need --faults")
+	case cfg.MaxInFlight < 1:
+		return errors.New("--max-in-flight must be at least 1")
 	case cfg.Options.CacheBytes < minCacheBytes:
 		return fmt.Errorf("--cache-bytes is in bytes, and must be at least %d", minCacheBytes)
 	}

@@ -27,7 +27,6 @@ func newRegistry(cfg Config) *prometheus.Registry {
 var (
 	reachableMetric = prometheus.NewDesc("ordo_peer_reachable", "1 if the peer has answered lately.", []string{"peer"}, nil)
 	leadingMetric   = prometheus.NewDesc("ordo_leading", "1 if this node leads the cluster, or any of its shards.", nil, nil)
-	eventsMetric    = prometheus.NewDesc("ordo_events_total", "The counters of /v1/status.", []string{"event"}, nil)
 )
 
 // statusCollector exports a store's status, so that every backend has these metrics.
@@ -36,7 +35,6 @@ type statusCollector struct{ store kv.Store }
 func (statusCollector) Describe(out chan<- *prometheus.Desc) {
 	out <- reachableMetric
 	out <- leadingMetric
-	out <- eventsMetric
 }
 
 func (c statusCollector) Collect(out chan<- prometheus.Metric) {
@@ -51,9 +49,6 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	}
 	leading := status.Leader == status.ID || slices.ContainsFunc(status.Shards, func(s kv.ShardStatus) bool { return s.Leader == status.ID })
 	out <- prometheus.MustNewConstMetric(leadingMetric, prometheus.GaugeValue, oneIf(leading))
-	for event, count := range status.Counters {
-		out <- prometheus.MustNewConstMetric(eventsMetric, prometheus.CounterValue, float64(count), event)
-	}
 }
 
 func oneIf(b bool) float64 {

@@ -23,6 +23,7 @@ func (n *Node) serve() *http.Server {
 		Metrics:     n.registry,
 		Tracing:     n.cfg.Tracing,
 		Log:         n.cfg.Log,
+		MaxInFlight: n.cfg.MaxInFlight,
 		SpoolDir:    n.dir.Spool(),
 	}
 	if n.cfg.Faults {

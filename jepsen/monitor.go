@@ -139,14 +139,16 @@ func (m *monitor) sample(ctx context.Context, id string, process *cluster.Node, 
 	sample := results.Sample{AtMS: m.subject.sinceStartMS(time.Now()), Node: id, UncertaintyRestarts: restarts}
 	if process != nil {
 		sample.DataBytes = process.DataBytes()
-		m.scrape(ctx, process.Endpoint(), map[string]*int64{"process_resident_memory_bytes": &sample.MemoryBytes, "go_goroutines": &sample.Goroutines})
+		m.scrape(ctx, process.Endpoint(), map[string]*int64{
+			"process_resident_memory_bytes": &sample.MemoryBytes, "go_goroutines": &sample.Goroutines, "ordo_raft_log_bytes": &sample.LogBytes,
+		})
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.samples = append(m.samples, sample)
 }
 
-// scrape reads the wanted gauges, if the node serves Prometheus metrics.
+// scrape sums each wanted gauge over its labels, if the node serves Prometheus metrics.
 func (m *monitor) scrape(ctx context.Context, endpoint string, wanted map[string]*int64) {
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+endpoint+"/metrics", nil)
 	if err != nil {
@@ -158,9 +160,10 @@ func (m *monitor) scrape(ctx context.Context, endpoint string, wanted map[string
 	}
 	defer func() { _ = resp.Body.Close() }()
 	for lines := bufio.NewScanner(resp.Body); lines.Scan(); {
-		if name, text, _ := strings.Cut(lines.Text(), " "); wanted[name] != nil {
-			value, _ := strconv.ParseFloat(text, 64)
-			*wanted[name] = int64(value)
+		line := lines.Text()
+		if end := strings.IndexAny(line, "{ "); end > 0 && wanted[line[:end]] != nil {
+			value, _ := strconv.ParseFloat(line[strings.LastIndexByte(line, ' ')+1:], 64)
+			*wanted[line[:end]] += int64(value)
 		}
 	}
 }

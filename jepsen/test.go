@@ -48,6 +48,9 @@ type Test struct {
 	Seed int64
 	// Consistency is the level of reads. The default is the store's.
 	Consistency kv.Consistency
+	// Soak looks for leaks. Faults that pick a node at random do not kill or wipe the first, and the
+	// check "stays-level" says whether that node's memory, goroutines and log stopped growing.
+	Soak bool
 	// Env holds further environment variables for the nodes, as NAME=value.
 	Env []string
 	// Out is the folder for the nodes' logs, and for history.jsonl and result.json. With several
@@ -84,6 +87,8 @@ func (t Test) resolve() (Test, nemesis.Nemesis, error) {
 		err = fmt.Errorf("the time must be above zero, not %v", t.Time)
 	case !(t.Rate >= 0.1 && t.Rate <= mostRate):
 		err = fmt.Errorf("the rate must be from 0.1 to %d operations a second, not %v", mostRate, t.Rate)
+	case len(t.Endpoints) > 0 && t.Soak:
+		err = errors.New("a soak needs a cluster of its own, not a running one")
 	case len(t.Endpoints) > 0 && t.Nemesis != "none":
 		err = fmt.Errorf("a running cluster gets no faults, so its nemesis must be none, not %s", t.Nemesis)
 	}
@@ -100,6 +105,9 @@ func (t Test) command() string {
 		"--workload", strings.Join(t.Workloads, ","), "--nemesis", t.Nemesis, "--nodes", strconv.Itoa(t.Nodes),
 		"--time", t.Time.String(), "--rate", strconv.FormatFloat(t.Rate, 'f', -1, 64), "--seed", strconv.FormatInt(t.Seed, 10),
 	})
+	if t.Soak {
+		words = append(words, "--soak")
+	}
 	if t.Consistency != "" {
 		words = append(words, "--consistency", string(t.Consistency))
 	}

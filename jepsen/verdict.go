@@ -44,6 +44,10 @@ func (s *subject) judge(ctx context.Context, c *cell, seen observations) error {
 	} else if must > 0 {
 		add("stops-on-bad-clock", checker.Result{Verdict: checker.Valid})
 	}
+	if s.test.Soak {
+		level := staysLevel(run.Samples, run.Nodes[0], run.DurationMS)
+		run.Findings = append(run.Findings, results.Finding{Check: "stays-level", Result: level})
+	}
 	decide(run)
 	return nil
 }

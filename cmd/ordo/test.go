@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -20,6 +22,17 @@ import (
 )
 
 func init() { commands = append(commands, newTestCommand) }
+
+const (
+	soakNodes = 5
+	soakTime  = 20 * time.Minute
+)
+
+var (
+	soakNemeses = []string{"partition", "partition-leader", "partition-halves", "jitter", "kill", "pause-leader", "membership", "skew", "strobe"}
+	// soakServeFlags make caches fill and logs be cut early in the run, so that later growth is a leak.
+	soakServeFlags = []string{"--cache-bytes=16777216", "--snapshot-entries=1024"}
+)
 
 type testFlags struct {
 	*harnessFlags
@@ -39,6 +52,7 @@ Writes history.jsonl, result.json and the nodes' logs. Several workloads share t
 cluster, and each gets a folder. Several nemeses act together.` + harnessHelp(),
 		Example: `  ordo test --backend lww --workload register --nemesis skew-beyond
   ordo test --backend hlc --workload list-append,bank --nemesis partition,kill,skew --time 1m
+  ordo test --backend hlc --soak
   ordo test --target etcd --nemesis partition --consistency serializable
   ordo test --endpoints 127.0.0.1:7070,127.0.0.1:7071,127.0.0.1:7072`,
 		Args: cobra.NoArgs,
@@ -50,6 +64,7 @@ cluster, and each gets a folder. Several nemeses act together.` + harnessHelp(),
 	flags.StringVar(&f.other, "target", "", "another store to test: etcd, which must be on PATH")
 	flags.StringSliceVar(&f.test.Workloads, "workload", []string{"register"}, "what the clients do")
 	flags.StringSliceVar(&f.nemeses, "nemesis", []string{"none"}, "the faults")
+	flags.BoolVar(&f.test.Soak, "soak", false, "look for leaks; defaults to 20m of every workload on 5 nodes, under mixed faults and membership changes")
 	flags.StringSliceVarP(&f.remote.endpoints, "endpoints", "e", nil, "test this running cluster, with no faults; leaves keys under ordo-test/")
 	flags.StringVar(&f.remote.ca, "ca", "", "with --endpoints: PEM certificates of the authorities to trust")
 	flags.StringVar(&f.remote.tokenFile, "token-file", "", "with --endpoints: file whose first token is sent")
@@ -60,7 +75,29 @@ cluster, and each gets a folder. Several nemeses act together.` + harnessHelp(),
 	return cmd
 }
 
+// defaultToSoak changes the flags that the user did not give.
+func (f *testFlags) defaultToSoak(given func(flag string) bool) {
+	if !given("nodes") {
+		f.test.Nodes = soakNodes
+	}
+	if !given("time") {
+		f.test.Time = soakTime
+	}
+	if !given("workload") {
+		f.test.Workloads = workload.Names()
+	}
+	if !given("nemesis") {
+		f.nemeses = soakNemeses
+	}
+	if !given("serve-flag") && f.other == "" {
+		f.serveFlags = slices.Clone(soakServeFlags)
+	}
+}
+
 func (f *testFlags) run(cmd *cobra.Command) error {
+	if f.test.Soak && len(f.remote.endpoints) == 0 {
+		f.defaultToSoak(cmd.Flags().Changed)
+	}
 	test, err := f.complete(cmd)
 	if err != nil {
 		return err

@@ -26,6 +26,8 @@ type Config struct {
 	Start    time.Time
 	Duration time.Duration
 	Seed     int64
+	// SpareFirst keeps the first node from being the random victim of a kill, a pause or a wipe.
+	SpareFirst bool
 	// Note is told of each fault as it starts and ends.
 	Note func(f, text string)
 }
@@ -86,6 +88,9 @@ func (in *Injector) play(ctx context.Context, t turn) {
 	defer cancel()
 	e := &episode{Injector: in, ctx: ctx, turn: t, random: rand.New(rand.NewPCG(t.seed, 0)), nodes: in.config.Cluster.Nodes()}
 	e.random.Shuffle(len(e.nodes), func(a, b int) { e.nodes[a], e.nodes[b] = e.nodes[b], e.nodes[a] })
+	if last := len(e.nodes) - 1; in.config.SpareFirst && t.kind.family == processes && e.nodes[0] == in.config.Cluster.Nodes()[0] {
+		e.nodes[0], e.nodes[last] = e.nodes[last], e.nodes[0]
+	}
 	e.fault = results.Fault{Nemesis: t.kind.name, StartMS: in.nowMS()}
 	err := t.kind.inject(e)
 	e.fault.EndMS = in.nowMS()

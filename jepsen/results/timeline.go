@@ -61,6 +61,8 @@ type Sample struct {
 	MemoryBytes int64   `json:"memory_bytes,omitempty"`
 	Goroutines  int64   `json:"goroutines,omitempty"`
 	DataBytes   int64   `json:"data_bytes,omitempty"`
+	// LogBytes is the size of the entries in the node's Raft logs.
+	LogBytes int64 `json:"log_bytes,omitempty"`
 	// UncertaintyRestarts is the node's total so far in the run.
 	UncertaintyRestarts int64 `json:"uncertainty_restarts,omitempty"`
 }

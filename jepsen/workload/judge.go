@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
@@ -65,7 +66,7 @@ func (w *Workload) Judge(ctx context.Context, promised []Guarantee, run *results
 		if result.Verdict == checker.Valid && run.Amounts.Acknowledged == 0 {
 			result = checker.Result{Verdict: checker.Unknown, Reason: "no write succeeded"}
 		}
-		if reads, counted := result.Amounts["reads"]; result.Verdict == checker.Valid && counted && reads == 0 {
+		if result.Verdict == checker.Valid && len(w.plan.keys()) > 0 && !slices.ContainsFunc(ops, sawState) {
 			result = checker.Result{Verdict: checker.Unknown, Reason: "no read succeeded"}
 		}
 		takeAmounts(result.Amounts, &run.Amounts, c.narrow == nil)
@@ -74,6 +75,8 @@ func (w *Workload) Judge(ctx context.Context, promised []Guarantee, run *results
 	}
 	return nil
 }
+
+func sawState(o history.Operation) bool { return o.Type() == history.OK && !changesState(o) }
 
 // takeAmounts keeps the first figure that a check gives for each amount.
 func takeAmounts(from map[string]float64, to *results.Amounts, sawAllReads bool) {

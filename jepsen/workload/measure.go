@@ -95,24 +95,32 @@ func mergeFaults(faults []results.Fault) (merged []span) {
 }
 
 // served weighs each operation by the time until its client's next. Counting operations would
-// flatter a store that makes clients wait, since they then send few.
+// flatter a store that makes clients wait, since they then send few. An answer that came after the
+// fault may have waited for the healing, so it counts only if the client's last one did.
 func served(ops []history.Operation, during []span, clients int, stoppedMS float64) (float64, map[string]float64) {
 	good, all := map[string]float64{}, map[string]float64{}
 	var totalGood, total float64
-	next := slices.Repeat([]float64{stoppedMS}, clients)
-	for _, o := range slices.Backward(ops) {
+	byClient := make([][]history.Operation, clients)
+	for _, o := range ops {
 		process, _ := o.Invoke.Process.Int()
-		id, start := int(process)%clients, min(milliseconds(o.Invoke), stoppedMS)
-		weight := 0.0
-		for _, s := range during {
-			weight += max(0, min(s.end, next[id])-max(s.start, start))
-		}
-		if next[id] = start; weight == 0 {
-			continue
-		}
-		all[o.Invoke.Node], total = all[o.Invoke.Node]+weight, total+weight
-		if answered(o) {
-			good[o.Invoke.Node], totalGood = good[o.Invoke.Node]+weight, totalGood+weight
+		byClient[int(process)%clients] = append(byClient[int(process)%clients], o)
+	}
+	for _, own := range byClient {
+		for i, o := range own {
+			node, start, next := o.Invoke.Node, milliseconds(o.Invoke), stoppedMS
+			if i+1 < len(own) {
+				next = min(next, milliseconds(own[i+1].Invoke))
+			}
+			for _, s := range during {
+				weight := min(s.end, next) - max(s.start, start)
+				if weight <= 0 {
+					continue
+				}
+				all[node], total = all[node]+weight, total+weight
+				if answered(o) && (milliseconds(o.Complete) <= s.end || i == 0 || answered(own[i-1])) {
+					good[node], totalGood = good[node]+weight, totalGood+weight
+				}
+			}
 		}
 	}
 	if total == 0 {

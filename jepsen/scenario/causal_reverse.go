@@ -90,7 +90,7 @@ func (j *journal) read(s *stage, node string, keys ...string) (seen snapshot) {
 
 func playCausalReverse(s *stage) outcome {
 	xKey, yKey := s.keyLedBy(n1, "x"), s.keyLedBy(n2, "y")
-	s.step("n1's clock is %s ahead. Its messages to n2 are held up, so that n2's clock is not pulled forward.", rounded(toleratedSkew))
+	s.step("n1's clock is %s ahead. Its messages to n2 are held up, so that n2's clock is not pulled forward.", toleratedSkew)
 	s.setClock(n1, honestlyFast)
 	s.get(n1, xKey)
 	s.get(n2, yKey)
@@ -127,7 +127,7 @@ func playCausalReverse(s *stage) outcome {
 	}
 	result, err := causalreverse.Check(s.ctx, j.history, causalreverse.Options{})
 	s.must(err)
-	s.saw("valid: %s", result.Verdict)
+	s.saw("verdict: %s", result.Verdict)
 	return judgeSnapshot(s, result, seen, x, y)
 }
 
@@ -148,9 +148,9 @@ func judgeSnapshot(s *stage, result checker.Result, seen snapshot, x, y acknowle
 	case o.anomaly:
 		o.why = result.Anomalies[0].Explanation
 	case s.store.Clock.EpsilonMS > 0:
-		status := s.status(n1)
+		bound := time.Duration(s.status(n1).Clock.EpsilonMS * float64(time.Millisecond))
 		o.why = fmt.Sprintf("x was not acknowledged until its stamp had surely passed, so y's is higher. "+
-			"The price: writing x took %s, with n1's error bound at %.0f ms.", rounded(x.took), status.Clock.EpsilonMS)
+			"The price: writing x took %s, with n1's error bound at %s.", rounded(x.took), rounded(bound))
 	}
 	return o
 }

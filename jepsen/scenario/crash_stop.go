@@ -11,8 +11,8 @@ import (
 var crashStop = scenario{
 	name:    "crash-stop",
 	summary: "time sync fails on one node, and its clock drifts away",
-	background: "A store whose reads rest on a bound between clocks must enforce that bound. The drift here is half a " +
-		"second each second, so that hours pass in a moment.",
+	background: "A store whose reads rest on a bound between clocks must enforce that bound. The drift here is sped up to " +
+		"half a second each second.",
 	variants: on(playCrashStop, "raft", "hlc", "lww"),
 }
 
@@ -23,7 +23,7 @@ func playCrashStop(s *stage) outcome {
 	s.put(n2, key, "before", nil)
 	s.setClock(n1, kv.ClockFault{DriftPPM: driftPPM})
 
-	s.step("n1 is watched until it exits, or still serves with its clock %s ahead.", rounded(farOff))
+	s.step("n1 is watched until it exits, or still serves with its clock %s ahead.", farOff)
 	s.await("n1 to serve or to exit", func() bool {
 		return drifter.PID() == 0 || drifter.Clock().Offset >= farOff && s.ready(n1, briefTimeout) == nil
 	})

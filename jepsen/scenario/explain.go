@@ -3,7 +3,6 @@ package scenario
 import (
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -17,8 +16,8 @@ const noticeable = 500 * time.Millisecond
 // mechanisms says how each backend decides that one write comes after another.
 var mechanisms = map[string]string{
 	"raft":     "A write's place is its index in the Raft log, and no clock plays a part.",
-	"hlc":      "A hybrid clock stamps a write above all that its node and its key have seen.",
-	"truetime": "A write is stamped above its key's last, and is held until that time has surely passed.",
+	"hlc":      "A write is stamped above its key's last, and above every stamp that its node has seen.",
+	"truetime": "A write is stamped above its key's last, and is not acknowledged until that time has surely passed.",
 	"lww":      "The highest wall-clock stamp wins.",
 	"dvv":      "A write replaces what its context had seen, and no clock plays a part.",
 	"revtree":  "A write extends the revision that it names, and no clock plays a part.",
@@ -54,7 +53,7 @@ func describe(got kv.GetResult) string {
 
 func (a acknowledged) String() string {
 	if a.took >= noticeable {
-		return "acknowledged after " + rounded(a.took)
+		return "acknowledged after " + rounded(a.took).String()
 	}
 	return "acknowledged"
 }
@@ -67,20 +66,23 @@ func refusal(err error) string {
 	return fmt.Sprintf("refused (%s)", failure.Code)
 }
 
-func rounded(d time.Duration) string {
-	switch d = d.Abs(); {
-	case d < time.Millisecond:
-		return fmt.Sprintf("%d µs", d.Microseconds())
-	case d < time.Second:
-		return fmt.Sprintf("%d ms", d.Milliseconds())
+// rounded keeps about three digits.
+func rounded(d time.Duration) time.Duration {
+	unit := time.Duration(1)
+	for d.Abs()/unit >= 1000 {
+		unit *= 10
 	}
-	return strconv.FormatFloat(d.Round(10*time.Millisecond).Seconds(), 'f', -1, 64) + " s"
+	return d.Round(unit)
 }
 
 // rank reads a version that is a number or two: a wall clock's microseconds, a hybrid clock's
 // nanoseconds and counter, or a log index and offset.
 func (s *stage) rank(version kv.Version) hlc.Timestamp {
-	rank, err := hlc.Parse(string(version))
+	text := string(version)
+	if !strings.Contains(text, ".") {
+		text += ".0"
+	}
+	rank, err := hlc.Parse(text)
 	s.must(err)
 	return rank
 }

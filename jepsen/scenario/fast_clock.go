@@ -8,7 +8,7 @@ import (
 
 var fastClock = scenario{
 	name:    "fast-clock",
-	summary: "one node's clock is 2 s ahead, and later writes go through the others",
+	summary: "one node's clock is 2s ahead, and later writes go through the others",
 	background: "A store that orders writes by the wall clock trusts every node's clock. While one runs ahead, " +
 		"what it wrote outranks whatever the others write next, and nobody gets an error.",
 	variants: on(playFastClock, "raft", "hlc", "truetime", "lww", "dvv", "revtree", "causal"),
@@ -17,7 +17,7 @@ var fastClock = scenario{
 func playFastClock(s *stage) outcome {
 	const skew = 2 * time.Second
 	key := s.keyLedBy(n2, "profile")
-	s.step("n1's clock jumps %s ahead.", rounded(skew))
+	s.step("n1's clock jumps %s ahead.", skew)
 	s.setClock(n1, kv.ClockFault{Offset: skew})
 
 	s.step(`A client writes "first" through n1, or through n2 if n1 will not take it.`)

@@ -28,7 +28,7 @@ var pausedLockHolder = scenario{
 
 func playPausedHolder(fenced bool) func(*stage) outcome {
 	return func(s *stage) outcome {
-		s.step("Alice takes the lock for %s, and stalls before she writes.", rounded(lockTTL))
+		s.step("Alice takes the lock for %s, and stalls before she writes.", lockTTL)
 		alice := acquire(s, n1)
 
 		s.step("Bob asks until the lock has expired, takes it, and writes the report.")
@@ -41,8 +41,10 @@ func playPausedHolder(fenced bool) func(*stage) outcome {
 		s.step("The report is read.")
 		author, token := parseReport(s, s.get(n3, lockName))
 		o := outcome{returned: author + "'s report", anomaly: token < bob}
-		if o.why = fmt.Sprintf("Alice's token, %d, was below the %d that the report already had, so her write was turned away.", alice, bob); accepted {
+		if accepted {
 			o.why = fmt.Sprintf("Her lock had expired, but nothing compared her token, %d, with Bob's %d.", alice, bob)
+		} else {
+			o.why = fmt.Sprintf("Alice's token, %d, was below the %d that the report already had, so her write was turned away.", alice, bob)
 		}
 		return o
 	}

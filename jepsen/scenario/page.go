@@ -45,13 +45,25 @@ func (p *page) blankLine() { p.text.WriteByte('\n') }
 // paragraph wraps words that follow a label, and keeps them clear of it.
 func (p *page) paragraph(label string, style lipgloss.Style, words string) {
 	indent := lipgloss.Width(label)
-	for line := range strings.Lines(lipgloss.Wrap(words, pageWidth-indent, "")) {
-		if line = strings.TrimSpace(line); p.colour {
+	for _, line := range wrap(words, pageWidth-indent) {
+		if p.colour {
 			line = style.Render(line)
 		}
 		p.text.WriteString(label + line + "\n")
 		label = strings.Repeat(" ", indent)
 	}
+}
+
+// wrap breaks lines only at spaces, so that a flag stays whole.
+func wrap(text string, width int) (lines []string) {
+	for _, word := range strings.Fields(text) {
+		if last := len(lines) - 1; last >= 0 && lipgloss.Width(lines[last]+" "+word) <= width {
+			lines[last] += " " + word
+		} else {
+			lines = append(lines, word)
+		}
+	}
+	return lines
 }
 
 // column pads the labels to one width.
@@ -138,7 +150,7 @@ func (p *page) outcomes(takes []take) {
 		}
 		p.paragraph(margin, plain, t.why)
 		if t.missed > 0 {
-			p.paragraph(margin, faint, fmt.Sprintf("(Take %d: the machine was too busy for the script's timing before.)", t.missed+1))
+			p.paragraph(margin, faint, fmt.Sprintf("This is take %d: a busy machine upset the timing of those before.", t.missed+1))
 		}
 	}
 }

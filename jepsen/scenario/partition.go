@@ -106,7 +106,7 @@ func (l *sharedList) addAlone(node string, items ...string) {
 		})
 		if err != nil {
 			l.refused += len(items)
-			l.saw("%s", refusal(err))
+			l.saw("%s, so gives up", refusal(err))
 			return
 		}
 	}

@@ -58,7 +58,7 @@ func (s *stage) miss(format string, args ...any) {
 // within misses the take unless less than limit has passed since start.
 func (s *stage) within(limit time.Duration, start time.Time) {
 	if took := time.Since(start); took >= limit {
-		s.miss("steps that must fit in %s took %s", rounded(limit), rounded(took))
+		s.miss("steps that must fit in %s took %s", limit, rounded(took))
 	}
 }
 

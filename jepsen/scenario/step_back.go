@@ -23,14 +23,14 @@ func playStepBack(s *stage) outcome {
 	start := time.Now()
 	last := s.put(n1, key, "first", nil)
 
-	s.step(`A leap second turns the clock back by %s. The client writes "second", and reads.`, rounded(leapSecond))
+	s.step(`A leap second turns the clock back by %s. The client writes "second", and reads.`, leapSecond)
 	s.setClock(n1, kv.ClockFault{Offset: -leapSecond})
 	last = s.put(n1, key, "second", last.Context)
 	got := s.get(n1, key)
 	s.saw("%s; reads %s", last, describe(got))
 	running := s.judgeLastWrite(last, got)
 
-	s.step("The node is killed. NTP turns its clock back by %s more, and it starts again.", rounded(ntpStep))
+	s.step("The node is killed. NTP turns its clock back by %s more, and it starts again.", ntpStep)
 	node := s.cluster.Node(n1)
 	node.Kill()
 	s.setClock(n1, kv.ClockFault{Offset: -leapSecond - ntpStep})

@@ -31,7 +31,7 @@ var orderTimeline = scenario{
 
 func playTimeline(s *stage) outcome {
 	const paidKey, cancelledKey = "order/payment", "order/cancellation"
-	s.step("n1's clock is %s ahead.", rounded(toleratedSkew))
+	s.step("n1's clock is %s ahead.", toleratedSkew)
 	s.setClock(n1, honestlyFast)
 
 	s.step("The payment service records PAID through n1.")

@@ -27,7 +27,7 @@ func playUncertainRead(skew time.Duration) func(*stage) outcome {
 		s.step(`A key on n1's shard holds "old". Then n1's clock jumps ahead.`)
 		s.put(n3, key, "old", nil)
 		s.setClock(n1, kv.ClockFault{Offset: skew})
-		s.saw("by %s", rounded(skew))
+		s.saw("by %s", skew)
 		s.get(n1, key) // The jump may cost n1 its lease for a moment.
 
 		s.step(`Messages to n3 are held up, so that it does not hear n1's clock. A client writes "new" through n1.`)
@@ -39,7 +39,7 @@ func playUncertainRead(skew time.Duration) func(*stage) outcome {
 		s.step("After that, a client reads through n3. Its request reaches n1, and the messages are let go.")
 		answer := make(chan kv.GetResult, 1)
 		go func() { answer <- s.get(n3, key) }()
-		s.poll(briefTimeout, func() bool { return s.status(n1).Counters[restartsCounter] > before })
+		s.poll(briefTimeout, func() bool { return s.counter(restartsCounter) > before })
 		s.heal()
 		got := <-answer
 		if skew > wideMaxOffset {
@@ -50,12 +50,12 @@ func playUncertainRead(skew time.Duration) func(*stage) outcome {
 
 		if describe(got) != write.value {
 			return outcome{returned: describe(got), anomaly: true, why: fmt.Sprintf(
-				"A stale read. The write was stamped by a clock %s ahead, and a read doubts only the %s above its own stamp.", rounded(skew), rounded(wideMaxOffset))}
+				"A stale read. The write was stamped by a clock %s ahead, and a read doubts only the %s above its own stamp.", skew, wideMaxOffset)}
 		}
 		if restarts == 0 {
 			s.miss("the read was stamped after the write")
 		}
 		return outcome{returned: describe(got), why: fmt.Sprintf(
-			"The write was stamped after the read, but by less than %s. It might have come first, so the read restarted above it.", rounded(wideMaxOffset))}
+			"The write was stamped after the read, but by less than %s. It might have come first, so the read restarted above it.", wideMaxOffset)}
 	}
 }

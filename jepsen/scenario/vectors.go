@@ -69,11 +69,12 @@ func playSiblings(s *stage, key versionedKey) outcome {
 	s.step("They go on like that, to 100 writes in all.")
 	turns(96)
 
-	o := outcome{returned: fmt.Sprintf("%d siblings", siblings), anomaly: siblings > len(contexts)}
-	if o.why = "Each value has the dot of its write, so a context replaces exactly what it had seen."; o.anomaly {
-		o.why = fmt.Sprintf("%d of them had been read and replaced, but one vector for all the values cannot say which.", siblings-len(contexts))
+	returned := fmt.Sprintf("%d siblings", siblings)
+	if surplus := siblings - len(contexts); surplus > 0 {
+		return outcome{returned: returned, anomaly: true,
+			why: fmt.Sprintf("%d of them had been read and replaced, but one vector for all the values cannot say which.", surplus)}
 	}
-	return o
+	return outcome{returned: returned, why: "Each value has the dot of its write, so a context replaces exactly what it had seen."}
 }
 
 const (

@@ -55,7 +55,7 @@ func (s *store) pull(ctx context.Context, node string, wait bool) (kv.RepairResu
 		}
 	}
 	t := &transfer{store: s, node: node, cursor: s.published.Load().applied}
-	if p := s.published.Load(); p.origin != "" && s.heard[node].Load() {
+	if p := s.published.Load(); p.whole {
 		t.cursor = t.cursor.With(p.origin, math.MaxUint64) // the peer need not send this node's writes back
 	}
 	p, err := t.next(ctx, wait)

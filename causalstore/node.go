@@ -66,12 +66,12 @@ func Open(env backend.Env) (kv.Store, error) {
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
-	s.published.Store(&published{s.writer, make(chan struct{})})
 	for _, node := range env.Members {
 		if node != env.ID {
 			s.heard[node], s.unconfirmed[node] = new(atomic.Bool), true
 		}
 	}
+	s.published.Store(s.snapshot())
 	s.register()
 	for node := range s.heard {
 		s.running.Go(func() { s.follow(node) })

@@ -17,8 +17,14 @@ import (
 // published is the progress that is on disk.
 type published struct {
 	progress
+	// whole says that no peer has a write under this node's origin that this node lacks.
+	whole bool
 	// superseded is closed when there is a later one.
 	superseded chan struct{}
+}
+
+func (s *store) snapshot() *published {
+	return &published{progress: s.writer, whole: s.writer.origin != "" && len(s.unconfirmed) == 0, superseded: make(chan struct{})}
 }
 
 // save adds the writer's progress to a batch, and shows it to readers once that is on disk.
@@ -32,7 +38,7 @@ func (s *store) save(b *disk.Batch) {
 	s.saving = b
 	b.After(func() {
 		s.saving = nil
-		close(s.published.Swap(&published{s.writer, make(chan struct{})}).superseded)
+		close(s.published.Swap(s.snapshot()).superseded)
 	})
 }
 

@@ -28,7 +28,7 @@ func (s *store) enter(ctx context.Context, level kv.Consistency, token kv.Contex
 	if p.applied.Descends(past) || planted.On(planted.DependenciesIgnored) {
 		return past, nil
 	}
-	if past.Get(p.origin) > p.applied.Get(p.origin) && s.heardAll() {
+	if p.whole && past.Get(p.origin) > p.applied.Get(p.origin) {
 		return past, kv.ErrFuture.Refuse("the context has seen writes of node %s that it has not made", s.env.ID)
 	}
 	s.waits.Add(1)
@@ -47,15 +47,6 @@ func (s *store) enter(ctx context.Context, level kv.Consistency, token kv.Contex
 		}
 	}
 	return past, nil
-}
-
-func (s *store) heardAll() bool {
-	for _, heard := range s.heard {
-		if !heard.Load() {
-			return false
-		}
-	}
-	return true
 }
 
 func (s *store) Get(ctx context.Context, req kv.GetRequest) (kv.GetResult, error) {

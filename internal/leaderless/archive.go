@@ -1,6 +1,7 @@
 package leaderless
 
 import (
+	"bytes"
 	"context"
 
 	"github.com/ordo-kv/ordo/kv"
@@ -36,7 +37,7 @@ func (e *Engine[R]) Restore(ctx context.Context, records []kv.Record) error {
 		if len(r.Key) == 0 {
 			return kv.ErrInvalid.Refuse("the backup has a record with no key")
 		}
-		record, err := e.model.Decode(string(r.Key), r.Value)
+		record, err := e.model.Decode(string(r.Key), bytes.Clone(r.Value)) // a slow replica is sent it after the return
 		if err != nil {
 			return kv.ErrInvalid.Refuse("the backup's record of key %.80q cannot be read: %v", r.Key, err)
 		}

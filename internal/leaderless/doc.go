@@ -13,5 +13,6 @@
 //  6. The Merkle tree is a function of the records on disk, and equal records have equal bytes.
 //     Replicas whose trees agree hold the same records.
 //  7. A tombstone is purged only after every replica was seen to hold it, and together with a fence
-//     against every message and hint that was made before that. See purge.go.
+//     against every message and hint that was made before that. A node whose disk is older than a
+//     purge stops. See purge.go and rollback.go.
 package leaderless

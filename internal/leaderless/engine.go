@@ -47,6 +47,7 @@ type Engine[R any] struct {
 	// actor is new with each process, so no loss or rollback of the disk can make it repeat itself.
 	actor      string
 	refilling  atomic.Bool
+	settled    atomic.Bool
 	generation atomic.Uint64
 	fence      atomic.Uint64
 	hints      hintLedger
@@ -116,6 +117,7 @@ func (e *Engine[R]) startTasks() {
 	if e.purger != nil {
 		p := &purge[R]{Engine: e}
 		e.every(min(e.env.Options.TombstoneGrace, purgeInterval), "purge", p.step)
+		e.running.Go(func() { e.until("comparing generations", e.settle) })
 	}
 	e.running.Go(func() {
 		e.until("refill", e.refill)

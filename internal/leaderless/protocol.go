@@ -43,16 +43,20 @@ func (e *Engine[R]) listen() {
 			if layout := r.Bytes(); string(layout) != e.layout {
 				return nil, kv.ErrUnavailable.Refuse("node %s has %.200q, but node %s has %q", from, layout, e.env.ID, e.layout)
 			}
+			if err := e.meetFence(ctx, from, r.Uint()); err != nil {
+				return nil, err
+			}
 			return serve(ctx, from, r)
 		})
 	}
 }
 
 // request starts a message. Nodes that would place or merge a key differently must not count
-// towards each other's quorums, so every message names the layout.
+// towards each other's quorums, so every message names the layout. It also carries the fence.
 func (e *Engine[R]) request(capacity int) wire.Writer {
 	w := make(wire.Writer, 0, len(e.layout)+capacity+16)
 	w.Text(e.layout)
+	w.Uint(e.fence.Load())
 	return w
 }
 

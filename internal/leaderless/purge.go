@@ -150,15 +150,6 @@ func (e *Engine[R]) raise(node string, generation, fence uint64) (purgeState, er
 	return purgeState{r.Uint(), r.Uint(), r.Bool()}, r.Finish()
 }
 
-// learnGeneration brings a node that has lost its disk up to a peer's generation and fence.
-func (e *Engine[R]) learnGeneration(node string) error {
-	state, err := e.raise(node, 0, 0)
-	if err == nil {
-		_, err = e.raise(e.env.ID, state.generation, state.fence)
-	}
-	return err
-}
-
 func (e *Engine[R]) serveGeneration(ctx context.Context, _ string, r *wire.Reader) (wire.Writer, error) {
 	generation, fence := r.Uint(), r.Uint()
 	err := r.Finish()
@@ -205,10 +196,13 @@ func (p *purge[R]) sweep() error {
 	return nil
 }
 
-func (e *Engine[R]) servePurge(ctx context.Context, _ string, r *wire.Reader) (wire.Writer, error) {
+func (e *Engine[R]) servePurge(ctx context.Context, from string, r *wire.Reader) (wire.Writer, error) {
 	fence, before, cleared := r.Uint(), time.UnixMicro(r.Int()), readDigests(r)
 	if r.Err() != nil || e.purger == nil {
 		return nil, wire.ErrMalformed
+	}
+	if err := e.meetFence(ctx, from, fence); err != nil {
+		return nil, err
 	}
 	return nil, e.disk.Do(ctx, messageBytes, func(b *disk.Batch) error {
 		e.advance(b, fence, fence)

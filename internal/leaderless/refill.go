@@ -9,7 +9,7 @@ import (
 )
 
 // refill fills a node whose disk is new, or whose share of the ring has changed. It needs every
-// peer that can be reached, and a majority of the cluster.
+// peer that can be reached, and a quorum of the replicas of every key.
 func (e *Engine[R]) refill() error {
 	if !e.refilling.Load() {
 		return nil
@@ -24,16 +24,16 @@ func (e *Engine[R]) refill() error {
 		})
 	}
 	peers.Wait()
-	heard := 1
+	heard := map[string]bool{e.env.ID: true}
 	for i, err := range failures {
 		if err == nil {
-			heard++
+			heard[e.others[i]] = true
 		} else if e.env.Peers.Reachable(e.others[i]) {
 			return err
 		}
 	}
-	if heard <= len(e.env.Members)/2 {
-		return fmt.Errorf("only %d of %d nodes have answered: %w", heard, len(e.env.Members), firstError(failures))
+	if !e.ring.covered(e.quorum(), func(node string) bool { return heard[node] }) {
+		return fmt.Errorf("only %d of %d nodes have answered: %w", len(heard), len(e.env.Members), firstError(failures))
 	}
 	return e.disk.Do(e.ctx, 0, func(b *disk.Batch) error {
 		b.Set(filledKey, []byte(e.layout))

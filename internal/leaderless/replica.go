@@ -26,6 +26,7 @@ const (
 
 var (
 	filledKey     = []byte("mfilled") // the layout under which the node was last filled
+	settledKey    = []byte("msettled")
 	generationKey = []byte("mgeneration")
 	fenceKey      = []byte("mfence")
 	present       = []byte{1}
@@ -64,6 +65,8 @@ func (e *Engine[R]) load() error {
 				e.hints.account(node, 1, len(key)+len(value))
 			case bytes.Equal(key, filledKey) && string(value) == e.layout:
 				e.refilling.Store(false)
+			case bytes.Equal(key, settledKey):
+				e.settled.Store(true)
 			case bytes.Equal(key, generationKey):
 				e.generation.Store(decodeWord(value))
 			case bytes.Equal(key, fenceKey):

@@ -7,6 +7,7 @@ package disk
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"sync"
@@ -47,9 +48,11 @@ type Store struct {
 	space   *storage.Space
 	jobs    *Queue[Job]
 	syncing atomic.Pointer[Batch]
+	batches atomic.Uint64 // the number of the last that was synced
 	latency prometheus.Histogram
 	stop    context.CancelFunc
 	stopped chan struct{}
+	marking sync.WaitGroup
 
 	mu     sync.RWMutex // held by readers, against Close
 	closed bool
@@ -69,6 +72,10 @@ func Open(env backend.Env, format byte) (*Store, error) {
 	case len(stored) != 1 || stored[0] > format:
 		err = fmt.Errorf("the data in %s is in format %d, and this release reads up to [%d]", env.Dir, stored, format)
 	}
+	var batches uint64
+	if err == nil {
+		batches, err = checkMark(env, db)
+	}
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
@@ -81,7 +88,9 @@ func Open(env backend.Env, format byte) (*Store, error) {
 			Buckets: prometheus.ExponentialBuckets(0.0001, 2, 16),
 		}),
 	}
+	s.batches.Store(batches)
 	go s.write(ctx)
+	s.marking.Go(s.keepMark)
 	return s, nil
 }
 
@@ -162,6 +171,9 @@ func (s *Store) write(ctx context.Context) {
 // sync leaves a batch that failed in place, so that no reader gets past it.
 func (s *Store) sync(b *Batch) error {
 	started := time.Now()
+	if len(b.writes) > 0 {
+		b.Set(batchNumberKey, binary.AppendUvarint(nil, s.batches.Load()+1))
+	}
 	s.syncing.Store(b)
 	if err := b.commit(); err != nil {
 		return err
@@ -172,6 +184,7 @@ func (s *Store) sync(b *Batch) error {
 	s.syncing.Store(nil)
 	close(b.synced)
 	if len(b.writes) > 0 {
+		s.batches.Add(1)
 		s.latency.Observe(time.Since(started).Seconds())
 	}
 	return nil
@@ -232,6 +245,7 @@ func (s *Store) View(ctx context.Context, read func(pebble.Reader) error) (err e
 func (s *Store) Close() error {
 	s.stop()
 	<-s.stopped
+	s.marking.Wait()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closed {

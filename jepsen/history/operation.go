@@ -53,20 +53,20 @@ func (h History) Operations() ([]Operation, error) {
 	}
 	const idle = -1
 	operations := make([]Operation, 0, invocations)
-	sessions := make(map[Key]int)
+	var sessions sessionTable
 	var running []int // by session, an index into operations
 	for i := range h {
 		op := &h[i]
 		if op.IsNemesis() {
 			continue
 		}
-		session, seen := sessions[op.Process.Key()]
+		session, seen := sessions.find(op.Process)
 		if !seen {
 			if op.isNote() {
 				continue
 			}
 			session = len(running)
-			sessions[op.Process.Key()] = session
+			sessions.add(op.Process, session)
 			running = append(running, idle)
 		}
 		switch current := running[session]; {
@@ -91,6 +91,38 @@ func (h History) Operations() ([]Operation, error) {
 		}
 	}
 	return operations, nil
+}
+
+// sessionTable maps processes to sessions. Nearly all are small integers, which need no hashing.
+type sessionTable struct {
+	small  []int // the session plus one
+	others map[Key]int
+}
+
+func smallProcess(process Value) (int, bool) {
+	const limit = 1 << 16
+	n, ok := process.Int()
+	return int(n), ok && 0 <= n && n < limit
+}
+
+func (t *sessionTable) find(process Value) (session int, found bool) {
+	if n, small := smallProcess(process); small && n < len(t.small) {
+		return t.small[n] - 1, t.small[n] > 0
+	}
+	session, found = t.others[process.Key()]
+	return session, found
+}
+
+func (t *sessionTable) add(process Value, session int) {
+	if n, small := smallProcess(process); small {
+		t.small = append(t.small, make([]int, max(n+1-len(t.small), 0))...)
+		t.small[n] = session + 1
+		return
+	}
+	if t.others == nil {
+		t.others = make(map[Key]int)
+	}
+	t.others[process.Key()] = session
 }
 
 // isNote reports whether an entry by a process that has invoked nothing is a remark, as those of

@@ -18,19 +18,25 @@ import (
 // porcupineLimit is how long Porcupine gets. When it runs out, the ratio is a lower bound.
 const porcupineLimit = 5 * time.Second
 
+// contender checks a history, which it gets in both forms.
+type contender func(history.History, []porcupine.Operation) checker.Verdict
+
 // race times a checker, and then Porcupine once on operations that are prepared for it beforehand.
-func race(b *testing.B, model porcupine.Model, histories []history.History, check func(history.History) checker.Verdict) {
+func race(b *testing.B, model porcupine.Model, histories []history.History, check contender) {
 	verdicts := make([]checker.Verdict, len(histories))
+	prepared := make([][]porcupine.Operation, len(histories))
+	for i, h := range histories {
+		prepared[i] = timed(h)
+	}
 	for b.Loop() {
 		for i, h := range histories {
-			verdicts[i] = check(h)
+			verdicts[i] = check(h, prepared[i])
 		}
 	}
 	ours := b.Elapsed() / time.Duration(b.N)
 	var theirs time.Duration
 	timeouts := 0
-	for i, h := range histories {
-		ops := timed(h)
+	for i, ops := range prepared {
 		start := time.Now()
 		verdict := porcupine.CheckOperationsTimeout(model, ops, porcupineLimit)
 		theirs += time.Since(start)
@@ -45,7 +51,7 @@ func race(b *testing.B, model porcupine.Model, histories []history.History, chec
 	b.ReportMetric(float64(theirs)/float64(ours), "times-faster")
 }
 
-func (w workload) race(b *testing.B, sh shape, check func(history.History) checker.Verdict) {
+func (w workload) race(b *testing.B, sh shape, check contender) {
 	valid := w.simulate(1, sh)
 	name := fmt.Sprintf("%s/ops=%d/clients=%d/info=%g", w.name, sh.ops, sh.clients, sh.crashes)
 	b.Run(name+"/valid", func(b *testing.B) { race(b, w.oracle, []history.History{valid}, check) })
@@ -53,7 +59,9 @@ func (w workload) race(b *testing.B, sh shape, check func(history.History) check
 }
 
 func BenchmarkBesidePorcupine(b *testing.B) {
-	check := func(h history.History) checker.Verdict { return uniqueValues.mustCheck(b, h).Verdict }
+	check := func(h history.History, _ []porcupine.Operation) checker.Verdict {
+		return uniqueValues.mustCheck(b, h).Verdict
+	}
 	uniqueValues.race(b, shape{ops: 10_000, clients: 14}, check)
 	uniqueValues.race(b, shape{ops: 10_000, clients: 14, crashes: 0.01}, check)
 	repeatedValues.race(b, shape{ops: 10_000, clients: 10, values: 5}, check)
@@ -62,8 +70,8 @@ func BenchmarkBesidePorcupine(b *testing.B) {
 }
 
 func BenchmarkPorcupineModel(b *testing.B) {
-	repeatedValues.race(b, shape{ops: 10_000, clients: 10, values: 5}, func(h history.History) checker.Verdict {
-		result, err := Model(b.Context(), registerModel, timed(h))
+	repeatedValues.race(b, shape{ops: 10_000, clients: 10, values: 5}, func(_ history.History, ops []porcupine.Operation) checker.Verdict {
+		result, err := Model(b.Context(), registerModel, ops)
 		if err != nil {
 			b.Fatal(err)
 		}
@@ -101,7 +109,7 @@ func BenchmarkPublicHistories(b *testing.B) {
 			}
 		}
 		b.Run(w.name, func(b *testing.B) {
-			race(b, w.oracle, histories, func(h history.History) checker.Verdict {
+			race(b, w.oracle, histories, func(h history.History, _ []porcupine.Operation) checker.Verdict {
 				result, err := w.check(b.Context(), h, opts)
 				if err != nil {
 					b.Fatal(err)

@@ -103,7 +103,8 @@ type register struct {
 	part
 	accesses []access
 	values   []history.Value
-	// integers and others number the values. Most are integers, for which a map is much faster.
+	// These number the values, most of which are small integers. small holds the number plus one.
+	small    []int32
 	integers map[int64]int32
 	others   map[history.Key]int32
 }
@@ -111,6 +112,7 @@ type register struct {
 func newRegister(p part, initial history.Value, withCAS bool) (*register, error) {
 	r := &register{part: p, integers: make(map[int64]int32), others: make(map[history.Key]int32)}
 	r.accesses = make([]access, 0, len(p.ops))
+	r.small = make([]int32, 2*len(p.ops))
 	r.number(initial)
 	for i, o := range p.ops {
 		a := access{expects: noValue, written: noValue, op: int32(i)}
@@ -137,25 +139,35 @@ func newRegister(p part, initial history.Value, withCAS bool) (*register, error)
 			r.accesses = append(r.accesses, a)
 		}
 	}
-	r.integers, r.others = nil, nil
+	r.small, r.integers, r.others = nil, nil, nil
 	return r, nil
 }
 
 func (r *register) number(v history.Value) int32 {
-	if n, ok := v.Int(); ok {
-		return numberIn(r, r.integers, n, v)
+	next := int32(len(r.values))
+	var number int32
+	if n, ok := v.Int(); ok && uint64(n) < uint64(len(r.small)) {
+		if r.small[n] == 0 {
+			r.small[n] = next + 1
+		}
+		number = r.small[n] - 1
+	} else if ok {
+		number = numberIn(r.integers, n, next)
+	} else {
+		number = numberIn(r.others, v.Key(), next)
 	}
-	return numberIn(r, r.others, v.Key(), v)
-}
-
-func numberIn[K comparable](r *register, numbers map[K]int32, key K, v history.Value) int32 {
-	number, seen := numbers[key]
-	if !seen {
-		number = int32(len(r.values))
-		numbers[key] = number
+	if number == next {
 		r.values = append(r.values, v)
 	}
 	return number
+}
+
+func numberIn[K comparable](numbers map[K]int32, key K, next int32) int32 {
+	if number, seen := numbers[key]; seen {
+		return number
+	}
+	numbers[key] = next
+	return next
 }
 
 func (r *register) decide(ctx context.Context, patience int) finding {

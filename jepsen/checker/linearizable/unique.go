@@ -41,7 +41,7 @@ func (r *register) uniqueWriters() (writers []int32, unique bool) {
 
 // decideUnique also finds the first completion that is wrong, whose explanation is the simplest.
 func (r *register) decideUnique(ctx context.Context, writers []int32) finding {
-	c := &chains{register: r, writers: writers, uses: make([]valueUse, len(r.values))}
+	c := &chains{register: r, writers: writers, uses: make([]valueUse, len(r.values)), zones: make([]zone, 0, len(r.values))}
 	var last int32
 	for _, a := range r.accesses {
 		if a.end != search.Never {

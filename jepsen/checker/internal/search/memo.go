@@ -9,18 +9,23 @@ type config[S any] struct {
 	updates uint64
 	// at is the first event not yet passed: the return of a call that has not taken effect.
 	at int32
-	// rival is the next configuration with the same hash, or none.
+	// rival links a list of configurations: it is the id of the next plus one, or 0.
 	rival int32
+	hash  uint32
 	// unobserved says that the last call to take effect was pointless unless the next one sees it.
 	unobserved bool
 	superseded bool
 }
 
 const (
-	none       = -1
+	bucketSize = 16
 	chunkShift = 12
 	chunkSize  = 1 << chunkShift
 )
+
+// bucket lists the first few configurations at an event. Most events have no more, and this keeps
+// them out of a large map, where every look-up would miss the processor's cache.
+type bucket struct{ head, count int32 }
 
 // memo holds the configurations seen, in chunks so that it never needs twice its size to grow.
 type memo[S any] struct {
@@ -29,6 +34,7 @@ type memo[S any] struct {
 	count   int32
 	configs [][]config[S]
 	sets    [][]uint64
+	byEvent []bucket
 	byHash  map[uint64]int32
 	tally   tally
 }
@@ -49,31 +55,27 @@ func mix(x uint64) uint64 {
 // add stores c, unless a configuration at least as good is there already.
 func (m *memo[S]) add(c config[S], met, spent slotSet) (id int32, added bool) {
 	hash := mix(mix(m.machine.Hash(c.state))+uint64(c.at)) + c.updates
-	head, seen := m.byHash[hash]
-	if !seen {
-		head = none
+	c.hash = uint32(hash)
+	if int(c.at) >= len(m.byEvent) {
+		m.byEvent = append(m.byEvent, make([]bucket, int(c.at)+1-len(m.byEvent))...)
 	}
-	for link := &head; *link != none; {
-		rival := m.config(*link)
-		rivalMet, rivalSpent := m.slotSets(*link)
-		better := (c.unobserved || !rival.unobserved) && rivalMet.hasAll(met) && spent.hasAll(rivalSpent)
-		worse := (rival.unobserved || !c.unobserved) && met.hasAll(rivalMet) && rivalSpent.hasAll(spent) && c.used == rival.used
-		if (better || worse) && rival.at == c.at && m.machine.Equal(rival.state, c.state) {
-			m.tally.windTo(c.used)
-			if better && m.tally.covers(rival.used) {
-				m.byHash[hash] = head
-				return none, false
-			}
-			if worse {
-				rival.superseded, *link = true, rival.rival
-				continue
-			}
+	near := &m.byEvent[c.at]
+	if m.isBeaten(&near.head, &c, met, spent) {
+		return 0, false
+	}
+	if near.count < bucketSize {
+		near.count++
+		c.rival, near.head = near.head, m.count+1
+	} else {
+		head := m.byHash[hash]
+		if m.isBeaten(&head, &c, met, spent) {
+			m.byHash[hash] = head
+			return 0, false
 		}
-		link = &rival.rival
+		c.rival, m.byHash[hash] = head, m.count+1
 	}
-	id, c.rival = m.count, head
+	id = m.count
 	m.count++
-	m.byHash[hash] = id
 	if id%chunkSize == 0 {
 		capacity := min(int(id)+32, chunkSize)
 		m.configs = append(m.configs, make([]config[S], 0, capacity))
@@ -83,4 +85,30 @@ func (m *memo[S]) add(c config[S], met, spent slotSet) (id int32, added bool) {
 	m.configs[chunk] = append(m.configs[chunk], c)
 	m.sets[chunk] = append(append(m.sets[chunk], met...), spent...)
 	return id, true
+}
+
+// isBeaten reports whether a list holds a configuration as good as c, and drops those that are worse.
+func (m *memo[S]) isBeaten(link *int32, c *config[S], met, spent slotSet) bool {
+	for *link != 0 {
+		rival := m.config(*link - 1)
+		if rival.hash != c.hash || rival.at != c.at {
+			link = &rival.rival
+			continue
+		}
+		rivalMet, rivalSpent := m.slotSets(*link - 1)
+		better := (c.unobserved || !rival.unobserved) && rivalMet.hasAll(met) && spent.hasAll(rivalSpent)
+		worse := (rival.unobserved || !c.unobserved) && met.hasAll(rivalMet) && rivalSpent.hasAll(spent) && c.used == rival.used
+		if (better || worse) && m.machine.Equal(rival.state, c.state) {
+			m.tally.windTo(c.used)
+			if better && m.tally.covers(rival.used) {
+				return true
+			}
+			if worse {
+				rival.superseded, *link = true, rival.rival
+				continue
+			}
+		}
+		link = &rival.rival
+	}
+	return false
 }

@@ -168,7 +168,7 @@ func (f *checkFlags) checkFile(ctx context.Context, stdin io.Reader, file string
 		return checkOutcome{err: err}
 	}
 	result, err := models.Check(ctx, h, f.model, f.options)
-	return checkOutcome{result: result, note: f.note(h, result.Verdict), err: err, history: h}
+	return checkOutcome{result: result, note: f.note(h, result), err: err, history: h}
 }
 
 func checkReadFile(ctx context.Context, stdin io.Reader, name string) (history.History, error) {

@@ -52,9 +52,11 @@ func (f *checkFlags) print(cmd *cobra.Command, file string, outcome checkOutcome
 }
 
 // note warns of a verdict that may not mean what it seems to.
-func (f *checkFlags) note(h history.History, verdict checker.Verdict) string {
-	succeeded, pairs := 0, 0
+func (f *checkFlags) note(h history.History, result checker.Result) string {
+	verdict := result.Verdict
+	succeeded, pairs, invoked := 0, 0, false
 	for i := range h {
+		invoked = invoked || h[i].Type == history.Invoke && !h[i].IsNemesis()
 		if op := &h[i]; op.Type == history.OK && !op.IsNemesis() {
 			succeeded++
 			if op.F != "cas" && op.Value.Len() == 2 && op.Value.At(0).Len() == 0 {
@@ -65,8 +67,15 @@ func (f *checkFlags) note(h history.History, verdict checker.Verdict) string {
 	switch {
 	case verdict == checker.Valid && succeeded == 0:
 		return "no operation succeeded, so this verdict says nothing about the system"
-	case verdict == checker.Invalid && pairs == succeeded && !f.options.Independent && strings.HasSuffix(f.model, "register"):
+	case verdict == checker.Valid && strings.HasSuffix(f.model, "counter") && result.Amounts["reads"] == 0:
+		return "the counter was never read, so this verdict says nothing about the system"
+	case verdict == checker.Valid && result.Amounts["unproven"] > 0:
+		return "no anomaly follows from the known dependencies, but too many orders of writes were open to try them all"
+	case verdict == checker.Invalid && pairs == succeeded && !f.options.Independent &&
+		(strings.HasSuffix(f.model, "register") || strings.HasSuffix(f.model, "mutex")):
 		return "every value is a pair; if they are [key value], use --independent"
+	case verdict == checker.Invalid && !invoked:
+		return "the history has no invocations, so each operation is taken to follow the one before it"
 	}
 	return ""
 }

@@ -1,14 +1,14 @@
 package main
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"io"
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/ordo-kv/ordo/internal/published"
 )
 
 func runCheckCommand(t *testing.T, stdin io.Reader, args ...string) (stdout, stderr string, code exitCode) {
@@ -28,22 +28,14 @@ func runCheckCommand(t *testing.T, stdin io.Reader, args ...string) (stdout, std
 }
 
 func TestCheckGivesThePublishedVerdicts(t *testing.T) {
-	root := cmp.Or(os.Getenv("ORDO_HISTORIES"), "../../../shared/histories")
-	table, err := os.ReadFile(filepath.Join(root, "verdicts.tsv"))
-	if err != nil && os.Getenv("ORDO_HISTORIES") == "" {
-		t.Skip("set ORDO_HISTORIES to the folder of public histories")
-	}
-	rows := strings.Split(strings.TrimSpace(string(table)), "\n")[1:]
-	if err != nil || len(rows) == 0 {
-		t.Fatalf("no verdicts: %v", err)
-	}
-	for _, row := range rows {
-		fields := strings.Split(row, "\t")
-		file, want := filepath.Join(root, fields[0]), fields[2]
-		stdout, stderr, code := runCheckCommand(t, nil, append(strings.Fields(fields[1]), file)...)
-		if stdout != file+"\t"+want+"\n" || (code == exitBroken) != (want == "false") || want == "false" && !strings.Contains(stderr, "line ") {
-			t.Errorf("%s %s: want %s, got exit code %d\n%s%s", fields[1], fields[0], want, code, stdout, stderr)
-		}
+	for _, row := range published.Verdicts(t) {
+		t.Run(row.Name, func(t *testing.T) {
+			stdout, stderr, code := runCheckCommand(t, nil, append(row.Flags, row.Path)...)
+			wantCode := map[string]exitCode{"false": exitBroken, "unknown": exitUndecided}[row.Verdict]
+			if stdout != row.Path+"\t"+row.Verdict+"\n" || code != wantCode || code == exitBroken && !strings.Contains(stderr, "line ") {
+				t.Errorf("%s: want %s, got exit code %d\n%s%s", row.Flags, row.Verdict, code, stdout, stderr)
+			}
+		})
 	}
 }
 
@@ -83,6 +75,7 @@ func TestCheckExitCodes(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for name, text := range map[string]string{
 		"good": "0 :ok :write 1\n0 :ok :read 1\n", "wrong": "0 :ok :read 5\n", "empty": "", "cut": "{:type :ok", "keyed": checkStaleRead,
+		"unread": "0 :ok :add 1\n", "refused": "0 :fail :write 1\n",
 	} {
 		if err := os.WriteFile(name, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
@@ -100,6 +93,8 @@ func TestCheckExitCodes(t *testing.T) {
 		{"-m register wrong empty", "wrong\tfalse\nempty\tunknown\n", "nobody wrote", exitBroken},
 		{"-m register cut wrong", "wrong\tfalse\n", "ordo: cut: line 1: the file is truncated", exitCannotRun},
 		{"-m register keyed", "", "use --independent", exitCannotRun},
+		{"-m register refused", "refused\ttrue\n", "no operation succeeded", 0},
+		{"-m counter unread", "unread\ttrue\n", "never read", 0},
 		{"-m register missing", "", "ordo: missing: no such file", exitCannotRun},
 		{"-m register .", "", "is a directory", exitCannotRun},
 		{"-m register --timeout 10ms -", "-\tunknown\n", "timed out after 10ms", exitUndecided},

@@ -1,6 +1,6 @@
 // Package bank checks that money moved between accounts is neither made nor lost.
 //
-// A "read" returns a map from each account to its balance. A "transfer" is not looked into.
+// A "read" returns a map from each account to its balance. A "transfer" only names accounts, as "from" and "to".
 package bank
 
 import (
@@ -21,8 +21,9 @@ type Options struct {
 	AllowNegative bool
 }
 
-// Check verifies that every read sums to the total, with no balance nil or negative and no account
-// that the history does not otherwise know: those of the first read, and those of transfers.
+// Check verifies that every read sums to the total, with no balance nil or negative and no money in
+// an account that neither the first read nor any transfer names. With no successful read, the
+// verdict is Unknown.
 //
 // The amounts are "reads", "bad_reads", and "max_total_error", the furthest that a sum was off.
 func Check(ctx context.Context, h history.History, opts Options) (checker.Result, error) {
@@ -39,6 +40,9 @@ func Check(ctx context.Context, h history.History, opts Options) (checker.Result
 		if err != nil {
 			return checker.Result{}, err
 		}
+		if len(reads) == 0 {
+			return judge.NoReads(), nil
+		}
 		for i := 0; i < len(reads) && ctx.Err() == nil; i++ {
 			if err := b.checkRead(reads[i]); err != nil {
 				return checker.Result{}, err
@@ -52,7 +56,9 @@ type bank struct {
 	allowNegative bool
 	// accounts goes by name, since JSON turns the key 0 into "0".
 	accounts map[string]bool
-	total    *big.Int
+	// opaque says that some transfer does not name its accounts, and so may have opened any.
+	opaque bool
+	total  *big.Int
 	// totalFrom is the read that gave the total, if one did.
 	totalFrom *history.Operation
 	examples  judge.Examples
@@ -68,6 +74,8 @@ func (b *bank) open(ops []history.Operation) ([]history.Operation, error) {
 			for _, field := range []string{"from", "to"} {
 				if account, ok := o.Invoke.Value.Get(history.Keyword(field)); ok {
 					b.accounts[account.Name()] = true
+				} else {
+					b.opaque = true
 				}
 			}
 		case o.F() != "read":
@@ -96,7 +104,7 @@ func (b *bank) checkRead(read history.Operation) error {
 		switch {
 		case !ok && !value.IsNil():
 			return history.Errorf(read.Complete, "account %s holds %s, which is not an integer", judge.Brief(account), judge.Brief(value))
-		case !b.accounts[account.Name()]:
+		case !b.accounts[account.Name()] && balance != 0 && !b.opaque:
 			unexpected = new(account)
 		case !ok:
 			missing = new(account)
@@ -111,7 +119,7 @@ func (b *bank) checkRead(read history.Operation) error {
 	}
 	switch {
 	case unexpected != nil:
-		b.reportAccount("unexpected-key", read, *unexpected, "which neither the first read nor any transfer names")
+		b.reportAccount("unexpected-key", read, *unexpected, "which holds money though neither the first read nor any transfer names it")
 	case missing != nil:
 		b.reportAccount("nil-balance", read, *missing, "with no balance")
 	case sum.Cmp(b.total) != 0:

@@ -44,6 +44,9 @@ func TestAgreesWithBruteForce(t *testing.T) {
 				totals = append(totals, *opts.Total)
 			}
 			reads, _ := trial.Split(ops)
+			if len(reads) == 0 {
+				return checker.Unknown
+			}
 			for _, read := range reads {
 				totals = append(totals, 0)
 				for _, value := range read.Value().Entries() {
@@ -62,6 +65,8 @@ func TestExamples(t *testing.T) {
 	const first = "0 does read {0 5, 1 5};"
 	check.Finds(t, first+"0 does read {0 5, 2 5}", "unexpected-key")
 	check.Finds(t, first+`0 does transfer {:from 1, :to 2, :amount 5}; 0 does read {"0" 5, "2" 5}`, "")
+	check.Finds(t, first+"0 does read {0 5, 1 5, 2 0}", "")
+	check.Finds(t, first+"0 does transfer [1 2 5]; 0 does read {0 5, 2 5}", "")
 	check.Finds(t, first+"0 does read {0 10, 1 nil}", "nil-balance")
 	check.Finds(t, first+"0 does read {0 11, 1 -1}", "negative-value")
 	check.Finds(t, "0 does read {0 0, 1 0, 2 0}; 0 does read {0 9223372036854775807, 1 9223372036854775807, 2 2}", "wrong-total")

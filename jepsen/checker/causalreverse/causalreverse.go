@@ -13,6 +13,7 @@ import (
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/keyed"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
 
@@ -20,7 +21,8 @@ import (
 type Options struct{}
 
 // Check verifies each read against the real-time order of the writes, and that each key that it
-// found was written. The amounts are "reads" and "reversed_reads".
+// found was written. The amounts are "reads" and "reversed_reads". With no successful read, the
+// verdict is Unknown.
 func Check(ctx context.Context, h history.History, _ Options) (checker.Result, error) {
 	return judge.Run(ctx, h, func(ops []history.Operation) (checker.Result, error) {
 		s := state{writes: map[history.Key]*write{}, amounts: map[string]float64{"reads": 0, "reversed_reads": 0}}
@@ -39,6 +41,12 @@ func Check(ctx context.Context, h history.History, _ Options) (checker.Result, e
 				}
 				reads = append(reads, o)
 			}
+		}
+		if err := keyed.RefuseSets(ops); err != nil {
+			return checker.Result{}, err
+		}
+		if len(reads) == 0 {
+			return judge.NoReads(), nil
 		}
 		slices.SortFunc(s.acknowledged, func(a, b *write) int { return cmp.Compare(a.EndIndex, b.EndIndex) })
 		for i := 0; i < len(reads) && ctx.Err() == nil; i++ {

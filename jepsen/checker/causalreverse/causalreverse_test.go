@@ -15,6 +15,9 @@ func TestAgreesWithBruteForce(t *testing.T) {
 	generate := func(rng *rand.Rand) history.History { return trial.GrowingSet(rng, "write") }
 	check.Agrees(t, generate, func(ops []history.Operation) checker.Verdict {
 		reads, writes := trial.Split(ops)
+		if len(reads) == 0 {
+			return checker.Unknown
+		}
 		for _, read := range reads {
 			for _, second := range writes {
 				for _, first := range writes {

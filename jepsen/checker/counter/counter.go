@@ -17,7 +17,8 @@ type Options struct{}
 
 // Check verifies that each read lies between the least and the greatest sum that it could see: the
 // adds acknowledged before it began, and any of the others that began before it ended and did not
-// fail. Reads are not compared with each other.
+// fail. Reads are not compared with each other. If reads were tried and none succeeded, the verdict
+// is Unknown. A history that tries none is Valid, as elle-cli's published verdicts have it.
 //
 // The amounts are "reads", "stale_reads" (those below their bounds), and "lost" and "excess": how
 // far the last read is below or above its bounds.
@@ -50,6 +51,9 @@ func Check(ctx context.Context, h history.History, _ Options) (checker.Result, e
 				amounts["excess"] = float64(value) - float64(most)
 				explain(&examples, "read-too-high", ops, o, fmt.Sprintf("the adds that could have happened by its end make at most %d", most))
 			}
+		}
+		if amounts["reads"] == 0 && slices.ContainsFunc(ops, func(o history.Operation) bool { return o.F() == "read" }) {
+			return judge.NoReads(), nil
 		}
 		return examples.Result(amounts), nil
 	})

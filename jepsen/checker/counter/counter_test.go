@@ -33,6 +33,9 @@ func faultyHistory(rng *rand.Rand) history.History {
 // The twin sums every subset of the adds that a read could have seen.
 func TestAgreesWithBruteForce(t *testing.T) {
 	check.Agrees(t, faultyHistory, func(ops []history.Operation) checker.Verdict {
+		if reads, adds := trial.Split(ops); len(reads) == 0 && len(adds) < len(ops) {
+			return checker.Unknown
+		}
 		return trial.Verdict(!slices.ContainsFunc(ops, func(read history.Operation) bool {
 			sums := []int64{0}
 			for _, add := range ops {

@@ -1,17 +1,15 @@
 package linearizable
 
 import (
-	"bytes"
 	"fmt"
-	"os"
-	"path/filepath"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/anishathalye/porcupine"
 
+	"github.com/ordo-kv/ordo/internal/published"
 	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/trial"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
 
@@ -80,14 +78,7 @@ func BenchmarkPorcupineModel(b *testing.B) {
 }
 
 func BenchmarkPublicHistories(b *testing.B) {
-	root := os.Getenv("ORDO_HISTORIES")
-	if root == "" {
-		b.Skip("ORDO_HISTORIES is not set")
-	}
-	table, err := os.ReadFile(filepath.Join(root, "verdicts.tsv"))
-	if err != nil {
-		b.Fatal(err)
-	}
+	rows := published.Verdicts(b)
 	for _, w := range []workload{
 		{name: "cas-register", check: CASRegister, oracle: registerModel},
 		{name: "kv", check: KV, oracle: kvModel},
@@ -99,13 +90,9 @@ func BenchmarkPublicHistories(b *testing.B) {
 		if w.name == "multi-register" {
 			opts.Initial = history.Int(0)
 		}
-		for row := range strings.Lines(string(table)) {
-			if fields := strings.Fields(row); len(fields) > 2 && fields[2] == w.name {
-				data, err := os.ReadFile(filepath.Join(root, fields[0]))
-				if err != nil {
-					b.Fatal(err)
-				}
-				histories = append(histories, mustRead(b, data))
+		for _, row := range rows {
+			if row.Flags[1] == w.name {
+				histories = append(histories, trial.Load(b, row.Path))
 			}
 		}
 		b.Run(w.name, func(b *testing.B) {
@@ -120,17 +107,7 @@ func BenchmarkPublicHistories(b *testing.B) {
 	}
 }
 
-func mustRead(t testing.TB, data []byte) history.History {
-	t.Helper()
-	h, err := history.Read(t.Context(), bytes.NewReader(data))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return h
-}
-
-// BenchmarkGrowth includes parsing. If ORDO_KEEP names a folder, the histories are saved there, so
-// that "ordo check" can be measured on them.
+// BenchmarkGrowth includes reading the history, as JSON lines.
 func BenchmarkGrowth(b *testing.B) {
 	for _, c := range []struct {
 		workload
@@ -148,33 +125,8 @@ func BenchmarkGrowth(b *testing.B) {
 				if want == checker.Invalid {
 					h = withStaleRead(h)
 				}
-				file := save(b, h, name)
-				b.ReportAllocs()
-				for b.Loop() {
-					if got := c.mustCheck(b, mustRead(b, file)).Verdict; got != want {
-						b.Fatalf("the verdict is %v", got)
-					}
-				}
+				trial.With(c.check, Options{}).BenchmarkFile(b, trial.Save(b, name, h), want)
 			})
 		}
 	}
-}
-
-func save(b *testing.B, h history.History, name string) []byte {
-	var file bytes.Buffer
-	w := history.NewWriter(&file)
-	for _, op := range h {
-		if err := w.Write(op); err != nil {
-			b.Fatal(err)
-		}
-	}
-	if err := w.Flush(); err != nil {
-		b.Fatal(err)
-	}
-	if folder := os.Getenv("ORDO_KEEP"); folder != "" {
-		if err := os.WriteFile(filepath.Join(folder, name+".jsonl"), file.Bytes(), 0o600); err != nil {
-			b.Fatal(err)
-		}
-	}
-	return file.Bytes()
 }

@@ -1,6 +1,7 @@
 package linearizable
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sort"
@@ -76,9 +77,11 @@ type stringAction struct {
 
 func compileKV(p part, initial string) (decider, error) {
 	var (
-		calls   []search.Call
-		actions []stringAction
-		seen    results
+		calls    []search.Call
+		actions  []stringAction
+		seen     results
+		appends  bool
+		listRead *history.Op
 	)
 	classes := make(numbering[stringAction])
 	for i, o := range p.ops {
@@ -93,6 +96,12 @@ func compileKV(p part, initial string) (decider, error) {
 		default:
 			return nil, unknownOperation(o, "kv", "get, put and append")
 		}
+		if action.effect != search.Read && p.argument(o).IsNil() && !p.outcome(o).IsNil() {
+			return nil, ambiguousWrite(p, o)
+		}
+		if appends = appends || action.effect == search.Update; o.Type() == history.OK && p.outcome(o).Kind() == history.KindList && action.effect == search.Read {
+			listRead = cmp.Or(listRead, o.Complete)
+		}
 		if o.Type() == history.Fail || o.Type() == history.Info && action.effect == search.Read {
 			continue
 		}
@@ -105,6 +114,9 @@ func compileKV(p part, initial string) (decider, error) {
 		}
 		start, end := interval(o)
 		calls = append(calls, search.Call{Start: start, End: end, Class: class, ID: int32(i), Effect: action.effect})
+	}
+	if appends && listRead != nil {
+		return nil, history.Errorf(listRead, "the kv model appends to strings, but this get returns a list")
 	}
 	slices.Sort(seen)
 	return searching(p, stringMachine(seen, actions, initial), calls, p.unordered), nil

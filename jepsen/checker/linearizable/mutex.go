@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/keyed"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/search"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
@@ -14,10 +15,28 @@ import (
 // process may release the lock.
 func Mutex(ctx context.Context, h history.History, opts Options) (checker.Result, error) {
 	parts, err := byPairs(h, opts)
+	if err == nil && !opts.Independent {
+		err = refuseSeveralLocks(parts[0].ops)
+	}
 	if err != nil {
 		return checker.Result{}, err
 	}
 	return checkParts(ctx, h, parts, compileMutex)
+}
+
+// refuseSeveralLocks stops a history of many locks, with values [key nil], from being taken for one.
+func refuseSeveralLocks(ops []history.Operation) error {
+	var telling *history.Op
+	for _, o := range ops {
+		v := o.Invoke.Value
+		if !keyed.IsPair(v) || !v.At(1).IsNil() {
+			return nil
+		}
+		if telling == nil && !v.Equal(ops[0].Invoke.Value) {
+			telling = o.Invoke
+		}
+	}
+	return keyed.Refuse(telling)
 }
 
 // compileMutex treats the lock as a register on which both operations are compare-and-sets.

@@ -69,10 +69,7 @@ func refusePairs(ops []history.Operation) error {
 			telling = o.Invoke
 		}
 	}
-	if telling == nil {
-		return nil
-	}
-	return history.Errorf(telling, "the values are [key value] pairs, such as %s: use --independent", brief(telling.Value))
+	return keyed.Refuse(telling)
 }
 
 // Values are numbered from initialValue. A write expects noValue, and a read writes it.
@@ -122,6 +119,8 @@ func newRegister(p part, initial history.Value, withCAS bool) (*register, error)
 			continue
 		case o.F() == "read":
 			a.expects = r.number(p.outcome(o))
+		case o.F() == "write" && argument.IsNil() && !p.outcome(o).IsNil():
+			return nil, ambiguousWrite(p, o)
 		case o.F() == "write":
 			a.written = r.number(argument)
 		case o.F() == "cas" && !withCAS:
@@ -141,6 +140,12 @@ func newRegister(p part, initial history.Value, withCAS bool) (*register, error)
 	}
 	r.small, r.integers, r.others = nil, nil, nil
 	return r, nil
+}
+
+// ambiguousWrite refuses a write that is invoked with nil and completes with a value. Knossos takes
+// that for the value written, but it may as well be the reply to a write of nil.
+func ambiguousWrite(p part, o history.Operation) error {
+	return history.Errorf(o.Complete, "the %s is invoked with nil but completes with %s: put the value written in both entries", o.F(), brief(p.outcome(o)))
 }
 
 func (r *register) number(v history.Value) int32 {
@@ -258,7 +263,7 @@ func staleName(a access) string {
 func (r *register) unwritten(a access) violation {
 	value := r.values[a.expects]
 	v := violation{name: "value-from-nowhere", ops: []int32{a.op}}
-	v.explanation = fmt.Sprintf("%s saw a value that nobody wrote. The register starts as %s.", r.name(a.op), brief(r.values[initialValue]))
+	v.explanation = fmt.Sprintf("%s saw a value that nobody wrote. The register starts as %s (--initial).", r.name(a.op), brief(r.values[initialValue]))
 	for i, o := range r.ops {
 		written := r.argument(o)
 		if o.F() == "cas" {

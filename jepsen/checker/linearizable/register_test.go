@@ -23,7 +23,10 @@ func script(t *testing.T, text string) history.History {
 		}
 		lines = append(lines, strings.Replace(entry, " do ", " ok ", 1))
 	}
-	h := mustRead(t, []byte(strings.Join(lines, "\n")+"\n"))
+	h, err := history.Read(t.Context(), strings.NewReader(strings.Join(lines, "\n")+"\n"))
+	if err != nil {
+		t.Fatal(err)
+	}
 	for i := range h {
 		h[i].Time = int64(i+1) * int64(10*time.Millisecond)
 	}

@@ -24,8 +24,8 @@ type Options struct {
 }
 
 // Check compares the reads of each group of keys with each other. Unless the history records no
-// writes at all, it also verifies that each value read was written. A key that is written twice
-// makes the verdict Unknown.
+// writes at all, it also verifies that each value read was written. A key that is written twice,
+// or no successful read, makes the verdict Unknown.
 //
 // The amounts are "reads", and "forks": the number of groups with one.
 func Check(ctx context.Context, h history.History, opts Options) (checker.Result, error) {
@@ -41,6 +41,9 @@ func Check(ctx context.Context, h history.History, opts Options) (checker.Result
 		}
 		if s.rewritten != "" {
 			return judge.Unknown(s.rewritten), nil
+		}
+		if len(s.groups) == 0 {
+			return judge.NoReads(), nil
 		}
 		amounts := map[string]float64{"reads": 0, "forks": 0}
 		for i := 0; i < len(s.groups) && ctx.Err() == nil; i++ {

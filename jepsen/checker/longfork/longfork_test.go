@@ -63,6 +63,9 @@ func TestAgreesWithBruteForce(t *testing.T) {
 	}
 	check.Agrees(t, faultyHistory, func(ops []history.Operation) checker.Verdict {
 		reads, writes := trial.Split(ops)
+		if len(reads) == 0 {
+			return checker.Unknown
+		}
 		return trial.Verdict(explains(reads, nil, writes))
 	})
 }

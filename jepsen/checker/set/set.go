@@ -7,6 +7,7 @@ import (
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/keyed"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
 
@@ -87,7 +88,7 @@ func parse(ctx context.Context, ops []history.Operation) (*state, error) {
 			s.reads = append(s.reads, o)
 		}
 	}
-	return s, nil
+	return s, keyed.RefuseSets(ops)
 }
 
 func (s *state) add(o *history.Operation) {

@@ -1,11 +1,8 @@
 package txn
 
 import (
-	"errors"
 	"fmt"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"slices"
 	"testing"
 
@@ -166,30 +163,15 @@ func BenchmarkListAppend(b *testing.B) {
 
 // BenchmarkListAppendFile includes reading the history, as JSON lines.
 func BenchmarkListAppendFile(b *testing.B) {
-	const txns = 1_000_000
-	path := filepath.Join(b.TempDir(), "history.jsonl")
-	save(b, path, simulate(lists, false, txns))
-	for b.Loop() {
-		if result := trial.With(ListAppend, Options{}).Run(b, trial.Load(b, path)); result.Verdict != checker.Valid {
-			b.Fatalf("got %+v", result)
+	for _, want := range []checker.Verdict{checker.Valid, checker.Invalid} {
+		for _, txns := range []int{100_000, 1_000_000} {
+			name := fmt.Sprintf("list-append-%d-%s", txns, want)
+			b.Run(name, func(b *testing.B) {
+				path := trial.Save(b, name, simulate(lists, want == checker.Invalid, txns))
+				trial.With(ListAppend, Options{}).BenchmarkFile(b, path, want)
+				b.ReportMetric(float64(b.N*txns)/b.Elapsed().Seconds(), "txn/s")
+			})
 		}
-	}
-	b.ReportMetric(float64(b.N*txns)/b.Elapsed().Seconds(), "txn/s")
-}
-
-func save(t testing.TB, path string, h history.History) {
-	file, err := os.Create(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	w := history.NewWriter(file)
-	for _, op := range h {
-		if err := w.Write(op); err != nil {
-			t.Fatal(err)
-		}
-	}
-	if err := errors.Join(w.Flush(), file.Close()); err != nil {
-		t.Fatal(err)
 	}
 }
 

@@ -41,6 +41,9 @@ func Unknown(reason string) checker.Result {
 	return checker.Result{Verdict: checker.Unknown, Reason: reason}
 }
 
+// NoReads is the result of a check that judges reads, when none succeeded.
+func NoReads() checker.Result { return Unknown("no read succeeded") }
+
 // At says where an operation starts: by line, unless the file does not give each entry its own.
 func At(o history.Operation) string {
 	sharesLine := o.Complete != nil && o.Complete != o.Invoke && o.Complete.Line == o.Invoke.Line

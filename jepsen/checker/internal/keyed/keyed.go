@@ -3,6 +3,7 @@ package keyed
 
 import (
 	"runtime"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -56,6 +57,33 @@ func PairKey(o history.Operation) (key history.Value, found bool, err error) {
 		return key, false, history.Errorf(o.Complete, "invoked on key %.60s but completed on key %.60s", invoked.At(0), final.At(0))
 	}
 	return final.At(0), true, nil
+}
+
+// Refuse returns the error for an entry which shows that a history has many keys, or nil for nil.
+func Refuse(telling *history.Op) error {
+	if telling == nil {
+		return nil
+	}
+	return history.Errorf(telling, "the values are [key value] pairs, such as %.60s: use --independent", telling.Value)
+}
+
+// RefuseSets stops a history of many sets from being taken for one set of pairs. There every update
+// is a pair, and every read returns a key beside a collection or nil.
+func RefuseSets(ops []history.Operation) error {
+	var telling *history.Op
+	for _, o := range ops {
+		switch v := o.Value(); {
+		case o.F() == "read" && o.Type() != history.OK:
+		case !IsPair(v):
+			return nil
+		case o.F() != "read":
+		case IsPair(v.At(0)) || !slices.Contains([]history.Kind{history.KindNil, history.KindList, history.KindSet}, v.At(1).Kind()):
+			return nil
+		case telling == nil:
+			telling = o.Complete
+		}
+	}
+	return Refuse(telling)
 }
 
 // Each calls f(0) to f(n-1) on all processors, and waits for them.

@@ -53,14 +53,18 @@ func (p *parser) entry(op *Op) (found bool, err error) {
 }
 
 func (p *parser) field(op *Op, typ *Value) error {
-	key, err := p.mapKey()
-	if err != nil {
-		return err
+	name, plainName := p.plainField()
+	if !plainName {
+		key, err := p.mapKey()
+		if err != nil {
+			return err
+		}
+		text, _ := key.Text()
+		name = []byte(text)
 	}
-	name, _ := key.Text()
 	var ignored Value
 	into := &ignored
-	switch name {
+	switch string(name) {
 	case "type":
 		into = typ
 	case "process":
@@ -78,7 +82,7 @@ func (p *parser) field(op *Op, typ *Value) error {
 	if err != nil {
 		return err
 	}
-	switch name {
+	switch string(name) {
 	case "index":
 		if n, ok := v.Int(); ok {
 			op.Index = int(n)

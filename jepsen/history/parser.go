@@ -21,16 +21,23 @@ type parser struct {
 	tags  int
 	stack []Value // the items of the collections that are open
 	names [512]string
+	slabs slabs
+	// general turns the shortcuts off, so that tests can compare them with the rest.
+	general bool
 }
 
 const (
 	space = 1 << iota
 	delimiter
+	// passable marks what may start something that seek passes over.
+	passable
+
+	blank = space | delimiter | passable
 )
 
 var classes = [256]uint8{
-	' ': space | delimiter, '\t': space | delimiter, '\n': space | delimiter, '\r': space | delimiter,
-	'\f': space | delimiter, ',': delimiter, ';': delimiter, '"': delimiter, 0: delimiter,
+	' ': blank, '\t': blank, '\n': blank, '\r': blank, '\f': blank,
+	',': delimiter | passable, ';': delimiter | passable, '#': passable, 0xef: passable, '"': delimiter, 0: delimiter,
 	'(': delimiter, ')': delimiter, '[': delimiter, ']': delimiter, '{': delimiter, '}': delimiter,
 }
 
@@ -103,6 +110,13 @@ func (p *parser) discard() error {
 
 // seek moves to the next form or closing bracket.
 func (p *parser) seek() error {
+	if p.pos < len(p.data) && classes[p.data[p.pos]]&passable == 0 {
+		return nil
+	}
+	return p.seekFar()
+}
+
+func (p *parser) seekFar() error {
 	if p.json {
 		if p.skipSpace() {
 			return nil
@@ -141,7 +155,11 @@ func (p *parser) next(closer byte, first bool) (more bool, err error) {
 		p.pos++
 		return false, nil
 	}
-	if p.json && !first {
+	switch {
+	case !p.json || first:
+	case p.data[p.pos] == ',':
+		p.pos++
+	default:
 		return true, p.expect(',')
 	}
 	return true, nil
@@ -166,7 +184,13 @@ func (p *parser) value() (Value, error) {
 	if err := p.seek(); err != nil {
 		return Value{}, err
 	}
-	switch c := p.data[p.pos]; {
+	c := p.data[p.pos]
+	if c-'0' <= 9 {
+		if v, ok := p.plainInteger(); ok {
+			return v, nil
+		}
+	}
+	switch {
 	case c == '"':
 		return p.quoted()
 	case c == '[', c == '(' && !p.json:
@@ -195,6 +219,12 @@ func (p *parser) collection(kind Kind, closer byte) (Value, error) {
 		return Value{}, err
 	}
 	p.pos++
+	if kind != KindMap {
+		if v, ok := p.plainIntegers(kind, closer); ok {
+			p.depth--
+			return v, nil
+		}
+	}
 	base := len(p.stack)
 	for first := true; ; first = false {
 		more, err := p.next(closer, first)
@@ -219,7 +249,7 @@ func (p *parser) collection(kind Kind, closer byte) (Value, error) {
 	if kind == KindMap {
 		return Map(items...), nil
 	}
-	return collection(kind, items), nil
+	return p.slabs.collection(kind, items), nil
 }
 
 func (p *parser) push(v Value, err error) error {

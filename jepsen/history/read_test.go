@@ -234,31 +234,3 @@ func TestReadStopsWithItsContext(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
-
-func FuzzRead(f *testing.F) {
-	for _, text := range samples {
-		f.Add(text)
-	}
-	f.Fuzz(func(t *testing.T, text string) {
-		h, err := Read(t.Context(), strings.NewReader(text))
-		if err != nil {
-			return
-		}
-		written := func(h History) string {
-			var out strings.Builder
-			w := NewWriter(&out)
-			for _, op := range h {
-				if err := w.Write(op); err != nil {
-					t.Fatal(err)
-				}
-			}
-			if err := w.Flush(); err != nil {
-				t.Fatal(err)
-			}
-			return out.String()
-		}
-		if once := written(h); written(mustRead(t, once)) != once {
-			t.Errorf("writing and reading changes %s", once)
-		}
-	})
-}

@@ -30,10 +30,10 @@ var backends = []kind{
 	{name: "raft", open: raftstore.Open, capabilities: raftstore.Capabilities},
 	{name: "hlc", open: hlcstore.Open, capabilities: hlcstore.Capabilities, fixed: []string{"shards"}, shared: []string{"max-offset"}},
 	{name: "truetime", open: hlcstore.OpenTrueTime, capabilities: hlcstore.Capabilities, fixed: []string{"shards"}},
-	{name: "lww", open: lwwstore.Open, capabilities: lwwstore.Capabilities, fixed: []string{"replicas", "granularity"}, shared: []string{"peers"}},
-	{name: "dvv", open: dvvstore.Open, capabilities: dvvstore.Capabilities, fixed: []string{"replicas"}, shared: []string{"peers"}},
-	{name: "revtree", open: revstore.Open, capabilities: revstore.Capabilities, fixed: []string{"replicas"}, shared: []string{"peers"}},
-	{name: "causal", open: causalstore.Open, capabilities: causalstore.Capabilities, shared: []string{"peers"}},
+	{name: "lww", open: lwwstore.Open, capabilities: lwwstore.Capabilities, fixed: []string{"peers", "replicas", "granularity"}},
+	{name: "dvv", open: dvvstore.Open, capabilities: dvvstore.Capabilities, fixed: []string{"peers", "replicas"}},
+	{name: "revtree", open: revstore.Open, capabilities: revstore.Capabilities, fixed: []string{"peers", "replicas"}},
+	{name: "causal", open: causalstore.Open, capabilities: causalstore.Capabilities, fixed: []string{"peers"}},
 }
 
 // Backends returns the names of the backends, from the strongest order to the weakest.

@@ -59,6 +59,8 @@ Exit status: 0 measured; 2 some load had no successful operation; 3 could not ru
 	flags.StringSliceVarP(&remote.endpoints, "endpoints", "e", nil, `a running cluster to measure in place of --backends; its keys under "bench/" are overwritten`)
 	flags.StringVar(&remote.ca, "ca", "", "with --endpoints: PEM certificates of the authorities to trust")
 	flags.StringVar(&remote.tokenFile, "token-file", "", "with --endpoints: file whose first token is sent")
+	// ORDO_ENDPOINTS, exported for get and put, must not aim a benchmark at that cluster.
+	cobra.CheckErr(flags.SetAnnotation("endpoints", commandLineOnly, nil))
 	completeFlag(cmd, "backends", node.Backends()...)
 	completeFlag(cmd, "workloads", bench.Workloads()...)
 	return cmd

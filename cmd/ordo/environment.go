@@ -10,6 +10,9 @@ import (
 	"github.com/spf13/pflag"
 )
 
+// commandLineOnly annotates a flag that must not come from a variable which was set for other commands.
+const commandLineOnly = "ordo_command_line_only"
+
 // flagsFromEnvironment gives each flag that is not on the command line the value of its variable:
 // ORDO_PEER_LISTEN for --peer-listen. An empty variable counts as unset.
 func flagsFromEnvironment(cmd *cobra.Command, _ []string) error {
@@ -18,7 +21,7 @@ func flagsFromEnvironment(cmd *cobra.Command, _ []string) error {
 		variable := "ORDO_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
 		// An environment file that was saved on Windows leaves a carriage return on each value.
 		value := strings.TrimSuffix(os.Getenv(variable), "\r")
-		if flag.Changed || value == "" {
+		if _, exempt := flag.Annotations[commandLineOnly]; exempt || flag.Changed || value == "" {
 			return
 		}
 		if err := cmd.Flags().Set(flag.Name, value); err != nil {

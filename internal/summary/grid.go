@@ -82,9 +82,9 @@ func (p *page) line(words string) { p.WriteString(strings.TrimRight(words, " ") 
 
 // paragraph wraps words that follow a label, and keeps them clear of it.
 func (p *page) paragraph(label string, t text) {
-	for _, words := range strings.Split(lipgloss.Wrap(printable(t.words), width-len(label), ""), "\n") {
+	for _, words := range strings.Split(lipgloss.Wrap(printable(t.words), max(width-lipgloss.Width(label), width/4), ""), "\n") {
 		p.line(label + p.paint(text{strings.TrimRight(words, " "), t.tone}))
-		label = strings.Repeat(" ", len(label))
+		label = strings.Repeat(" ", lipgloss.Width(label))
 	}
 }
 
@@ -95,12 +95,15 @@ func (p *page) title(format string, args ...any) {
 	p.paragraph("", text{fmt.Sprintf(format, args...), heading})
 }
 
-// grids prints tables that have the same columns, so that those line up. Columns that do not fit
-// go in a further block, under a copy of the first.
-func (p *page) grids(titles []string, tables [][][]text) {
-	var widths []int
-	for _, rows := range tables {
-		for _, row := range rows {
+// grid is a table with a title. Its first row and its first column are headings.
+type grid struct {
+	title string
+	rows  [][]text
+}
+
+func columnWidths(grids []grid) (widths []int) {
+	for _, g := range grids {
+		for _, row := range g.rows {
 			for i, cell := range row {
 				if i == len(widths) {
 					widths = append(widths, 0)
@@ -109,14 +112,29 @@ func (p *page) grids(titles []string, tables [][][]text) {
 			}
 		}
 	}
-	for i, rows := range tables {
-		p.title("%s", titles[i])
+	return widths
+}
+
+func fits(grids []grid) bool {
+	used := -gap
+	for _, w := range columnWidths(grids) {
+		used += gap + w
+	}
+	return used <= width
+}
+
+// grids prints tables that have the same columns, so that those line up. Columns that do not fit
+// go in a further block, under a copy of the first.
+func (p *page) grids(grids []grid) {
+	widths := columnWidths(grids)
+	for _, g := range grids {
+		p.title("%s", g.title)
 		for first := 1; first < len(widths); {
 			end, used := first+1, widths[0]+gap+widths[first]
 			for ; end < len(widths) && used+gap+widths[end] <= width; end++ {
 				used += gap + widths[end]
 			}
-			for _, row := range rows {
+			for _, row := range g.rows {
 				line := p.padded(row[0], widths[0])
 				for column := first; column < end; column++ {
 					line += p.padded(row[column], widths[column])

@@ -19,7 +19,7 @@ func label(name string) string { return fmt.Sprintf("  %-21s", name) }
 // Test prints in full the runs that shared one cluster.
 func Test(w io.Writer, runs []results.Run) error {
 	p := newPage(w)
-	shared := slices.MaxFunc(runs, func(a, b results.Run) int { return len(a.Nodes) - len(b.Nodes) })
+	shared := withTimeline(runs)
 	p.title("%s under %s, seed %d", shared.Backend, shared.Nemesis, shared.Seed)
 	p.paragraph(label("promise"), text{words: shared.PromiseText})
 	p.timeline(shared)
@@ -34,7 +34,7 @@ func Test(w io.Writer, runs []results.Run) error {
 	}
 	overall := results.Overall(runs)
 	p.line("")
-	p.line("Promise: " + p.paint(outcomes[overall]))
+	p.line("Promise: " + p.paint(outcome(overall)))
 	for _, r := range runs {
 		if r.Promise == overall && r.Reason != "" {
 			p.paragraph("  ", text{words: r.Workload + ": " + r.Reason})

@@ -1,6 +1,7 @@
 package summary
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -17,7 +18,7 @@ func (p *page) sweeps(runs []results.Run) {
 	if len(steps) == 0 {
 		return
 	}
-	slices.SortStableFunc(steps, func(a, b results.Run) int { return int(1000 * (*a.SkewMS - *b.SkewMS)) })
+	slices.SortStableFunc(steps, func(a, b results.Run) int { return cmp.Compare(*a.SkewMS, *b.SkewMS) })
 	skew := func(r results.Run) time.Duration { return time.Duration(*r.SkewMS * float64(time.Millisecond)) }
 	p.title("Where each store first gives way as one clock is moved")
 	for _, backend := range matrix.Distinct(steps, matrix.Backend) {

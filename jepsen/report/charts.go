@@ -32,7 +32,13 @@ func (r record) figures(cited []int) (figures []figure) {
 		figures = append(figures, r.offsets(end))
 	}
 	if slices.ContainsFunc(r.Samples, func(s results.Sample) bool { return s.UncertaintyRestarts > 0 }) {
-		figures = append(figures, r.restarts(end))
+		figures = append(figures, r.sampled(end, "Uncertainty restarts", "Each node's total so far.",
+			func(s results.Sample) float64 { return float64(s.UncertaintyRestarts) }))
+	}
+	const longRunMS = 60_000 // A shorter one shows only the warming up.
+	if end >= longRunMS && slices.ContainsFunc(r.Samples, func(s results.Sample) bool { return s.MemoryBytes > 0 }) {
+		figures = append(figures, r.sampled(end, "Memory", "Each node's, in MiB.",
+			func(s results.Sample) float64 { return float64(s.MemoryBytes) / (1 << 20) }))
 	}
 	return figures
 }
@@ -158,15 +164,15 @@ func (r record) offsets(end float64) figure {
 	return newFigure("Clock offset", "How far each node's clock was ahead of true time.", c, fullWidth, 170)
 }
 
-func (r record) restarts(end float64) figure {
+func (r record) sampled(end float64, title, caption string, value func(results.Sample) float64) figure {
 	c := r.overTime(end, chart.Axis{Format: number, AtLeast: 3})
 	c.Series = r.nodeSeries(func(node string) (points []chart.Point) {
 		for _, s := range r.Samples {
 			if s.Node == node {
-				points = append(points, chart.Point{X: s.AtMS, Y: float64(s.UncertaintyRestarts)})
+				points = append(points, chart.Point{X: s.AtMS, Y: value(s)})
 			}
 		}
 		return points
 	})
-	return newFigure("Uncertainty restarts", "Each node's total so far.", c, fullWidth, 150)
+	return newFigure(title, caption, c, fullWidth, 150)
 }

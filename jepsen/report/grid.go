@@ -14,7 +14,7 @@ type grid struct {
 	// Tab is the grid's short name.
 	Tab    string
 	Broken bool
-	Faults []string
+	Faults []fact
 	Rows   []gridRow
 	// LatencyOf says which runs the rows' latencies come from.
 	LatencyOf string
@@ -55,7 +55,7 @@ func newGrids(runs []results.Run, pages []string) (grids []grid) {
 			g.LatencyOf = "no fault"
 		}
 		for _, nemesis := range t.Nemeses {
-			g.Faults = append(g.Faults, faultName(nemesis))
+			g.Faults = append(g.Faults, fact{Label: faultName(nemesis), Note: shown(matrix.FaultInWords(runs, nemesis), 2*nameLimit)})
 		}
 		for b, backend := range t.Backends {
 			row := newGridRow(backend, matrix.Where(own, matrix.Backend, backend))

@@ -102,7 +102,7 @@ func (d *document) grid(g grid) {
 	d.block("### " + literal(g.Question+" ("+g.Workload+")"))
 	header := []string{"backend", "p50 / p99 (" + g.LatencyOf + ")"}
 	for _, fault := range g.Faults {
-		header = append(header, literal(fault))
+		header = append(header, strings.TrimSuffix(literal(fault.Label)+"<br>"+literal(fault.Note), "<br>"))
 	}
 	var rows [][]string
 	for _, r := range g.Rows {

@@ -11,18 +11,15 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
 
-// keptServing is the share of requests from which a backend counts as available.
-const keptServing = 0.99
-
 // picks says which backends met each need, over all the runs. A backend with a run that was not
 // made or not decided is not said to have met a need that the run might have denied.
 func picks(runs []results.Run) (facts []fact) {
-	runs = applicable(runs)
-	if len(matrix.Distinct(runs, matrix.Backend)) < 2 || len(measured(runs)) == 0 {
+	made := applicable(runs)
+	if len(matrix.Distinct(made, matrix.Backend)) < 2 || len(measured(made)) == 0 {
 		return nil
 	}
-	for _, pick := range []func([]results.Run) fact{pickConsistent, pickDurable, pickAvailable, pickQuick} {
-		if f := pick(runs); f.Label != "" {
+	for _, f := range []fact{pickConsistent(runs), pickDurable(made), pickAvailable(made), pickQuick(made)} {
+		if f.Label != "" {
 			facts = append(facts, f)
 		}
 	}
@@ -40,12 +37,25 @@ func anomalous(r results.Run) bool {
 	return slices.ContainsFunc(r.Findings, func(f results.Finding) bool { return f.Verdict == checker.Invalid })
 }
 
+// pickConsistent reads the first table.
 func pickConsistent(runs []results.Run) fact {
-	f := fact{Label: "Passed every check", Note: "No run showed an anomaly."}
-	f.Value = allRuns(runs, func(r results.Run) bool { return r.Promise == results.Held && !anomalous(r) })
-	if found := slices.DeleteFunc(slices.Clone(runs), func(r results.Run) bool { return !anomalous(r) }); len(found) > 0 {
-		f.Note = fmt.Sprintf("%s of %s showed an anomaly.", integer(len(found)), count(len(runs), "run"))
+	t := matrix.Tables(runs)[0]
+	f := fact{Label: fmt.Sprintf("Passed “%s” in every run", name(t.Check)), Note: "On the " + name(t.Workload) + " workload."}
+	var names []string
+	for b, cells := range t.Cells {
+		tally := map[matrix.Standing]int{}
+		for _, c := range cells {
+			tally[c.Standing]++
+		}
+		switch passed := tally[matrix.Kept] + tally[matrix.Unpromised]; {
+		case passed == 0 || passed+tally[matrix.NotApplicable] < len(cells):
+		case tally[matrix.Unpromised] > 0:
+			names, f.Note = append(names, name(t.Backends[b])+"*"), "* Here, but it does not always promise to."
+		default:
+			names = append(names, name(t.Backends[b]))
+		}
 	}
+	f.Value = cmp.Or(strings.Join(names, ", "), "none")
 	return f
 }
 
@@ -71,18 +81,24 @@ func pickDurable(runs []results.Run) fact {
 	return f
 }
 
+// pickAvailable compares the backends on the first workload, each under the fault that hurt it most.
 func pickAvailable(runs []results.Run) fact {
-	runs = slices.DeleteFunc(slices.Clone(runs), func(r results.Run) bool { return r.Nemesis == "none" })
-	made := slices.DeleteFunc(slices.Clone(runs), func(r results.Run) bool { return r.CouldNotRun })
-	if len(made) == 0 {
+	runs = slices.DeleteFunc(matrix.Where(runs, matrix.Workload, runs[0].Workload), func(r results.Run) bool { return r.Nemesis == "none" })
+	byServed := ascending(func(r results.Run) float64 { return r.Amounts.Served })
+	var worsts []results.Run
+	for _, backend := range matrix.Distinct(runs, matrix.Backend) {
+		if worst := slices.MinFunc(matrix.Where(runs, matrix.Backend, backend), byServed); !worst.CouldNotRun {
+			worsts = append(worsts, worst)
+		}
+	}
+	if len(worsts) < 2 {
 		return fact{}
 	}
-	served := func(r results.Run) float64 { return r.Amounts.Served }
-	worst := slices.MinFunc(made, ascending(served))
+	most, least := matrix.Percent(slices.MaxFunc(worsts, byServed).Amounts.Served), slices.MinFunc(worsts, byServed)
 	return fact{
-		Label: "Served " + matrix.Percent(keptServing) + " through every fault",
-		Value: allRuns(runs, func(r results.Run) bool { return served(r) >= keptServing }),
-		Note:  fmt.Sprintf("Worst: %s, by %s.", matrix.Percent(served(worst)), describe(worst)),
+		Label: "Served the most in its worst fault",
+		Value: allRuns(worsts, func(r results.Run) bool { return matrix.Percent(r.Amounts.Served) == most }) + ": " + most,
+		Note:  fmt.Sprintf("Least: %s, by %s.", matrix.Percent(least.Amounts.Served), describe(least)),
 	}
 }
 
@@ -102,7 +118,7 @@ func pickQuick(runs []results.Run) fact {
 	best, worst := typical[0], typical[len(typical)-1]
 	return fact{
 		Label: "Lowest median latency",
-		Value: name(best.Backend) + ", " + duration(best.Amounts.P50MS),
+		Value: name(best.Backend) + ": " + duration(best.Amounts.P50MS),
 		Note:  fmt.Sprintf("Highest: %s, by %s (%s).", duration(worst.Amounts.P50MS), name(worst.Backend), name(worst.Workload)),
 	}
 }

@@ -127,7 +127,7 @@ func newCheckRow(f results.Finding) checkRow {
 }
 
 func outcomeFact(ops results.Ops) fact {
-	return fact{"Operations", integer(ops.OK + ops.Fail + ops.Info), fmt.Sprintf("%s ok, %s failed, %s unknown", integer(ops.OK), integer(ops.Fail), integer(ops.Info))}
+	return fact{"Operations", integer(ops.OK + ops.Fail + ops.Info), fmt.Sprintf("%s\u00a0ok, %s\u00a0failed, %s\u00a0unknown", integer(ops.OK), integer(ops.Fail), integer(ops.Info))}
 }
 
 func runFacts(r results.Run) []fact {

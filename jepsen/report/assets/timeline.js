@@ -97,7 +97,7 @@ class Timeline {
 
   reset() {
     this.place = axisOver(this.marks, this.toScale.checked);
-    [this.from, this.to, this.chosen] = [-0.05, 1.15, undefined];
+    [this.from, this.to, this.chosen] = [-0.04, 1.1, undefined];
     this.draw();
     const { ops, total } = this.history;
     this.readout.textContent = "Point at an operation to read it, and drag to move. Keys: ↑ ↓ operations, ← → move, + − zoom, 0 reset." +
@@ -216,8 +216,15 @@ class Timeline {
     const left = width < 24 ? x + width : x;
     addSVG(this.svg, "circle", { cx: left + 13, cy: middle, r: 8.5, "pointer-events": "none" });
     addSVG(this.svg, "text", { class: "number", x: left + 13, y: middle + 4 }, op.number);
-    const letters = Math.floor((next - left - 30) / LETTER);
-    if (letters >= 4) addSVG(this.svg, "text", { class: "label", x: left + 26, y: middle + 4 }, clip(op.text, Math.min(letters, 60)));
+    // The label goes inside the bar if it fits, and else on the side that has more room.
+    const wanted = Math.min([...op.text].length, 60) * LETTER;
+    const earlier = lane.ops.some((other) => other.number && other.start < op.start);
+    const after = Math.max(x + width + 5, left + 26);
+    const places = [{ x: left + 25, room: x + width - left - 26 }, { x: after, room: next - after - 4 }];
+    if (!earlier) places.push({ x: x - 5, room: x - 9 - this.gutter, anchor: "end" });
+    const place = places.find(({ room }) => room >= wanted) ?? places.sort((a, b) => b.room - a.room)[0];
+    const letters = Math.min(Math.floor(place.room / LETTER + 0.01), 60);
+    if (letters >= 4) addSVG(this.svg, "text", { class: "label", x: place.x, y: middle + 4, "text-anchor": place.anchor ?? "start" }, clip(op.text, letters));
   }
 }
 

@@ -1,0 +1,57 @@
+package matrix
+
+import (
+	"fmt"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/ordo-kv/ordo/jepsen/results"
+)
+
+// FaultInWords says what a nemesis did, from its runs' timelines. It returns "" for one whose name
+// says as much: no fault, a step of a sweep, or a combination.
+func FaultInWords(runs []results.Run, nemesis string) (words string) {
+	if strings.Contains(nemesis, ",") {
+		return ""
+	}
+	spread := 0.0
+	for _, r := range Where(runs, Nemesis, nemesis) {
+		if len(r.Faults) == 0 || r.SkewMS != nil {
+			continue
+		}
+		spread = max(spread, clockSpreadMS(r))
+		if f := r.Faults[0]; words == "" {
+			words, _, _ = strings.Cut(f.Description, ";")
+			// Which node it was differs from store to store.
+			if len(f.Nodes) == 1 && strings.HasPrefix(words, f.Nodes[0]+" ") {
+				words = "one node" + words[len(f.Nodes[0]):]
+			}
+		}
+	}
+	if spread >= 1 {
+		return fmt.Sprintf("clocks up to %v apart", time.Duration(math.Round(spread))*time.Millisecond)
+	}
+	return words
+}
+
+// clockSpreadMS returns the most by which two nodes' clocks differed. Between changes they move in
+// straight lines, so that was just before a change or just after one.
+func clockSpreadMS(r results.Run) (spread float64) {
+	latest := map[string]results.ClockChange{}
+	measure := func(atMS float64) {
+		low, high := math.Inf(1), math.Inf(-1)
+		for _, node := range r.Nodes {
+			c := latest[node]
+			offset := c.OffsetMS + (atMS-c.AtMS)*c.DriftPPM/1e6
+			low, high = min(low, offset), max(high, offset)
+		}
+		spread = max(spread, high-low)
+	}
+	for _, c := range r.Clocks {
+		measure(c.AtMS)
+		latest[c.Node] = c
+		measure(c.AtMS)
+	}
+	return spread
+}

@@ -78,10 +78,10 @@ func answer(c matrix.Cell, prefix string) text {
 	return t
 }
 
-// brief writes a count in at most four characters.
+// brief rounds a large count down, so that its column stays narrow.
 func brief(n int) string {
 	switch {
-	case n < 10_000:
+	case n < 1000:
 		return fmt.Sprint(n)
 	case n < 1_000_000:
 		return fmt.Sprint(n/1000, "k")

@@ -1,0 +1,43 @@
+package chart
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+)
+
+func TestThinningKeepsAnOutlier(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	points := make([]Point, 100_000)
+	for i := range points {
+		points[i] = Point{float64(i) / 1000, 10 + 10*random.Float64()}
+	}
+	points[31_415].Y, points[27_182].Y = 200, 0
+	place := func(p Point) vg.Point { return vg.Point{X: vg.Length(p.X), Y: vg.Length(p.Y)} }
+	for kind, kept := range map[string]plotter.XYs{"scatter": thinScatter(points, place, 2), "line": thinLine(points, place)} {
+		if len(kept) > 400 || !slices.Contains(kept, plotter.XY(points[31_415])) || !slices.Contains(kept, plotter.XY(points[27_182])) {
+			t.Errorf("%s: %d points are left, or an outlier is not", kind, len(kept))
+		}
+	}
+}
+
+func TestAnyNumbersCanBeDrawn(t *testing.T) {
+	values := []float64{0, 1, -1, 1e-320, 1e308, math.Inf(-1), math.NaN()}
+	for _, log := range []bool{false, true} {
+		axis := Axis{Format: func(x float64) string { return fmt.Sprint("<", x) }, Log: log}
+		for _, a := range values {
+			for _, b := range values {
+				c := Chart{X: axis, Y: axis, Series: []Series{{Shape: Dot, Line: true, Points: []Point{{a, b}, {b, a}}}}, Bands: []Band{{From: a, To: b}}}
+				if svg := string(c.SVG(400, 200)); strings.Contains(svg, "NaN") || strings.Contains(svg, "Inf") || !strings.Contains(svg, "&lt;") {
+					t.Fatalf("%v and %v give %s", a, b, svg)
+				}
+			}
+		}
+	}
+}

@@ -3,6 +3,7 @@ package matrix
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -15,12 +16,15 @@ func FaultInWords(runs []results.Run, nemesis string) (words string) {
 	if strings.Contains(nemesis, ",") {
 		return ""
 	}
-	spread := 0.0
+	spread, admitted := 0.0, ""
 	for _, r := range Where(runs, Nemesis, nemesis) {
 		if len(r.Faults) == 0 || r.SkewMS != nil {
 			continue
 		}
 		spread = max(spread, clockSpreadMS(r))
+		if slices.ContainsFunc(r.Clocks, func(c results.ClockChange) bool { return c.AdmittedMS > 0 }) {
+			admitted = ", and admit their error"
+		}
 		if f := r.Faults[0]; words == "" {
 			words, _, _ = strings.Cut(f.Description, ";")
 			// Which node it was differs from store to store.
@@ -30,7 +34,7 @@ func FaultInWords(runs []results.Run, nemesis string) (words string) {
 		}
 	}
 	if spread >= 1 {
-		return fmt.Sprintf("clocks up to %v apart", time.Duration(math.Round(spread))*time.Millisecond)
+		return fmt.Sprintf("clocks up to %v apart%s", time.Duration(math.Round(spread))*time.Millisecond, admitted)
 	}
 	return words
 }

@@ -74,7 +74,8 @@ func (p *page) resources(r results.Run) {
 	var peaks [4]results.Sample
 	for _, s := range r.Samples {
 		peak := &peaks[min(3, int(4*s.AtMS/r.DurationMS))]
-		peak.MemoryBytes, peak.Goroutines, peak.DataBytes = max(peak.MemoryBytes, s.MemoryBytes), max(peak.Goroutines, s.Goroutines), max(peak.DataBytes, s.DataBytes)
+		peak.MemoryBytes, peak.Goroutines = max(peak.MemoryBytes, s.MemoryBytes), max(peak.Goroutines, s.Goroutines)
+		peak.DataBytes, peak.LogBytes = max(peak.DataBytes, s.DataBytes), max(peak.LogBytes, s.LogBytes)
 	}
 	for _, row := range []struct {
 		name  string
@@ -83,6 +84,7 @@ func (p *page) resources(r results.Run) {
 		{"memory, MiB", func(s results.Sample) int64 { return s.MemoryBytes >> 20 }},
 		{"goroutines", func(s results.Sample) int64 { return s.Goroutines }},
 		{"data, MiB", func(s results.Sample) int64 { return s.DataBytes >> 20 }},
+		{"Raft log, KiB", func(s results.Sample) int64 { return s.LogBytes >> 10 }},
 	} {
 		p.paragraph(label(row.name), text{words: fmt.Sprintf("%d, %d, %d, %d (the most on any node, by quarter of the run)",
 			row.value(peaks[0]), row.value(peaks[1]), row.value(peaks[2]), row.value(peaks[3]))})

@@ -70,6 +70,15 @@ func TestTroublesAreSpeltOut(t *testing.T) {
 	printed(t, Test, runs[:1], "linearizable false: BROKEN PROMISE", "Promise: BROKEN", "Repeat: ordo test")
 }
 
+func TestALongRunShowsItsResources(t *testing.T) {
+	runs := comparison(3, "kill")[:1]
+	runs[0].DurationMS = 80_000
+	for i := range int64(9) {
+		runs[0].Samples = append(runs[0].Samples, results.Sample{AtMS: float64(10_000 * i), MemoryBytes: i << 20, LogBytes: 2 * i << 10})
+	}
+	printed(t, Test, runs, "memory, MiB 1, 3, 5, 8", "Raft log, KiB 2, 6, 10, 16")
+}
+
 func TestSweepNamesTheFirstStepThatFailed(t *testing.T) {
 	runs := comparison(3, "offset=2s", "offset=5ms")
 	for i := range runs {

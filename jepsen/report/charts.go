@@ -16,7 +16,10 @@ var outcomeSeries = [...]chart.Series{
 	history.Info: {Name: "outcome unknown", Ink: "info", Shape: chart.Triangle},
 }
 
-var ruledEvents = []results.EventKind{results.LeaderChange, results.CrashStop, results.Crash}
+// clientsStop is added to a run's events, or the quiet before its final reads would pass for an outage.
+const clientsStop results.EventKind = "clients-stop"
+
+var ruledEvents = []results.EventKind{results.LeaderChange, results.CrashStop, results.Crash, clientsStop}
 
 // figures draws a run over time, every chart on the same axis. The operations invoked at the cited
 // positions are marked.
@@ -72,6 +75,11 @@ func (r record) latency(end float64, cited []int) figure {
 	c := r.overTime(end, chart.Axis{Format: duration, Log: true})
 	for i, f := range r.Faults {
 		c.Bands[i].Label = shown(f.Description, 2*nameLimit)
+	}
+	for _, e := range r.Events {
+		if e.Kind == clientsStop {
+			c.Rules = append(c.Rules, chart.Rule{At: e.AtMS, Ink: "line " + string(e.Kind), Label: "clients stop"})
+		}
 	}
 	point := func(o history.Operation) chart.Point {
 		return chart.Point{X: r.ms(o.Invoke.Time), Y: float64(o.Complete.Time-o.Invoke.Time) / 1e6}

@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/ordo-kv/ordo/internal/matrix"
 	"github.com/ordo-kv/ordo/jepsen/results"
@@ -23,6 +24,7 @@ type grid struct {
 type gridRow struct {
 	Backend, Promise, P50, P99 string
 	Cells                      []cell
+	usualMS                    float64
 }
 
 type cell struct {
@@ -60,7 +62,7 @@ func newGrids(runs []results.Run, pages []string) (grids []grid) {
 		for b, backend := range t.Backends {
 			row := newGridRow(backend, matrix.Where(own, matrix.Backend, backend))
 			for i, c := range t.Cells[b] {
-				row.Cells = append(row.Cells, newCell(c, t.Nemeses[i], pages))
+				row.Cells = append(row.Cells, newCell(c, t.Nemeses[i], row.usualMS, pages))
 			}
 			g.Rows = append(g.Rows, row)
 		}
@@ -75,6 +77,7 @@ func newGridRow(backend string, runs []results.Run) gridRow {
 		row.Promise = shown(runs[0].PromiseText, valueLimit)
 	}
 	if typical, ok := typicalRun(runs); ok {
+		row.usualMS = typical.Amounts.P50MS
 		row.P50, row.P99 = duration(typical.Amounts.P50MS), duration(typical.Amounts.P99MS)
 	}
 	return row
@@ -109,7 +112,10 @@ func evidenceOf(c matrix.Cell, pages []string) string {
 	}
 }
 
-func newCell(from matrix.Cell, nemesis string, pages []string) cell {
+// A cell gives its median latency if a fault raised that both by this factor and by this much.
+const slowerTimes, slowerMS = 5, 20
+
+func newCell(from matrix.Cell, nemesis string, usualMS float64, pages []string) cell {
 	c := cell{Standing: from.Standing, Fault: faultName(nemesis), Href: evidenceOf(from, pages)}
 	if from.Run != nil {
 		c.Detail = shown(from.Run.Reason, valueLimit)
@@ -122,7 +128,7 @@ func newCell(from matrix.Cell, nemesis string, pages []string) cell {
 	}
 	switch {
 	case from.StaleReads > 0 && from.MaxStaleMS > 0:
-		c.Amounts = append(c.Amounts, integer(from.StaleReads)+" stale, ≤ "+duration(from.MaxStaleMS))
+		c.Amounts = append(c.Amounts, integer(from.StaleReads)+" stale, "+strings.ReplaceAll("≤ "+duration(from.MaxStaleMS), " ", "\u00a0"))
 	case from.StaleReads > 0:
 		c.Amounts = append(c.Amounts, count(from.StaleReads, "stale read"))
 	}
@@ -131,6 +137,9 @@ func newCell(from matrix.Cell, nemesis string, pages []string) cell {
 	}
 	if stops := from.Run.Count(results.CrashStop); stops > 0 {
 		c.Amounts = append(c.Amounts, count(stops, "crash-stop"))
+	}
+	if p50 := from.Run.Amounts.FaultP50MS; p50 != nil && *p50 > max(slowerTimes*usualMS, usualMS+slowerMS) {
+		c.Amounts = append(c.Amounts, "slowed to "+duration(*p50))
 	}
 	c.Served = matrix.Percent(from.Run.Amounts.Served)
 	if share, some := matrix.ServedOnVictims(*from.Run); some && c.Detail == "" {

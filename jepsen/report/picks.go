@@ -50,7 +50,7 @@ func pickConsistent(runs []results.Run) fact {
 		switch passed := tally[matrix.Kept] + tally[matrix.Unpromised]; {
 		case passed == 0 || passed+tally[matrix.NotApplicable] < len(cells):
 		case tally[matrix.Unpromised] > 0:
-			names, f.Note = append(names, name(t.Backends[b])+"*"), "* Here, but it does not always promise to."
+			names, f.Note = append(names, name(t.Backends[b])+"*"), "* Passed here, but does not always promise it."
 		default:
 			names = append(names, name(t.Backends[b]))
 		}
@@ -81,25 +81,32 @@ func pickDurable(runs []results.Run) fact {
 	return f
 }
 
-// pickAvailable compares the backends on the first workload, each under the fault that hurt it most.
+// pickAvailable compares, on the first workload, the backends that were run under every fault.
 func pickAvailable(runs []results.Run) fact {
-	runs = slices.DeleteFunc(matrix.Where(runs, matrix.Workload, runs[0].Workload), func(r results.Run) bool { return r.Nemesis == "none" })
-	byServed := ascending(func(r results.Run) float64 { return r.Amounts.Served })
-	var worsts []results.Run
+	runs = slices.DeleteFunc(matrix.Where(runs, matrix.Workload, runs[0].Workload), func(r results.Run) bool { return r.Nemesis == "none" || r.CouldNotRun })
+	faults := len(matrix.Distinct(runs, matrix.Nemesis))
+	mean := func(own []results.Run) (share float64) {
+		for _, r := range own {
+			share += r.Amounts.Served
+		}
+		return share / float64(len(own))
+	}
+	var means []float64
 	for _, backend := range matrix.Distinct(runs, matrix.Backend) {
-		if worst := slices.MinFunc(matrix.Where(runs, matrix.Backend, backend), byServed); !worst.CouldNotRun {
-			worsts = append(worsts, worst)
+		if own := matrix.Where(runs, matrix.Backend, backend); len(own) == faults {
+			means = append(means, mean(own))
 		}
 	}
-	if len(worsts) < 2 {
+	if len(means) < 2 {
 		return fact{}
 	}
-	most, least := matrix.Percent(slices.MaxFunc(worsts, byServed).Amounts.Served), slices.MinFunc(worsts, byServed)
-	return fact{
-		Label: "Served the most in its worst fault",
-		Value: allRuns(worsts, func(r results.Run) bool { return matrix.Percent(r.Amounts.Served) == most }) + ": " + most,
-		Note:  fmt.Sprintf("Least: %s, by %s.", matrix.Percent(least.Amounts.Served), describe(least)),
+	serving := func(share float64) string {
+		names := backendsWhere(runs, func(own []results.Run) bool {
+			return len(own) == faults && matrix.Percent(mean(own)) == matrix.Percent(share)
+		})
+		return strings.Join(names, ", ") + ": " + matrix.Percent(share)
 	}
+	return fact{"Served the most during faults", serving(slices.Max(means)), fmt.Sprintf("Mean of %s. Least, %s.", count(faults, "fault"), serving(slices.Min(means)))}
 }
 
 // pickQuick compares the backends on the first workload.

@@ -81,6 +81,23 @@ func TestPicksFollowTheResults(t *testing.T) {
 	}
 }
 
+func TestACellShowsOnlyAMarkedSlowdown(t *testing.T) {
+	dir := t.TempDir()
+	runs := []results.Run{registerRun(t, dir, "strong", "none", "k", false, true)}
+	for nemesis, p50 := range map[string]float64{"skew": 350, "kill": 12} {
+		r := registerRun(t, dir, "strong", nemesis, "k", false, true)
+		r.Amounts.FaultP50MS = &p50
+		runs = append(runs, r)
+	}
+	var got []string
+	for _, c := range newGrids(runs, nil)[0].Rows[0].Cells {
+		got = append(got, c.Amounts...)
+	}
+	if !slices.Equal(got, []string{"slowed to 350 ms"}) {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestCurves(t *testing.T) {
 	dir := t.TempDir()
 	var runs []results.Run

@@ -69,6 +69,9 @@ func newRunPage(r results.Run, h history.History, unreadable error) runPage {
 			})
 		}
 	}
+	if r.DurationMS > 0 {
+		r.Events = append(slices.Clip(r.Events), results.Event{AtMS: r.DurationMS, Kind: clientsStop, Detail: "the final reads follow, once the cluster has recovered"})
+	}
 	rec, err := newRecord(h, r.Timeline, r.Nodes)
 	if unreadable != nil {
 		err = unreadable

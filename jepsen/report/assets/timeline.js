@@ -216,15 +216,19 @@ class Timeline {
     const left = width < 24 ? x + width : x;
     addSVG(this.svg, "circle", { cx: left + 13, cy: middle, r: 8.5, "pointer-events": "none" });
     addSVG(this.svg, "text", { class: "number", x: left + 13, y: middle + 4 }, op.number);
-    // The label goes inside the bar if it fits, and else on the side that has more room.
-    const wanted = Math.min([...op.text].length, 60) * LETTER;
-    const earlier = lane.ops.some((other) => other.number && other.start < op.start);
+    // The label goes inside the bar if it fits, and else where there is clearly more room.
+    const letters = Math.min([...op.text].length, 60);
     const after = Math.max(x + width + 5, left + 26);
     const places = [{ x: left + 25, room: x + width - left - 26 }, { x: after, room: next - after - 4 }];
-    if (!earlier) places.push({ x: x - 5, room: x - 9 - this.gutter, anchor: "end" });
-    const place = places.find(({ room }) => room >= wanted) ?? places.sort((a, b) => b.room - a.room)[0];
-    const letters = Math.min(Math.floor(place.room / LETTER + 0.01), 60);
-    if (letters >= 4) addSVG(this.svg, "text", { class: "label", x: place.x, y: middle + 4, "text-anchor": place.anchor ?? "start" }, clip(op.text, letters));
+    if (!lane.ops.some((other) => other.number && other.start < op.start)) places.push({ end: x - 5, room: x - 9 - this.gutter });
+    const most = Math.max(0, ...places.map(({ room }) => room));
+    const place = places.find(({ room }) => room >= letters * LETTER) ?? places.find(({ room }) => room >= 0.7 * most);
+    if (!place || place.room < Math.min(letters, 4) * LETTER) return;
+    const text = clip(op.text, Math.min(Math.floor(place.room / LETTER + 0.01), 60));
+    const extent = [...text].length * LETTER;
+    const from = place.x ?? place.end - extent;
+    if (place !== places[0]) addSVG(this.svg, "rect", { class: "plate", x: from - 3, y: middle - 8, width: extent + 6, height: 16, rx: 3 });
+    addSVG(this.svg, "text", { class: "label", x: from, y: middle + 4 }, text);
   }
 }
 

@@ -54,7 +54,7 @@ func (a Axis) fit(low, high float64, count int) scale {
 	switch {
 	case len(a.Steps) > 0:
 		s.low, s.high = -0.25, float64(len(a.Steps))-0.75
-		for i := 0; i < len(a.Steps); i += 1 + (len(a.Steps)-1)/(count+1) {
+		for i := 0; i < len(a.Steps); i += 1 + (len(a.Steps)-1)/(count+2) {
 			s.ticks = append(s.ticks, plot.Tick{Value: float64(i), Label: a.Steps[i]})
 		}
 	case a.Log:

@@ -64,7 +64,8 @@ type Band struct {
 type Rule struct {
 	At float64
 	// Ink is a class of the style sheet.
-	Ink string
+	Ink   string
+	Label string
 }
 
 // backdrop draws a chart's bands and rules.
@@ -76,6 +77,12 @@ func (b backdrop) Plot(c draw.Canvas, p *plot.Plot) {
 	type stretch struct{ from, to int }
 	shaded := map[stretch]bool{}
 	style, free := labelStyle("faint"), c.Min.X
+	label := func(at vg.Length, words string) {
+		if end := at + style.Width(words); words != "" && at >= free && end <= c.Max.X {
+			c.FillText(style, vg.Point{X: at, Y: c.Max.Y + 4}, words)
+			free = end + 12
+		}
+	}
 	for _, band := range b.Bands {
 		from := x(band.From)
 		to := max(x(band.To), from+1)
@@ -83,17 +90,15 @@ func (b backdrop) Plot(c draw.Canvas, p *plot.Plot) {
 			shaded[pixels] = true
 			c.FillPolygon(ink("band"), []vg.Point{{X: from, Y: c.Min.Y}, {X: to, Y: c.Min.Y}, {X: to, Y: c.Max.Y}, {X: from, Y: c.Max.Y}})
 		}
-		if end := from + style.Width(band.Label); band.Label != "" && from >= free && end <= c.Max.X {
-			c.FillText(style, vg.Point{X: from, Y: c.Max.Y + 4}, band.Label)
-			free = end + 12
-		}
+		label(from, band.Label)
 	}
 	ruled := map[Rule]bool{}
 	for _, rule := range b.Rules {
 		at := x(rule.At)
-		if pixel := (Rule{float64(int(at)), rule.Ink}); !ruled[pixel] {
+		if pixel := (Rule{At: float64(int(at)), Ink: rule.Ink}); !ruled[pixel] {
 			ruled[pixel] = true
 			c.StrokeLine2(draw.LineStyle{Color: ink(rule.Ink), Width: 1.5}, at, c.Min.Y, at, c.Max.Y)
+			label(at, rule.Label)
 		}
 	}
 }

@@ -1,6 +1,9 @@
 package disk
 
 import (
+	"maps"
+	"slices"
+
 	"github.com/cockroachdb/pebble/v2"
 
 	"github.com/ordo-kv/ordo/internal/storage"
@@ -44,8 +47,11 @@ func (b *Batch) commit() error {
 	if b.failed != nil || len(b.writes) == 0 {
 		return b.failed
 	}
+	keys := slices.AppendSeq(make([]string, 0, len(b.writes)), maps.Keys(b.writes))
+	slices.Sort(keys) // Pebble's search for each key's place starts from the last
 	batch := b.db.NewBatch()
-	for key, value := range b.writes {
+	for _, key := range keys {
+		value := b.writes[key]
 		var op *pebble.DeferredBatchOp
 		if len(value) == 0 {
 			op = batch.DeleteDeferred(len(key))

@@ -2,6 +2,7 @@ package disk
 
 import (
 	"context"
+	"runtime"
 	"sync"
 )
 
@@ -53,6 +54,7 @@ func (q *Queue[T]) Take(ctx context.Context, into []T, maxBytes int) []T {
 	for before := len(into); len(into) == before && ctx.Err() == nil; {
 		select {
 		case <-q.wake:
+			runtime.Gosched() // goroutines that are ready to run add their items to this batch
 			into = q.shift(into, maxBytes)
 		case <-ctx.Done():
 		}

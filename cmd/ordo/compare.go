@@ -23,7 +23,7 @@ func init() { commands = append(commands, newCompareCommand) }
 var (
 	compareWorkloads = []string{"register", "set", "session"}
 	compareNemeses   = []string{"none", "skew", "skew-beyond", "partition", "kill", "pause"}
-	compareCombined  = []string{"skew+delay", "partition+kill+skew"}
+	compareCombined  = []string{"skew+delay-inbound", "partition+kill+skew"}
 	compareSweep     = []string{"offset=0s", "offset=5ms", "offset=20ms", "offset=100ms", "offset=250ms", "offset=350ms", "offset=700ms", "offset=2s"}
 )
 

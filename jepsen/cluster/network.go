@@ -40,11 +40,14 @@ type network struct {
 
 	mu     sync.Mutex
 	faults map[route]link.Fault
+	// calls has, by node, the further delay of what it sends on connections that it opened.
+	calls map[string]time.Duration
 }
 
 // connectNodes gives each node its list of peers.
 func (c *Cluster) connectNodes() error {
 	c.network.proxies, c.network.faults = map[route]*link.Proxy{}, map[route]link.Fault{}
+	c.network.calls = map[string]time.Duration{}
 	for _, from := range c.nodes {
 		for _, to := range c.nodes {
 			address := to.peerListen
@@ -132,7 +135,9 @@ func (c *Cluster) changeLinks(edit func(route, *link.Fault)) error {
 		n.faults[r] = fault
 	}
 	for r, proxy := range n.proxies {
-		proxy.Set(n.faults[r], n.faults[route{r.to, r.from}])
+		forward := n.faults[r]
+		forward.Delay += n.calls[r.from]
+		proxy.Set(forward, n.faults[route{r.to, r.from}])
 	}
 	return nil
 }
@@ -147,6 +152,12 @@ func (c *Cluster) SetDelays(delay func(from, to string) (delay, jitter time.Dura
 	return c.changeLinks(func(r route, f *link.Fault) { f.Delay, f.Jitter = delay(r.from, r.to) })
 }
 
+// DelayCalls slows what a node sends on the connections that it opens, as lost packets would. Its
+// replies on those that others open are as fast as before. A delay of 0 ends this.
+func (c *Cluster) DelayCalls(id string, delay time.Duration) error {
+	return c.changeLinks(func(route, *link.Fault) { c.network.calls[id] = delay })
+}
+
 // Isolate cuts the links between these nodes and the rest, and opens all others.
 func (c *Cluster) Isolate(cut Cut, ids ...string) error {
 	return c.SetCuts(func(from, to string) Cut {
@@ -159,5 +170,5 @@ func (c *Cluster) Isolate(cut Cut, ids ...string) error {
 
 // HealLinks opens every link and takes away its delay.
 func (c *Cluster) HealLinks() error {
-	return c.changeLinks(func(_ route, f *link.Fault) { *f = link.Fault{} })
+	return c.changeLinks(func(r route, f *link.Fault) { *f, c.network.calls[r.from] = link.Fault{}, 0 })
 }

@@ -55,6 +55,8 @@ var catalogue = []kind{
 	{name: "partition-ring", family: cuts, nodes: 5, inject: ring},
 	{name: "partition-one-way", family: cuts, nodes: 2, inject: oneWay},
 	{name: "delay", family: delays, nodes: 2, inject: delay},
+	{name: "delay-inbound", family: delays, nodes: 2, inject: delayInbound},
+	{name: "delay-calls", family: delays, nodes: 2, inject: delayCalls},
 	{name: "jitter", family: delays, nodes: 2, inject: jitter},
 	{name: "kill", family: processes, nodes: 1, inject: kill(anyNode)},
 	{name: "kill-leader", family: processes, nodes: 1, inject: kill(theLeader)},

@@ -69,7 +69,9 @@ func oneWay(e *episode) error {
 }
 
 const (
-	slowLink   = 100 * time.Millisecond
+	slowLink = 100 * time.Millisecond
+	// lag leaves time for several operations elsewhere, and is too short to start an election.
+	lag        = 200 * time.Millisecond
 	mostJitter = 50 * time.Millisecond
 )
 
@@ -105,6 +107,38 @@ func delay(e *episode) error {
 		}
 		return 0, 0
 	})
+}
+
+// inTurn gives each node a delay for an equal part of the episode.
+func (e *episode) inTurn(description string, set func(id string, delay time.Duration) error) error {
+	e.announce(nil, description)
+	for _, n := range e.nodes {
+		if err := set(n.ID(), lag); err != nil {
+			return err
+		}
+		sleep(e.ctx, e.length/time.Duration(len(e.nodes)))
+		if err := set(n.ID(), 0); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// delayInbound keeps a node from learning of faster clocks, while it goes on stamping writes.
+func delayInbound(e *episode) error {
+	return e.inTurn(fmt.Sprintf("each node in turn hears everything %v late", lag), func(id string, delay time.Duration) error {
+		return e.config.Cluster.SetDelays(func(_, to string) (time.Duration, time.Duration) {
+			if to == id {
+				return delay, 0
+			}
+			return 0, 0
+		})
+	})
+}
+
+// delayCalls lets others read from a node a write that it has yet to replicate.
+func delayCalls(e *episode) error {
+	return e.inTurn(fmt.Sprintf("each node in turn answers at once, but its own calls take %v", lag), e.config.Cluster.DelayCalls)
 }
 
 func jitter(e *episode) error {

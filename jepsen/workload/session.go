@@ -11,8 +11,9 @@ const sessionKeys = 3
 
 // newSession has clients that move from node to node, and carry their context if the store has one.
 func newSession(config *Config) (plan, error) {
+	lastKeys := make([]int, config.clients())
 	p := plan{
-		next: nextInSession,
+		next: func(c *client) operation { return nextInSession(c, &lastKeys[c.id]) },
 		final: func(c *client) []operation {
 			return each(sessionKeys, func(k int) operation { return readInSession(c, k) })
 		},
@@ -32,11 +33,13 @@ func newSession(config *Config) (plan, error) {
 	return p, nil
 }
 
-func nextInSession(c *client) operation {
-	k, reads, value := c.random.IntN(sessionKeys), c.random.IntN(3) > 0, c.unique()
-	if elsewhere := c.Nodes[c.random.IntN(len(c.Nodes))]; c.random.IntN(3) == 0 {
-		c.node = elsewhere
+// nextInSession often takes the last key to another node, which is where sessions go wrong.
+func nextInSession(c *client, lastKey *int) operation {
+	k, reads, value := c.random.IntN(sessionKeys), c.random.IntN(2) == 0, c.unique()
+	if elsewhere := c.Nodes[c.random.IntN(len(c.Nodes))]; c.random.IntN(2) == 0 {
+		c.node, k, reads = elsewhere, *lastKey, true
 	}
+	*lastKey = k
 	if reads {
 		return readInSession(c, k)
 	}

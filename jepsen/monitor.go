@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"github.com/ordo-kv/ordo/jepsen/cluster"
+	"github.com/ordo-kv/ordo/jepsen/internal/driver"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
 	"github.com/ordo-kv/ordo/jepsen/results"
-	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -75,7 +75,7 @@ func (t *tally) update(pid int, counters map[string]int64) {
 	maps.Copy(t.last, counters)
 }
 
-func (m *monitor) watch(ctx context.Context, n workload.Node) {
+func (m *monitor) watch(ctx context.Context, n driver.Node) {
 	var process *cluster.Node
 	pid := func() int { return 0 }
 	if c := m.subject.cluster; c != nil {

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/internal/driver"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
 	"github.com/ordo-kv/ordo/jepsen/results"
-	"github.com/ordo-kv/ordo/jepsen/workload"
 )
 
 const (
@@ -24,7 +24,7 @@ const (
 type cell struct {
 	run results.Run
 	// workload is nil if the cell is not applicable.
-	workload  *workload.Workload
+	workload  *driver.Driver
 	converges checker.Result
 	// unfinished says why the final reads could not all be made.
 	unfinished error
@@ -80,12 +80,12 @@ func (t Test) execute(ctx context.Context, faults nemesis.Nemesis, cells []*cell
 	defer s.close()
 	var active []*cell
 	for _, c := range cells {
-		c.workload, err = workload.New(c.run.Workload, workload.Config{
+		c.workload, err = driver.New(c.run.Workload, driver.Config{
 			Nodes: s.nodes, Capabilities: s.status.Capabilities, Prefix: s.prefix, Consistency: t.Consistency,
 			Rate: t.Rate, Seed: t.Seed, Start: s.start, History: filepath.Join(t.Out, t.folder(c.run.Workload), historyFile),
 		})
 		switch {
-		case errors.Is(err, workload.ErrNotApplicable):
+		case errors.Is(err, driver.ErrNotApplicable):
 			c.run.NotApplicable, c.run.Reason = true, err.Error()
 		case err != nil:
 			return err

@@ -14,8 +14,8 @@ import (
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
+	"github.com/ordo-kv/ordo/jepsen/internal/driver"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
-	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -29,7 +29,7 @@ type subject struct {
 	profile Profile
 	// cluster is nil if the store was running already.
 	cluster *cluster.Cluster
-	nodes   []workload.Node
+	nodes   []driver.Node
 	status  kv.Status
 	prefix  string
 	// start is time 0 of the histories.
@@ -72,7 +72,7 @@ func (s *subject) launch(ctx context.Context) (err error) {
 		return err
 	}
 	for _, n := range s.cluster.Nodes() {
-		s.nodes = append(s.nodes, workload.Node{ID: n.ID(), Client: n.Client()})
+		s.nodes = append(s.nodes, driver.Node{ID: n.ID(), Client: n.Client()})
 	}
 	return nil
 }
@@ -84,7 +84,7 @@ func (s *subject) connect(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		s.nodes = append(s.nodes, workload.Node{ID: endpoint, Client: client})
+		s.nodes = append(s.nodes, driver.Node{ID: endpoint, Client: client})
 		attempt, cancel := context.WithTimeout(ctx, 10*time.Second)
 		err = client.Ready(attempt)
 		cancel()

@@ -14,8 +14,8 @@ import (
 
 	"github.com/ordo-kv/ordo/internal/shell"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
+	"github.com/ordo-kv/ordo/jepsen/internal/driver"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
-	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -68,7 +68,7 @@ func (t Test) resolve() (Test, nemesis.Nemesis, error) {
 		t.Workloads = []string{"register"}
 	}
 	for i, name := range t.Workloads {
-		if err := workload.Validate(name); err != nil {
+		if err := driver.Validate(name); err != nil {
 			return t, faults, err
 		}
 		if slices.Contains(t.Workloads[:i], name) {

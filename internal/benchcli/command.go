@@ -16,6 +16,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/ordo-kv/ordo/bench"
+	"github.com/ordo-kv/ordo/internal/shell"
 	pages "github.com/ordo-kv/ordo/jepsen/report"
 )
 
@@ -118,5 +119,5 @@ func (o *Options) showProgress(to io.Writer) (finish func()) {
 
 // Command returns a program and its arguments as they would be typed into a shell.
 func Command(program string, args []string) string {
-	return program + " " + strings.Join(args, " ")
+	return program + " " + shell.Join(args)
 }

@@ -117,3 +117,14 @@ func BenchmarkRoundTrip(b *testing.B) {
 		must(b, ping(conn, time.Minute))
 	}
 }
+
+func TestDelayAddsUpOverBothDirections(t *testing.T) {
+	const out, back = 30 * time.Millisecond, 20 * time.Millisecond
+	p := echoProxy(t)
+	p.Set(Fault{Delay: out}, Fault{Delay: back})
+	began := time.Now()
+	must(t, ping(dial(t, p), time.Minute))
+	if took := time.Since(began); took < out+back {
+		t.Errorf("a round trip took %v", took)
+	}
+}

@@ -1,11 +1,8 @@
 // Package published finds, for tests and benchmarks, the histories that other projects publish with
-// their verdicts. They are not part of this repository: they lie in ../shared/histories beside it,
-// or in the folder that ORDO_HISTORIES names.
+// their verdicts. They are not part of this repository: ORDO_HISTORIES names their folder.
 package published
 
 import (
-	"errors"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -15,29 +12,11 @@ import (
 // Path returns the path of a published file. It skips the test if there is no folder of them.
 func Path(t testing.TB, name string) string {
 	t.Helper()
-	if folder := os.Getenv("ORDO_HISTORIES"); folder != "" {
-		return filepath.Join(folder, name)
-	}
-	folder := filepath.Join(filepath.Dir(repositoryRoot(t)), "shared", "histories")
-	if _, err := os.Stat(folder); errors.Is(err, fs.ErrNotExist) {
-		t.Skipf("the published histories are not in %s, and ORDO_HISTORIES is not set", folder)
+	folder := os.Getenv("ORDO_HISTORIES")
+	if folder == "" {
+		t.Skip("ORDO_HISTORIES does not name a folder of published histories")
 	}
 	return filepath.Join(folder, name)
-}
-
-func repositoryRoot(t testing.TB) string {
-	t.Helper()
-	folder, err := os.Getwd()
-	if err != nil {
-		t.Fatal(err)
-	}
-	for ; folder != filepath.Dir(folder); folder = filepath.Dir(folder) {
-		if _, err := os.Stat(filepath.Join(folder, "go.mod")); err == nil {
-			return folder
-		}
-	}
-	t.Fatal("the working directory is not inside the repository")
-	return ""
 }
 
 // Row is a history and the verdict that "ordo check" must give with the flags.

@@ -2,15 +2,11 @@
 package nemesis
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 )
-
-// ErrNotApplicable says that a cluster has no way to suffer a fault.
-var ErrNotApplicable = errors.New("not applicable")
 
 // family is what a nemesis acts on. Those of one family take turns, and different families overlap.
 type family int
@@ -133,17 +129,17 @@ func (n Nemesis) Nodes() int {
 	return 3
 }
 
-// Fits returns an error that wraps ErrNotApplicable unless such a cluster can suffer these faults.
+// Fits returns an error, with the reason, unless such a cluster can suffer these faults.
 func (n Nemesis) Fits(nodes int, movableClocks, replaceable bool) error {
 	for _, k := range n.kinds {
 		if nodes < k.nodes {
-			return fmt.Errorf("%w: %s needs %d nodes", ErrNotApplicable, k.name, k.nodes)
+			return fmt.Errorf("not applicable: %s needs %d nodes", k.name, k.nodes)
 		}
 		if k.name == membership && !replaceable {
-			return fmt.Errorf("%w: %s needs a store whose nodes can be replaced", ErrNotApplicable, k.name)
+			return fmt.Errorf("not applicable: %s needs a store whose nodes can be replaced", k.name)
 		}
 		if k.family == clocks && !movableClocks {
-			return fmt.Errorf("%w: %s needs a store whose clocks can be moved", ErrNotApplicable, k.name)
+			return fmt.Errorf("not applicable: %s needs a store whose clocks can be moved", k.name)
 		}
 	}
 	return nil

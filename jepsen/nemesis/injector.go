@@ -28,7 +28,7 @@ type Config struct {
 	Seed     int64
 	// SpareFirst keeps the first node from being the random victim of a kill, a pause or a wipe.
 	SpareFirst bool
-	// Note is told of each fault as it starts and ends.
+	// Note, if not nil, is told of each fault as it starts and ends.
 	Note func(f, text string)
 }
 
@@ -62,6 +62,9 @@ type Injector struct {
 
 // Prepare plans the faults.
 func (n Nemesis) Prepare(config Config) *Injector {
+	if config.Note == nil {
+		config.Note = func(string, string) {}
+	}
 	return &Injector{config: config, tracks: n.schedule(config.Duration, config.Seed), astray: map[string]bool{}, held: map[string]bool{}}
 }
 

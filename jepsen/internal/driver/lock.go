@@ -1,4 +1,4 @@
-package workload
+package driver
 
 import (
 	"context"
@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/ordo-kv/ordo/jepsen/history"
+	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -38,7 +39,7 @@ func newLock(config *Config) (plan, error) {
 		next:   func(c *client) operation { return nextOnLock(c, &held[c.id]) },
 		final:  func(*client) []operation { return nil },
 		keys:   func() []string { return nil },
-		checks: []check{{name: "fenced", needs: Linearizable, model: "fenced-lock"}},
+		checks: []check{{name: "fenced", needs: workload.Linearizable, model: "fenced-lock"}},
 	}, nil
 }
 

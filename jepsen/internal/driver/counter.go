@@ -1,10 +1,11 @@
-package workload
+package driver
 
 import (
 	"context"
 	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/history"
+	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -15,8 +16,8 @@ func newCounter(config *Config) (plan, error) {
 		final: func(c *client) []operation { return []operation{readCounter(c)} },
 		keys:  func() []string { return each(1, config.key) },
 		checks: []check{
-			{name: "counts-every-add", needs: KeepsWrites, model: "counter", narrow: withLastReadOnly},
-			{name: "counts-in-real-time", needs: Linearizable, model: "counter"},
+			{name: "counts-every-add", needs: workload.KeepsWrites, model: "counter", narrow: withLastReadOnly},
+			{name: "counts-in-real-time", needs: workload.Linearizable, model: "counter"},
 		},
 	}
 	switch {

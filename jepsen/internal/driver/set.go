@@ -1,4 +1,4 @@
-package workload
+package driver
 
 import (
 	"context"
@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/ordo-kv/ordo/jepsen/history"
+	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -22,7 +23,7 @@ func newSet(config *Config) (plan, error) {
 		next:   func(c *client) operation { return addToSet(c, c.key(spans.current(c))) },
 		final:  func(c *client) []operation { return []operation{readSet(c, keys())} },
 		keys:   keys,
-		checks: []check{{name: "keeps-adds", needs: KeepsWrites, model: "set-full"}},
+		checks: []check{{name: "keeps-adds", needs: workload.KeepsWrites, model: "set-full"}},
 	}
 	switch {
 	case config.can(kv.CapTxn):

@@ -1,10 +1,11 @@
-package workload
+package driver
 
 import (
 	"context"
 
 	"github.com/ordo-kv/ordo/jepsen/checker/models"
 	"github.com/ordo-kv/ordo/jepsen/history"
+	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -24,7 +25,7 @@ type listStep struct {
 // all earlier appends, from which the checker finds the transactions' dependencies.
 func newListAppend(config *Config) (plan, error) {
 	spans := config.lasting(txnsPerLists)
-	level := func(name string, needs Guarantee) check {
+	level := func(name string, needs workload.Guarantee) check {
 		return check{name: name, needs: needs, model: "list-append", options: models.Options{ConsistencyModels: []string{name}}}
 	}
 	return transactional(config, plan{
@@ -44,7 +45,7 @@ func newListAppend(config *Config) (plan, error) {
 			})
 		},
 		keys:   func() []string { return each(spans.used()*listsAtOnce, config.key) },
-		checks: []check{level("serializable", Serializable), level("strict-serializable", StrictSerializable)},
+		checks: []check{level("serializable", workload.Serializable), level("strict-serializable", workload.StrictSerializable)},
 	}), nil
 }
 

@@ -1,4 +1,4 @@
-package workload
+package driver
 
 import (
 	"cmp"
@@ -18,7 +18,7 @@ func milliseconds(op *history.Op) float64 { return float64(op.Time) / 1e6 }
 
 func rounded(x float64) float64 { return math.Round(x*1000) / 1000 }
 
-func (w *Workload) measure(ops []history.Operation, run *results.Run) {
+func (d *Driver) measure(ops []history.Operation, run *results.Run) {
 	for _, o := range ops {
 		switch o.Type() {
 		case history.OK:
@@ -37,11 +37,11 @@ func (w *Workload) measure(ops []history.Operation, run *results.Run) {
 		run.Amounts.P50MS, run.Amounts.P99MS = *p50, *p99
 	}
 	run.Amounts.FaultP50MS, run.Amounts.FaultP99MS = latency(ops, troubled)
-	run.Amounts.RecoveryMS = recovery(ops, troubled, len(w.config.Nodes))
+	run.Amounts.RecoveryMS = recovery(ops, troubled, len(d.config.Nodes))
 	if len(troubled) == 0 {
 		troubled = whole
 	}
-	run.Amounts.Served, run.Amounts.ServedByNode = served(ops, troubled, w.config.clients(), run.DurationMS)
+	run.Amounts.Served, run.Amounts.ServedByNode = served(ops, troubled, d.config.clients(), run.DurationMS)
 }
 
 // latency returns nil if no operation that began during the spans succeeded.

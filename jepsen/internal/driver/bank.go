@@ -1,9 +1,10 @@
-package workload
+package driver
 
 import (
 	"context"
 
 	"github.com/ordo-kv/ordo/jepsen/history"
+	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -21,7 +22,7 @@ func newBank(config *Config) (plan, error) {
 		first:  func(c *client) operation { return readAccounts(c, false) }, // The checker takes the total from it.
 		final:  func(c *client) []operation { return []operation{readAccounts(c, false)} },
 		keys:   func() []string { return each(accounts, config.key) },
-		checks: []check{{name: "conserves-money", needs: Serializable, model: "bank"}},
+		checks: []check{{name: "conserves-money", needs: workload.Serializable, model: "bank"}},
 	})
 	if p.unsafe && config.can(kv.CapBatch) {
 		p.method = "the store has no isolation, so a transfer reads both accounts, then writes them in one batch"

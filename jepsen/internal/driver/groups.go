@@ -1,9 +1,10 @@
-package workload
+package driver
 
 import (
 	"context"
 
 	"github.com/ordo-kv/ordo/jepsen/history"
+	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -62,7 +63,7 @@ func newLongFork(config *Config) (plan, error) {
 			}
 			return history.List(each(len(keys), func(i int) history.Value { return microOp("r", keys[i], values[i]) })...)
 		},
-	}, check{name: "no-long-fork", needs: Serializable, model: "long-fork"}), nil
+	}, check{name: "no-long-fork", needs: workload.Serializable, model: "long-fork"}), nil
 }
 
 // newCausalReverse looks for a reader that sees a write, but not one that finished before it began.
@@ -78,5 +79,5 @@ func newCausalReverse(config *Config) (plan, error) {
 			}
 			return history.List(listed...)
 		},
-	}, check{name: "no-causal-reverse", needs: StrictSerializable, model: "causal-reverse"}), nil
+	}, check{name: "no-causal-reverse", needs: workload.StrictSerializable, model: "causal-reverse"}), nil
 }

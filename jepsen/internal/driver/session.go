@@ -1,9 +1,10 @@
-package workload
+package driver
 
 import (
 	"context"
 
 	"github.com/ordo-kv/ordo/jepsen/history"
+	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -19,9 +20,9 @@ func newSession(config *Config) (plan, error) {
 		},
 		keys: func() []string { return each(sessionKeys, config.key) },
 		checks: []check{
-			{name: "causal", needs: Causal, model: "causal"},
-			{name: "read-your-writes", needs: ReadYourWrites, model: "read-your-writes"},
-			{name: "monotonic-reads", needs: MonotonicReads, model: "monotonic-reads"},
+			{name: "causal", needs: workload.Causal, model: "causal"},
+			{name: "read-your-writes", needs: workload.ReadYourWrites, model: "read-your-writes"},
+			{name: "monotonic-reads", needs: workload.MonotonicReads, model: "monotonic-reads"},
 		},
 	}
 	switch {

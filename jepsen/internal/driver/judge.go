@@ -1,4 +1,4 @@
-package workload
+package driver
 
 import (
 	"context"
@@ -11,12 +11,13 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/checker/models"
 	"github.com/ordo-kv/ordo/jepsen/history"
 	"github.com/ordo-kv/ordo/jepsen/results"
+	"github.com/ordo-kv/ordo/jepsen/workload"
 )
 
 // check is one question put to a history.
 type check struct {
 	name    string
-	needs   Guarantee
+	needs   workload.Guarantee
 	model   string
 	options models.Options
 	// narrow, if not nil, returns the part of the history that the question is about.
@@ -39,22 +40,22 @@ func (c check) command() string {
 
 // Judge reads the history back from its file and fills in the run's Ops, Amounts and Findings. The
 // run must have its Faults and DurationMS. What the store promised marks findings, and decides none.
-func (w *Workload) Judge(ctx context.Context, promised []Guarantee, run *results.Run) error {
-	file, err := os.Open(w.config.History)
+func (d *Driver) Judge(ctx context.Context, promised []workload.Guarantee, run *results.Run) error {
+	file, err := os.Open(d.config.History)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = file.Close() }()
 	h, err := history.Read(ctx, file)
 	if err != nil {
-		return fmt.Errorf("read %s: %w", w.config.History, err)
+		return fmt.Errorf("read %s: %w", d.config.History, err)
 	}
 	ops, err := h.Operations()
 	if err != nil {
-		return fmt.Errorf("read %s: %w", w.config.History, err)
+		return fmt.Errorf("read %s: %w", d.config.History, err)
 	}
-	w.measure(ops, run)
-	for _, c := range w.plan.checks {
+	d.measure(ops, run)
+	for _, c := range d.plan.checks {
 		subject := h
 		if c.narrow != nil {
 			subject = c.narrow(h, ops)
@@ -66,12 +67,11 @@ func (w *Workload) Judge(ctx context.Context, promised []Guarantee, run *results
 		if result.Verdict == checker.Valid && run.Amounts.Acknowledged == 0 {
 			result = checker.Result{Verdict: checker.Unknown, Reason: "no write succeeded"}
 		}
-		if result.Verdict == checker.Valid && len(w.plan.keys()) > 0 && !slices.ContainsFunc(ops, sawState) {
+		if result.Verdict == checker.Valid && len(d.plan.keys()) > 0 && !slices.ContainsFunc(ops, sawState) {
 			result = checker.Result{Verdict: checker.Unknown, Reason: "no read succeeded"}
 		}
 		takeAmounts(result.Amounts, &run.Amounts, c.narrow == nil)
-		owed := c.needs.followsFrom(promised) && !w.plan.unsafe && (!w.weakReads || c.needs.survivesWeakReads())
-		run.Findings = append(run.Findings, results.Finding{Check: c.name, Promised: owed, Command: c.command(), Result: result})
+		run.Findings = append(run.Findings, results.Finding{Check: c.name, Promised: d.owes(c.needs, promised), Command: c.command(), Result: result})
 	}
 	return nil
 }

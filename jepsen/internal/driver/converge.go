@@ -1,4 +1,4 @@
-package workload
+package driver
 
 import (
 	"context"
@@ -28,18 +28,18 @@ func (d *disagreement) Error() string {
 // Converge waits until every node has the same value for every key. It reads at local, a level at
 // which a node answers from its own replica and repairs nothing. If ctx ends first, the verdict is
 // Invalid when the nodes were last seen to differ, and Unknown when one did not answer.
-func (w *Workload) Converge(ctx context.Context, local kv.Consistency) checker.Result {
+func (d *Driver) Converge(ctx context.Context, local kv.Consistency) checker.Result {
 	var (
 		keys     errgroup.Group
 		mu       sync.Mutex
 		diverged *disagreement
 	)
 	keys.SetLimit(keysComparedAtOnce)
-	for _, key := range w.plan.keys() {
+	for _, key := range d.plan.keys() {
 		keys.Go(func() error {
 			var last *disagreement
 			err := persist(ctx, func() error {
-				differs, err := w.compareReplicas(ctx, key, local)
+				differs, err := d.compareReplicas(ctx, key, local)
 				if err == nil || ctx.Err() == nil {
 					last = differs
 				}
@@ -58,33 +58,33 @@ func (w *Workload) Converge(ctx context.Context, local kv.Consistency) checker.R
 	}
 	switch err := keys.Wait(); {
 	case diverged != nil:
-		w.Note("diverged", diverged.Error())
+		d.Note("diverged", diverged.Error())
 		return checker.Result{Verdict: checker.Invalid, Anomalies: []checker.Anomaly{{Type: "diverged", Key: diverged.key, Explanation: diverged.Error()}}}
 	case err != nil:
 		return checker.Result{Verdict: checker.Unknown, Reason: "the replicas could not be compared: " + err.Error()}
 	default:
-		w.Note("converged", "every node has the same value for every key")
+		d.Note("converged", "every node has the same value for every key")
 		return checker.Result{Verdict: checker.Valid}
 	}
 }
 
-func (w *Workload) compareReplicas(ctx context.Context, key string, local kv.Consistency) (*disagreement, error) {
+func (d *Driver) compareReplicas(ctx context.Context, key string, local kv.Consistency) (*disagreement, error) {
 	ctx, cancel := context.WithTimeout(ctx, patientTimeout)
 	defer cancel()
 	var answers, shown []string
 	ask := func(node Node, level kv.Consistency, name string) error {
-		answer, err := w.replica(ctx, &client{Config: &w.config, node: node, level: level}, key)
+		answer, err := d.replica(ctx, &client{Config: &d.config, node: node, level: level}, key)
 		answers, shown = append(answers, answer), append(shown, fmt.Sprintf("%s has %.200s", name, answer))
 		return err
 	}
-	for _, node := range w.config.Nodes {
+	for _, node := range d.config.Nodes {
 		if err := ask(node, local, node.ID); err != nil {
 			return nil, fmt.Errorf("%s: %w", node.ID, err)
 		}
 	}
 	// Followers can agree on a state that they all lag at. Elsewhere, this read would repair them.
-	if w.config.can(kv.CapTxn) {
-		if err := ask(w.config.Nodes[0], "", "the leader"); err != nil {
+	if d.config.can(kv.CapTxn) {
+		if err := ask(d.config.Nodes[0], "", "the leader"); err != nil {
 			return nil, err
 		}
 	}
@@ -94,9 +94,9 @@ func (w *Workload) compareReplicas(ctx context.Context, key string, local kv.Con
 	return nil, nil
 }
 
-func (w *Workload) replica(ctx context.Context, c *client, key string) (string, error) {
-	if store, ok := c.crdts(); ok && w.plan.crdt != "" {
-		got, err := store.GetCRDT(ctx, kv.CRDTRequest{Type: w.plan.crdt, Key: key, Consistency: c.level})
+func (d *Driver) replica(ctx context.Context, c *client, key string) (string, error) {
+	if store, ok := c.crdts(); ok && d.plan.crdt != "" {
+		got, err := store.GetCRDT(ctx, kv.CRDTRequest{Type: d.plan.crdt, Key: key, Consistency: c.level})
 		return string(got.Value), err
 	}
 	got, err := c.read(ctx, key)

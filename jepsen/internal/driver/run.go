@@ -1,4 +1,4 @@
-package workload
+package driver
 
 import (
 	"context"
@@ -25,19 +25,19 @@ const (
 )
 
 // Run keeps the clients busy until stop closes or ctx ends, and waits for their last operations.
-func (w *Workload) Run(ctx context.Context, stop <-chan struct{}) {
-	for done := w.plan.first == nil; !done; {
-		c := w.clients[0]
-		done = w.perform(ctx, c, w.plan.first(c), patientTimeout) == nil
+func (d *Driver) Run(ctx context.Context, stop <-chan struct{}) {
+	for done := d.plan.first == nil; !done; {
+		c := d.clients[0]
+		done = d.perform(ctx, c, d.plan.first(c), patientTimeout) == nil
 		if !done && !pause(ctx, stop, retryPause) {
 			return
 		}
 	}
 	var clients sync.WaitGroup
-	for _, c := range w.clients {
+	for _, c := range d.clients {
 		clients.Go(func() {
 			for pause(ctx, stop, c.untilDue()) {
-				_ = w.perform(ctx, c, w.plan.next(c), timeout)
+				_ = d.perform(ctx, c, d.plan.next(c), timeout)
 				c.slot++
 			}
 		})
@@ -67,9 +67,9 @@ func pause(ctx context.Context, stop <-chan struct{}, d time.Duration) bool {
 	return false
 }
 
-func (w *Workload) perform(ctx context.Context, c *client, o operation, limit time.Duration) error {
+func (d *Driver) perform(ctx context.Context, c *client, o operation, limit time.Duration) error {
 	entry := history.Op{Process: integer(c.process), Type: history.Invoke, F: o.f, Value: o.value, Node: c.node.ID}
-	w.recorder.record(entry)
+	d.recorder.record(entry)
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	value, err := o.run(ctx)
@@ -86,19 +86,19 @@ func (w *Workload) perform(ctx context.Context, c *client, o operation, limit ti
 		c.process += c.clients()
 		c.past = nil
 	}
-	w.recorder.record(entry)
+	d.recorder.record(entry)
 	return err
 }
 
 // Finish reads every key from every node, at the store's default consistency.
-func (w *Workload) Finish(ctx context.Context) error {
+func (d *Driver) Finish(ctx context.Context) error {
 	var nodes errgroup.Group
-	for i, node := range w.config.Nodes {
-		c := w.clients[i]
+	for i, node := range d.config.Nodes {
+		c := d.clients[i]
 		c.node, c.level = node, ""
 		nodes.Go(func() error {
-			for _, o := range w.plan.final(c) {
-				if err := persist(ctx, func() error { return w.perform(ctx, c, o, patientTimeout) }); err != nil {
+			for _, o := range d.plan.final(c) {
+				if err := persist(ctx, func() error { return d.perform(ctx, c, o, patientTimeout) }); err != nil {
 					return fmt.Errorf("a final read on %s failed: %w", node.ID, err)
 				}
 			}

@@ -1,4 +1,4 @@
-package workload
+package driver
 
 import (
 	"context"
@@ -29,10 +29,10 @@ type client struct {
 	past  kv.Context
 }
 
-func newClient(config *Config, workload string, id int) *client {
+func newClient(config *Config, name string, id int) *client {
 	stream := func(purpose string) *rand.Rand {
 		hash := fnv.New64a()
-		_, _ = hash.Write([]byte(purpose + workload + strconv.Itoa(id)))
+		_, _ = hash.Write([]byte(purpose + name + strconv.Itoa(id)))
 		return rand.New(rand.NewPCG(uint64(config.Seed), hash.Sum64()))
 	}
 	return &client{

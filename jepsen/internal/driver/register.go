@@ -1,10 +1,11 @@
-package workload
+package driver
 
 import (
 	"context"
 
 	"github.com/ordo-kv/ordo/jepsen/checker/models"
 	"github.com/ordo-kv/ordo/jepsen/history"
+	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -27,7 +28,7 @@ func newRegister(config *Config) (plan, error) {
 		next:   r.next,
 		final:  func(c *client) []operation { return each(registerKeys, func(k int) operation { return r.read(c, k) }) },
 		keys:   func() []string { return each(registerKeys, config.key) },
-		checks: []check{{name: "linearizable", needs: Linearizable, model: "cas-register", options: models.Options{Independent: true}}},
+		checks: []check{{name: "linearizable", needs: workload.Linearizable, model: "cas-register", options: models.Options{Independent: true}}},
 	}
 	switch {
 	case config.keepsConflicts():

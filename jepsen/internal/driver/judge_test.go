@@ -1,0 +1,94 @@
+package driver
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/results"
+	"github.com/ordo-kv/ordo/jepsen/workload"
+	"github.com/ordo-kv/ordo/kv"
+)
+
+// judge takes one operation a line: process, start and end in ms, type, f, and value.
+func judge(t *testing.T, name string, level kv.Consistency, run results.Run, script string) results.Run {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "history.jsonl")
+	d, err := New(name, Config{Nodes: []Node{{ID: "n1"}}, Capabilities: []kv.Capability{kv.CapCAS, kv.CapTxn}, Consistency: level, Rate: 1, History: path})
+	if err != nil || d.Close() != nil {
+		t.Fatal(err)
+	}
+	var text strings.Builder
+	for line := range strings.Lines(strings.TrimSpace(script)) {
+		f := strings.Fields(line)
+		for _, entry := range [][2]string{{f[1], "invoke"}, {f[2], f[3]}} {
+			text.WriteString(`{"node":"n1","process":` + f[0] + `,"time":` + entry[0] + `000000,"type":"` + entry[1] + `","f":"` + f[4] + `","value":` + f[5] + "}\n")
+		}
+	}
+	if err := os.WriteFile(path, []byte(text.String()), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	if err := d.Judge(t.Context(), []workload.Guarantee{workload.StrictSerializable}, &run); err != nil {
+		t.Fatal(err)
+	}
+	return run
+}
+
+func TestLostWrites(t *testing.T) {
+	const first = "0 1 2 ok write [0,1]\n"
+	for name, c := range map[string]struct {
+		script string
+		lost   int
+	}{
+		"overwritten":        {"0 3 4 ok write [0,2]\n 0 5 6 ok write [0,3]\n 1 7 8 ok read [0,3]", 0},
+		"lost":               {"0 3 4 ok write [0,2]\n 0 5 6 ok write [0,3]\n 1 7 8 ok read [0,1]", 2},
+		"seen in the end":    {"0 3 4 ok write [0,2]\n 1 5 6 ok read [0,1]\n 1 7 8 ok read [0,2]", 0},
+		"never acknowledged": {"0 3 4 info write [0,2]\n 1 5 6 ok read [0,1]", 0},
+		"another key":        {"0 3 4 ok write [1,2]\n 1 5 6 ok read [0,1]", 0},
+	} {
+		if got := judge(t, "register", "", results.Run{}, first+c.script).Amounts.Lost; *got != c.lost {
+			t.Errorf("%s: %d lost, want %d", name, *got, c.lost)
+		}
+	}
+}
+
+func TestAHistoryThatShowsNothingIsNoPass(t *testing.T) {
+	for _, c := range [][2]string{
+		{"register", "0 1 2 fail write [0,1]\n 0 3 4 ok read [0,null]"},
+		{"register", "0 1 2 ok write [0,1]\n 0 3 4 fail read [0,null]"},
+		{"counter", "0 1 2 ok add 1"},
+		{"set", "0 1 2 ok add 1"},
+		{"bank", `0 1 2 ok transfer {"from":0,"to":1,"amount":5}`},
+		{"list-append", `0 1 2 ok txn [["append",0,1]]`},
+		{"session", "0 1 2 ok write [0,1]"},
+	} {
+		for _, f := range judge(t, c[0], "", results.Run{}, c[1]).Findings {
+			if f.Verdict != checker.Unknown {
+				t.Errorf("%s is %s for %q", f.Check, f.Verdict, c[1])
+			}
+		}
+	}
+}
+
+func TestReadsThatAskToBeStaleBreakNoPromise(t *testing.T) {
+	for level, promised := range map[kv.Consistency]bool{"": true, kv.Linearizable: true, kv.Stale: false} {
+		f := judge(t, "register", level, results.Run{}, "0 1 2 ok write [0,1]\n 1 3 4 ok read [0,null]").Findings[0]
+		if f.Verdict != checker.Invalid || f.Promised != promised {
+			t.Errorf("at %q, the finding is %+v", level, f)
+		}
+	}
+}
+
+func TestServedIsAShareOfTheTimeInFaults(t *testing.T) {
+	faulty := results.Run{DurationMS: 200, Timeline: results.Timeline{Faults: []results.Fault{{StartMS: 10, EndMS: 110}}}}
+	amounts := judge(t, "register", "", faulty, `
+		0 10  11  ok   write [0,1]
+		0 20  21  ok   read  [0,1]
+		0 30  80  fail read  [0,null]
+		0 80  125 ok   read  [0,1]`).Amounts
+	if amounts.Served != 0.2 || *amounts.RecoveryMS != 15 {
+		t.Errorf("served %v, and recovered in %v ms", amounts.Served, *amounts.RecoveryMS)
+	}
+}

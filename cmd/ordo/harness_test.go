@@ -11,7 +11,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
 
@@ -51,19 +50,7 @@ func TestCheckGivesTheVerdictsOfTheRun(t *testing.T) {
 	out := t.TempDir()
 	finishOrdo(t, ordoProcess(t, "test", "--backend", "lww", "--nemesis", "skew-beyond", "--time", "3s", "--out", out,
 		"--workload", "register,list-append,bank,set,counter,long-fork,causal-reverse,session"))
-	verdicts := map[checker.Verdict]bool{}
-	for _, r := range harnessRuns(t, out) {
-		for _, f := range r.Findings {
-			if f.Command != "" && f.Verdict != checker.Unknown {
-				verdicts[f.Verdict] = true
-				code := map[checker.Verdict]int{checker.Valid: 0, checker.Invalid: 1}[f.Verdict]
-				wantOrdo(t, code, "\t"+string(f.Verdict)+"\n", append(strings.Fields(f.Command)[1:], filepath.Join(out, r.History))...)
-			}
-		}
-	}
-	if !verdicts[checker.Invalid] {
-		t.Errorf("the verdicts were only %v", verdicts)
-	}
+	wantSavedVerdicts(t, out, harnessRuns(t, out))
 }
 
 func TestSweepFindsWhereLWWGivesWay(t *testing.T) {

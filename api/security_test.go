@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"log/slog"
+	"net/http"
 	"net/http/httptest"
 	"strings"
 	"testing"
@@ -86,7 +87,7 @@ func TestLogsHoldNoSecretsOrRawText(t *testing.T) {
 	store := &stub{before: func(context.Context) error { return kv.ErrInternal.InDoubt("cannot write \x1b[2J\nlevel=INFO") }}
 	handler := api.New(store, api.Config{DataTokens: []string{"s3cret"}, Log: slog.New(slog.NewJSONHandler(&logged, nil))})
 	for _, token := range []string{"s3cret-typo", "s3cret"} {
-		req := httptest.NewRequest("PUT", "http://localhost/v1/kv/s3cret-key", strings.NewReader("s3cret-value"))
+		req := httptest.NewRequest(http.MethodPut, "http://localhost/v1/kv/s3cret-key", strings.NewReader("s3cret-value"))
 		req.Header.Set("Authorization", "Bearer "+token)
 		handler.ServeHTTP(httptest.NewRecorder(), req)
 	}

@@ -79,7 +79,7 @@ func FuzzReply(f *testing.F) {
 		}
 		want, err := http.ReadResponse(bufio.NewReader(strings.NewReader(text)), nil)
 		// A node sends no reply without a body, no folded header, and no chunks in HTTP/1.0.
-		if err != nil || want.StatusCode < 200 || want.StatusCode == 204 || want.StatusCode == 304 ||
+		if err != nil || want.StatusCode < 200 || want.StatusCode == http.StatusNoContent || want.StatusCode == http.StatusNotModified ||
 			strings.Contains(text, "\n ") || strings.Contains(text, "\n\t") || got.chunked && !want.ProtoAtLeast(1, 1) {
 			return
 		}

@@ -84,7 +84,7 @@ func (h *head) fields(c *codec) {
 	optional(c, &h.intent, func(i *intent) {
 		i.txn.fields(c)
 		c.flag(&i.writes)
-		i.version.fields(c)
+		i.fields(c)
 	})
 }
 

@@ -57,7 +57,7 @@ func (r *readReply) fields(c *codec) {
 	r.window.fields(c)
 	list(c, &r.items, func(i *item) {
 		c.text(&i.key)
-		i.version.fields(c)
+		i.fields(c)
 	})
 	c.text(&r.next)
 	c.stamp(&r.newest)

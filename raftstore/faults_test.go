@@ -133,7 +133,7 @@ func TestWriteWhoseReplyIsLostTakesEffectOnce(t *testing.T) {
 	}()
 	storetest.Eventually(t, "the leader has applied the write", func(ctx context.Context) error {
 		if got, err := on(leader).Get(ctx, kv.GetRequest{Key: "n"}); !got.Found {
-			return fmt.Errorf("not yet (%v)", err)
+			return fmt.Errorf("not yet (%w)", err)
 		}
 		return nil
 	})

@@ -60,7 +60,7 @@ func wantOrdo(t *testing.T, code int, text string, args ...string) ordoOutcome {
 func TestRootCommand(t *testing.T) {
 	wantOrdo(t, 0, versionLine(), "version")
 	wantOrdo(t, 0, versionLine(), "--version")
-	wantOrdo(t, 3, "Did you mean this?\n\tversion", "versoin")
+	wantOrdo(t, 3, "Did you mean this?\n\tversion", "vesrion")
 	wantOrdo(t, 3, `unknown flag: --nope; see "ordo version --help"`, "version", "--nope")
 	for _, shell := range []string{"bash", "zsh", "fish"} {
 		wantOrdo(t, 0, "__ordo_", "completion", shell)

@@ -159,7 +159,7 @@ func (c cluster) agreed(which int) (want []string) {
 		for _, n := range c.Nodes {
 			if g := groupOf(n, which); g != nil {
 				if got, err := commands(g); err != nil || !slices.Equal(got, want) {
-					return fmt.Errorf("%s has %d commands and the leader %d (%v, stopped by %v)", n.ID, len(got), len(want), err, n.Stopped())
+					return fmt.Errorf("%s has %d commands and the leader %d (%w, stopped by %w)", n.ID, len(got), len(want), err, n.Stopped())
 				}
 			}
 		}

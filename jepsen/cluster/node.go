@@ -168,7 +168,7 @@ func (n *Node) AwaitReady(ctx context.Context) error {
 		case <-p.gone:
 			return p.exit
 		case <-ctx.Done():
-			return fmt.Errorf("%s is not ready (%v): %w", n.id, reason, ctx.Err())
+			return fmt.Errorf("%s is not ready (%w): %w", n.id, reason, ctx.Err())
 		case <-time.After(2 * pollInterval):
 		}
 	}

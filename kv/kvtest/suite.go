@@ -66,19 +66,19 @@ func must[Request, Result any](s *suite, method func(context.Context, Request) (
 }
 
 // refused is try for a request that has to fail with a code, and certainly have no effect.
-func refused[Request, Result any](s *suite, code kv.Code, method func(context.Context, Request) (Result, error), req Request) *kv.Error {
+func refused[Request, Result any](s *suite, code kv.Code, method func(context.Context, Request) (Result, error), req Request) kv.Error {
 	s.Helper()
 	_, err := try(s.Context(), method, req)
 	return s.wantRefusal(fmt.Sprintf("%T%+v", req, req), code, err)
 }
 
-func (s *suite) wantRefusal(what string, code kv.Code, err error) *kv.Error {
+func (s *suite) wantRefusal(what string, code kv.Code, err error) kv.Error {
 	s.Helper()
 	failure, ok := errors.AsType[*kv.Error](err)
 	if !ok || failure.Code != code || failure.Outcome != kv.NotApplied || failure.Detail == "" {
 		s.Fatalf("%.300s: got %#v, want %s and not-applied", what, err, code)
 	}
-	return failure
+	return *failure
 }
 
 func (s *suite) eventually(what string, holds func() bool) {

@@ -62,6 +62,8 @@ type plan struct {
 	// final returns the reads that cover every key, and keys names those keys.
 	final func(*client) []operation
 	keys  func() []string
+	// noReads says that the answers to the writes are all that the checks need.
+	noReads bool
 	// crdt, if not empty, says that the keys are CRDTs of this type.
 	crdt   kv.CRDTType
 	checks []check

@@ -67,7 +67,7 @@ func (d *Driver) Judge(ctx context.Context, promised []workload.Guarantee, run *
 		if result.Verdict == checker.Valid && run.Amounts.Acknowledged == 0 {
 			result = checker.Result{Verdict: checker.Unknown, Reason: "no write succeeded"}
 		}
-		if result.Verdict == checker.Valid && len(d.plan.keys()) > 0 && !slices.ContainsFunc(ops, sawState) {
+		if result.Verdict == checker.Valid && !d.plan.noReads && !slices.ContainsFunc(ops, sawState) {
 			result = checker.Result{Verdict: checker.Unknown, Reason: "no read succeeded"}
 		}
 		takeAmounts(result.Amounts, &run.Amounts, c.narrow == nil)

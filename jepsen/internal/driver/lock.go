@@ -36,10 +36,11 @@ func newLock(config *Config) (plan, error) {
 	}
 	held := make([]holding, config.clients())
 	return plan{
-		next:   func(c *client) operation { return nextOnLock(c, &held[c.id]) },
-		final:  func(*client) []operation { return nil },
-		keys:   func() []string { return nil },
-		checks: []check{{name: "fenced", needs: workload.Linearizable, model: "fenced-lock"}},
+		next:    func(c *client) operation { return nextOnLock(c, &held[c.id]) },
+		final:   func(*client) []operation { return nil },
+		keys:    func() []string { return nil },
+		noReads: true,
+		checks:  []check{{name: "fenced", needs: workload.Linearizable, model: "fenced-lock"}},
 	}, nil
 }
 

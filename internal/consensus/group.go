@@ -76,6 +76,7 @@ type Group struct {
 	transport *transport
 	proposals *proposer
 	reads     *prober
+	distance  distance
 	// raft is set before started is closed.
 	raft    *raft.Raft
 	started chan struct{}

@@ -19,7 +19,7 @@ const (
 	pipelineKeepalive = 200 * time.Millisecond
 	streamBufferBytes = 64 << 10
 	// spareInterval is the least time between requests to a follower that the majority does without.
-	spareInterval = 8 * time.Millisecond
+	spareInterval = 20 * time.Millisecond
 )
 
 // pipeline sends entries to a follower that is in step, without waiting for its answers. It has a

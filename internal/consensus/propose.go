@@ -64,7 +64,8 @@ func encodeEntry(term uint64, proposals []proposal) []byte {
 }
 
 // proposer packs waiting commands into entries. Nearly all of an entry's cost is the same whatever
-// it holds, so a second one leaves early only if it is as large as the one that is under way.
+// it holds. So a second one leaves early only if it is full, or if the one under way waits on the
+// network and is no larger.
 type proposer struct {
 	g *Group
 	// boarding is held from taking commands until they are in the log, which keeps their order.
@@ -120,7 +121,7 @@ func (p *proposer) due() bool {
 	if len(p.flights) == 0 {
 		return len(p.queue) > 0
 	}
-	return len(p.queue) >= len(p.flights[0].proposals) || p.queuedBytes >= fullEntryBytes
+	return p.queuedBytes >= fullEntryBytes || p.g.distance.far.Load() && len(p.queue) >= len(p.flights[0].proposals)
 }
 
 // board waits for the commands of the next entry. It returns nil once the group has stopped.

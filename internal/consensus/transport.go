@@ -70,8 +70,13 @@ func (t *transport) AppendEntries(id raft.ServerID, _ raft.ServerAddress, req *r
 		patience = t.g.env.Options.ElectionTimeout
 	}
 	for {
+		sent := time.Now()
 		reply, err := t.call(id, "append", message, patience)
 		if err == nil {
+			if heartbeat {
+				voters, needed := t.g.otherVoters()
+				t.g.distance.observe(string(id), sent, time.Now(), voters, needed)
+			}
 			return t.accept(string(id), req, reply, resp)
 		}
 		if heartbeat || !t.retries(id, req.Term) {

@@ -101,7 +101,7 @@ func TestCausalReverseShowsOnHLCAlone(t *testing.T) {
 	for _, name := range []string{"hlc", "truetime", "raft"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			test := jepsen.Test{Target: backend(t, name), Workloads: []string{"causal-reverse"}, Nemesis: "skew,delay-inbound", Rate: 200, Time: 6 * time.Second}
+			test := jepsen.Test{Target: backend(t, name), Workloads: []string{"causal-reverse"}, Nemesis: "skew,delay-inbound", Time: 8 * time.Second}
 			if name == "hlc" {
 				runUntil(t, test, exhibits(t, "no-causal-reverse"))
 			} else if r := run(t, test)[0]; r.Promise != results.Held || !r.Findings[0].Promised {

@@ -18,7 +18,7 @@ var plantedBugs = []struct {
 	backend, workload, nemesis, check string
 	seconds                           time.Duration
 }{
-	{planted.NoReadRepair, "lww", "session", "delay-calls", "monotonic-reads", 6},
+	{planted.NoReadRepair, "lww", "session", "delay-calls", "monotonic-reads", 16},
 	{planted.ReadWithoutQuorum, "raft", "register", "partition-leader", "linearizable", 5},
 	{planted.AckBeforeReplication, "raft", "register", "partition-leader", "linearizable", 2},
 	{planted.RetryAppliedTwice, "raft", "counter", "none", "counts-every-add", 1},

@@ -15,6 +15,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ordo-kv/ordo/internal/elide"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
@@ -161,13 +162,7 @@ func checkRange(unit string, first, last int) string {
 	return fmt.Sprintf("%s %d-%d", unit, first, last)
 }
 
-func checkClip(s string) string {
-	const limit = 160
-	if runes := []rune(s); len(runes) > limit {
-		return string(runes[:limit/2]) + "…" + string(runes[len(runes)-limit/2:])
-	}
-	return s
-}
+func checkClip(s string) string { return elide.Middle(s, 160) }
 
 // checkPrintable escapes whatever in a user's text could drive a terminal or break a line.
 func checkPrintable(s string) string {

@@ -9,6 +9,8 @@ import (
 
 	"golang.org/x/text/language"
 	"golang.org/x/text/message"
+
+	"github.com/ordo-kv/ordo/internal/elide"
 )
 
 // The most characters that are shown of a name, a value and an explanation.
@@ -21,13 +23,8 @@ const (
 // shown makes anyone's text fit to show. It cuts the middle out of a long one, and spells out the
 // characters that would hide, reorder or break the text around them.
 func shown(text string, limit int) string {
-	if len(text) > limit {
-		if runes := []rune(text); len(runes) > limit {
-			text = string(runes[:limit/2]) + "…" + string(runes[len(runes)-(limit-1)/2:])
-		}
-	}
 	var out strings.Builder
-	for _, r := range text {
+	for _, r := range elide.Middle(text, limit) {
 		if unicode.IsGraphic(r) {
 			out.WriteRune(r)
 		} else {

@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/search"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
@@ -33,16 +34,6 @@ func capitalize(s string) string {
 	return string(unicode.ToUpper(first)) + s[size:]
 }
 
-// brief shortens a value for a sentence. The evidence has it in full.
-func brief(v history.Value) string {
-	const limit = 60
-	s := []rune(v.String())
-	if len(s) <= limit {
-		return string(s)
-	}
-	return string(s[:limit/2]) + "…" + string(s[len(s)-limit/2:])
-}
-
 // name words an operation, as in "process 3's read of 1".
 func (p part) name(i int32) string {
 	o := p.ops[i]
@@ -52,15 +43,15 @@ func (p part) name(i int32) string {
 	}
 	switch f, argument := strings.ToLower(o.F()), p.argument(o); f {
 	case "read", "get":
-		return fmt.Sprintf("%s %s of %s", owner, f, brief(p.outcome(o)))
+		return fmt.Sprintf("%s %s of %s", owner, f, judge.Brief(p.outcome(o)))
 	case "write", "put", "append":
-		return fmt.Sprintf("%s %s of %s", owner, f, brief(argument))
+		return fmt.Sprintf("%s %s of %s", owner, f, judge.Brief(argument))
 	case "cas":
-		return fmt.Sprintf("%s compare-and-set from %s to %s", owner, brief(argument.At(0)), brief(argument.At(1)))
+		return fmt.Sprintf("%s compare-and-set from %s to %s", owner, judge.Brief(argument.At(0)), judge.Brief(argument.At(1)))
 	case "acquire", "release":
 		return owner + " " + f
 	default:
-		return fmt.Sprintf("%s transaction %s", owner, brief(p.outcome(o)))
+		return fmt.Sprintf("%s transaction %s", owner, judge.Brief(p.outcome(o)))
 	}
 }
 

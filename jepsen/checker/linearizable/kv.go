@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/keyed"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/search"
 	"github.com/ordo-kv/ordo/jepsen/history"
@@ -38,7 +39,7 @@ func fieldKey(o history.Operation) (history.Value, bool, error) {
 		return key, false, history.Errorf(o.Invoke, "the kv model needs a key in each entry")
 	}
 	if o.Complete != nil && !o.Complete.Key.IsNil() && !o.Complete.Key.Equal(key) {
-		return key, false, history.Errorf(o.Complete, "invoked on key %s but completed on key %s", brief(key), brief(o.Complete.Key))
+		return key, false, history.Errorf(o.Complete, "invoked on key %s but completed on key %s", judge.Brief(key), judge.Brief(o.Complete.Key))
 	}
 	return key, true, nil
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/search"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
@@ -36,19 +37,19 @@ func stepKind(step history.Value) (writes, ok bool) {
 func checkSteps(p part, o history.Operation) error {
 	invoked, final := p.argument(o), p.outcome(o)
 	if invoked.Kind() != history.KindList {
-		return history.Errorf(o.Invoke, "the multi-register model needs a list of steps such as [:read :x nil], not %s", brief(invoked))
+		return history.Errorf(o.Invoke, "the multi-register model needs a list of steps such as [:read :x nil], not %s", judge.Brief(invoked))
 	}
 	if final.Len() != invoked.Len() {
-		return history.Errorf(o.Complete, "invoked %s but completed %s", brief(invoked), brief(final))
+		return history.Errorf(o.Complete, "invoked %s but completed %s", judge.Brief(invoked), judge.Brief(final))
 	}
 	for i := range invoked.Len() {
 		asked, done := invoked.At(i), final.At(i)
 		writes, ok := stepKind(asked)
 		if !ok {
-			return history.Errorf(o.Invoke, "a step must be [:read key value] or [:write key value], not %s", brief(asked))
+			return history.Errorf(o.Invoke, "a step must be [:read key value] or [:write key value], not %s", judge.Brief(asked))
 		}
 		if wrote, ok := stepKind(done); !ok || wrote != writes || !done.At(1).Equal(asked.At(1)) {
-			return history.Errorf(o.Complete, "invoked %s but completed %s", brief(asked), brief(done))
+			return history.Errorf(o.Complete, "invoked %s but completed %s", judge.Brief(asked), judge.Brief(done))
 		}
 	}
 	return nil

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/keyed"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/search"
 	"github.com/ordo-kv/ordo/jepsen/history"
@@ -126,7 +127,7 @@ func newRegister(p part, initial history.Value, withCAS bool) (*register, error)
 		case o.F() == "cas" && !withCAS:
 			return nil, history.Errorf(o.Invoke, `the register model has no operation "cas": use cas-register`)
 		case o.F() == "cas" && !keyed.IsPair(argument):
-			return nil, history.Errorf(o.Invoke, "the value of a cas must be [old new], not %s", brief(argument))
+			return nil, history.Errorf(o.Invoke, "the value of a cas must be [old new], not %s", judge.Brief(argument))
 		case o.F() == "cas":
 			a.expects, a.written = r.number(argument.At(0)), r.number(argument.At(1))
 		case withCAS:
@@ -145,7 +146,7 @@ func newRegister(p part, initial history.Value, withCAS bool) (*register, error)
 // ambiguousWrite refuses a write that is invoked with nil and completes with a value. Knossos takes
 // that for the value written, but it may as well be the reply to a write of nil.
 func ambiguousWrite(p part, o history.Operation) error {
-	return history.Errorf(o.Complete, "the %s is invoked with nil but completes with %s: put the value written in both entries", o.F(), brief(p.outcome(o)))
+	return history.Errorf(o.Complete, "the %s is invoked with nil but completes with %s: put the value written in both entries", o.F(), judge.Brief(p.outcome(o)))
 }
 
 func (r *register) number(v history.Value) int32 {
@@ -244,7 +245,7 @@ func (r *register) explainSearch(result search.Result) violation {
 	if precedesStuck(core) && (source == nil || source.end < core.Calls[0].End) {
 		v.name = staleName(stuck)
 		v.explanation = fmt.Sprintf("%s began after %s had completed, and nothing between them can have "+
-			"set the register to %s.", r.name(stuck.op), r.name(core.Calls[0].ID), brief(r.values[stuck.expects]))
+			"set the register to %s.", r.name(stuck.op), r.name(core.Calls[0].ID), judge.Brief(r.values[stuck.expects]))
 	}
 	if source != nil {
 		v.ops = append(v.ops, source.op)
@@ -263,7 +264,7 @@ func staleName(a access) string {
 func (r *register) unwritten(a access) violation {
 	value := r.values[a.expects]
 	v := violation{name: "value-from-nowhere", ops: []int32{a.op}}
-	v.explanation = fmt.Sprintf("%s saw a value that nobody wrote. The register starts as %s (--initial).", r.name(a.op), brief(r.values[initialValue]))
+	v.explanation = fmt.Sprintf("%s saw a value that nobody wrote. The register starts as %s (--initial).", r.name(a.op), judge.Brief(r.values[initialValue]))
 	for i, o := range r.ops {
 		written := r.argument(o)
 		if o.F() == "cas" {

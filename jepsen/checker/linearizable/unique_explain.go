@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/search"
 )
 
@@ -59,7 +60,7 @@ func (c *chains) forked(first, second int32) violation {
 	return violation{
 		name: "lost-update",
 		explanation: fmt.Sprintf("%s and %s both took effect, but the register held %s only once.",
-			c.describe(first), c.describe(second), brief(c.values[c.accesses[first].expects])),
+			c.describe(first), c.describe(second), judge.Brief(c.values[c.accesses[first].expects])),
 		ops: c.evidence(first, second),
 	}
 }
@@ -83,7 +84,7 @@ func (c *chains) reversed(older, newer int32) violation {
 	if c.accesses[older].isRead() {
 		v.name = "stale-read"
 		v.explanation = fmt.Sprintf("%s began after %s had completed. By then %s had been replaced, and nothing writes it again.",
-			c.describe(older), c.describe(newer), brief(c.values[c.leftBy(older)]))
+			c.describe(older), c.describe(newer), judge.Brief(c.values[c.leftBy(older)]))
 	} else {
 		v.name = "future-read"
 		v.explanation = fmt.Sprintf("%s completed before %s began, yet depends on it.", c.describe(newer), c.describe(older))
@@ -127,7 +128,7 @@ func (c *chains) interleaved(a, b zone) violation {
 	newer := c.narrow(b.head, c.start(old.late), c.end(old.early))
 	v := violation{name: staleName(c.accesses[old.late])}
 	v.ops = c.evidence(slices.Concat(old.links, newer.links, []int32{old.early, old.late, newer.early, newer.late})...)
-	stale := brief(c.values[max(c.accesses[old.late].expects, initialValue)])
+	stale := judge.Brief(c.values[max(c.accesses[old.late].expects, initialValue)])
 	v.explanation = fmt.Sprintf("%s began after %s had completed. ", c.describe(old.late), c.describe(newer.early))
 	switch {
 	case len(old.links) > 0 || len(newer.links) > 0 || c.accesses[old.late].expects == noValue:

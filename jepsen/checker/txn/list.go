@@ -55,7 +55,7 @@ func (x *index) resolveLongest(l *list) {
 		x.writes[w].position = int32(i)
 		if before := x.previousOwn(w); before != none && x.writes[before].position == none {
 			x.report("reordered-appends", committedLevels, r.key, func() string {
-				return fmt.Sprintf("The transaction at %s %s and then %s, but the transaction at %s %s.",
+				return fmt.Sprintf("The transaction at %s %s and then %s, but the transaction at %s %s, which has the second without the first before it.",
 					x.at(x.writes[w].txn), x.describeWrite(before), judge.Brief(x.writes[w].value), x.at(r.txn), x.describeRead(r))
 			}, x.writes[w].txn, r.txn)
 		}

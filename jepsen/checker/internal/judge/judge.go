@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/ordo-kv/ordo/internal/elide"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
@@ -54,14 +55,7 @@ func At(o history.Operation) string {
 }
 
 // Brief returns a value as text that is short enough for a sentence.
-func Brief(v history.Value) string {
-	const limit = 60
-	text := []rune(v.String())
-	if len(text) <= limit {
-		return string(text)
-	}
-	return string(text[:limit/2]) + "..." + string(text[len(text)-limit/2:])
-}
+func Brief(v history.Value) string { return elide.Middle(v.String(), 60) }
 
 // Cite adds an operation to the anomaly's evidence, once, and returns its place there.
 func Cite(a *checker.Anomaly, o history.Operation) int {

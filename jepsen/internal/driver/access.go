@@ -61,6 +61,15 @@ func (c *client) write(ctx context.Context, key string, value []byte) (kv.WriteR
 	return c.node.Client.Put(ctx, kv.PutRequest{Key: key, Value: value, WriteOptions: kv.WriteOptions{Context: c.past}})
 }
 
+// mark writes 1 to a key that is written only once. Unlike write, it never reads first, since there
+// is nothing to replace.
+func (c *client) mark(key int, shown history.Value) operation {
+	return writing("write", shown, func(ctx context.Context) error {
+		_, err := c.node.Client.Put(ctx, kv.PutRequest{Key: c.key(key), Value: encodeNumber(1)})
+		return err
+	})
+}
+
 // update reads a key and writes it back changed, as safely as the store allows.
 func (c *client) update(ctx context.Context, key string, change func(state) []byte) (kv.WriteResult, error) {
 	seen, err := c.read(ctx, key)

@@ -44,11 +44,3 @@ func newLongFork(config *Config) (plan, error) {
 		checks: []check{{name: "no-long-fork", needs: workload.Serializable, model: "long-fork"}},
 	}), nil
 }
-
-// mark writes 1 to a key that is written only once.
-func (c *client) mark(key int, shown history.Value) operation {
-	return writing("write", shown, func(ctx context.Context) error {
-		_, err := c.node.Client.Put(ctx, kv.PutRequest{Key: c.key(key), Value: encodeNumber(1)})
-		return err
-	})
-}

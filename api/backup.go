@@ -10,8 +10,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/apijson"
-	"github.com/ordo-kv/ordo/internal/backup"
+	"github.com/ordo-kv/ordo/internal/format/apijson"
+	"github.com/ordo-kv/ordo/internal/format/backup"
 	"github.com/ordo-kv/ordo/kv"
 )
 

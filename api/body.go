@@ -14,7 +14,7 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
-	"github.com/ordo-kv/ordo/internal/textfile"
+	"github.com/ordo-kv/ordo/internal/leaf/textfile"
 	"github.com/ordo-kv/ordo/kv"
 )
 

@@ -3,7 +3,7 @@ package api
 import (
 	"net/http"
 
-	"github.com/ordo-kv/ordo/internal/apijson"
+	"github.com/ordo-kv/ordo/internal/format/apijson"
 	"github.com/ordo-kv/ordo/kv"
 )
 

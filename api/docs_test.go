@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ordo-kv/ordo/internal/node"
-	"github.com/ordo-kv/ordo/internal/storetest"
+	"github.com/ordo-kv/ordo/internal/engine/storetest"
+	"github.com/ordo-kv/ordo/node"
 )
 
 var (

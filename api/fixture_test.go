@@ -13,9 +13,9 @@ import (
 
 	"github.com/ordo-kv/ordo/api"
 	"github.com/ordo-kv/ordo/client"
-	"github.com/ordo-kv/ordo/internal/apijson"
-	"github.com/ordo-kv/ordo/internal/backend"
-	"github.com/ordo-kv/ordo/internal/storetest"
+	"github.com/ordo-kv/ordo/internal/engine/backend"
+	"github.com/ordo-kv/ordo/internal/engine/storetest"
+	"github.com/ordo-kv/ordo/internal/format/apijson"
 	"github.com/ordo-kv/ordo/kv"
 )
 

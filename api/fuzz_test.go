@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/ordo-kv/ordo/api"
-	"github.com/ordo-kv/ordo/internal/apijson"
+	"github.com/ordo-kv/ordo/internal/format/apijson"
 	"github.com/ordo-kv/ordo/kv"
 )
 

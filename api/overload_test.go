@@ -15,7 +15,7 @@ import (
 
 	"github.com/ordo-kv/ordo/api"
 	"github.com/ordo-kv/ordo/client"
-	"github.com/ordo-kv/ordo/internal/storetest"
+	"github.com/ordo-kv/ordo/internal/engine/storetest"
 	"github.com/ordo-kv/ordo/kv"
 )
 

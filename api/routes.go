@@ -11,7 +11,7 @@ import (
 	"github.com/gin-gonic/gin"
 	"go.opentelemetry.io/otel/trace"
 
-	"github.com/ordo-kv/ordo/internal/apijson"
+	"github.com/ordo-kv/ordo/internal/format/apijson"
 	"github.com/ordo-kv/ordo/kv"
 )
 

@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"github.com/ordo-kv/ordo/api"
-	"github.com/ordo-kv/ordo/internal/storetest"
+	"github.com/ordo-kv/ordo/internal/engine/storetest"
 	"github.com/ordo-kv/ordo/kv"
 	"github.com/ordo-kv/ordo/raftstore"
 )

@@ -9,6 +9,7 @@ import (
 
 	"github.com/HdrHistogram/hdrhistogram-go"
 
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -70,9 +71,9 @@ func (t *target) drive(ctx context.Context, load Load, warmup, length time.Durat
 		w := &worker{target: t, number: number, load: load, pick: pick, rng: rand.New(rand.NewPCG(seed, uint64(number)))}
 		workers.Go(func() { w.work(ctx, mix, seen) })
 	}
-	sleepUntil(ctx, p.counted)
+	wait.Sleep(ctx, time.Until(p.counted))
 	before := t.usage()
-	sleepUntil(ctx, p.end)
+	wait.Sleep(ctx, time.Until(p.end))
 	used := t.usage()
 	used.cpu -= before.cpu
 	workers.Wait()
@@ -92,21 +93,12 @@ func (w *worker) work(parent context.Context, mix workload, seen *recorder) {
 			if intended.After(p.end) {
 				return
 			}
-			sleepUntil(ctx, intended)
+			wait.Sleep(ctx, time.Until(intended))
 		}
 		requestCtx, cancel := context.WithTimeout(ctx, requestTimeout)
 		err := w.run(requestCtx, mix)
 		cancel()
 		now = time.Now()
 		seen.record(intended, now, err)
-	}
-}
-
-func sleepUntil(ctx context.Context, when time.Time) {
-	if wait := time.Until(when); wait > 0 {
-		select {
-		case <-time.After(wait):
-		case <-ctx.Done():
-		}
 	}
 }

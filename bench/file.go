@@ -7,7 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/ordo-kv/ordo/internal/textfile"
+	"github.com/ordo-kv/ordo/internal/leaf/textfile"
 )
 
 const (

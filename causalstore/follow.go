@@ -9,9 +9,10 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 
 	"github.com/ordo-kv/ordo/clock/vector"
-	"github.com/ordo-kv/ordo/internal/leaderless/disk"
-	"github.com/ordo-kv/ordo/internal/storage"
-	"github.com/ordo-kv/ordo/internal/wire"
+	"github.com/ordo-kv/ordo/internal/engine/leaderless/disk"
+	"github.com/ordo-kv/ordo/internal/engine/storage"
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -25,17 +26,14 @@ const (
 
 // follow keeps this node up with one peer.
 func (s *store) follow(node string) {
-	for wait := false; s.ctx.Err() == nil; {
-		_, err := s.pull(s.ctx, node, wait)
-		if wait = err == nil; wait {
+	for longPoll := false; s.ctx.Err() == nil; {
+		_, err := s.pull(s.ctx, node, longPoll)
+		if longPoll = err == nil; longPoll {
 			s.heard[node].Store(true)
 			continue
 		}
 		s.env.Log.Debug("replication will be tried again", "peer", node, "cause", err)
-		select {
-		case <-time.After(retryPause):
-		case <-s.ctx.Done():
-		}
+		wait.Sleep(s.ctx, retryPause)
 	}
 }
 

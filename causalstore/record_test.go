@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/ordo-kv/ordo/clock/vector"
-	rt "github.com/ordo-kv/ordo/internal/leaderless/replicatest"
-	"github.com/ordo-kv/ordo/internal/wire"
+	rt "github.com/ordo-kv/ordo/internal/engine/leaderless/replicatest"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 type records struct{}

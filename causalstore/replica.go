@@ -9,9 +9,9 @@ import (
 
 	"github.com/ordo-kv/ordo/clock"
 	"github.com/ordo-kv/ordo/clock/vector"
-	"github.com/ordo-kv/ordo/internal/leaderless/disk"
-	"github.com/ordo-kv/ordo/internal/storage"
-	"github.com/ordo-kv/ordo/internal/wire"
+	"github.com/ordo-kv/ordo/internal/engine/leaderless/disk"
+	"github.com/ordo-kv/ordo/internal/engine/storage"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 // published is the progress that is on disk.

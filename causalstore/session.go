@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/ordo-kv/ordo/clock/vector"
-	"github.com/ordo-kv/ordo/internal/planted"
+	"github.com/ordo-kv/ordo/internal/engine/planted"
 	"github.com/ordo-kv/ordo/kv"
 )
 

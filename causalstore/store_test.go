@@ -13,10 +13,10 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/ordo-kv/ordo/clock/vector"
-	"github.com/ordo-kv/ordo/internal/leaderless/disk"
-	rt "github.com/ordo-kv/ordo/internal/leaderless/replicatest"
-	"github.com/ordo-kv/ordo/internal/link"
-	"github.com/ordo-kv/ordo/internal/storetest"
+	"github.com/ordo-kv/ordo/internal/engine/leaderless/disk"
+	rt "github.com/ordo-kv/ordo/internal/engine/leaderless/replicatest"
+	"github.com/ordo-kv/ordo/internal/engine/storetest"
+	"github.com/ordo-kv/ordo/internal/leaf/link"
 	"github.com/ordo-kv/ordo/kv"
 )
 

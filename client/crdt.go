@@ -5,7 +5,7 @@ import (
 	"net/url"
 	"slices"
 
-	"github.com/ordo-kv/ordo/internal/apijson"
+	"github.com/ordo-kv/ordo/internal/format/apijson"
 	"github.com/ordo-kv/ordo/kv"
 )
 

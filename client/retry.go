@@ -6,7 +6,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/apijson"
+	"github.com/ordo-kv/ordo/internal/format/apijson"
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -125,19 +126,11 @@ func (a *attempts) wait(ctx context.Context, endpoints int, deadline time.Time) 
 	if !deadline.IsZero() && time.Until(deadline) < pause+firstPause {
 		return false
 	}
-	return sleep(ctx, pause)
+	return wait.Sleep(ctx, pause)
 }
 
 // backoff doubles with each round, and is spread so that clients do not come back together.
 func backoff(rounds int) time.Duration {
 	pause := min(firstPause<<min(rounds, 10), maxPause)
 	return pause/2 + rand.N(pause/2)
-}
-
-func sleep(ctx context.Context, pause time.Duration) bool {
-	select {
-	case <-time.After(pause):
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
 }

@@ -7,8 +7,8 @@ import (
 	"hash/crc32"
 	"io/fs"
 	"os"
-	"path/filepath"
-	"runtime"
+
+	"github.com/ordo-kv/ordo/internal/leaf/atomicfile"
 )
 
 // BoundStore keeps a number above every stamp that a clock has issued, so that a restart reuses none.
@@ -49,23 +49,5 @@ func (f BoundFile) LoadBound() (uint64, error) {
 func (f BoundFile) StoreBound(bound uint64) error {
 	data := binary.BigEndian.AppendUint64([]byte{boundFormat}, bound)
 	data = binary.BigEndian.AppendUint32(data, crc32.ChecksumIEEE(data))
-	file, err := os.OpenFile(string(f)+".tmp", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = file.Write(data)
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(file.Name(), string(f)); err != nil {
-		return err
-	}
-	if runtime.GOOS == "windows" {
-		return nil // directories cannot be synced there
-	}
-	dir, err := os.Open(filepath.Dir(string(f)))
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return atomicfile.Write(atomicfile.Private, string(f), data)
 }

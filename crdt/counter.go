@@ -5,7 +5,7 @@ import (
 	"math/big"
 
 	"github.com/ordo-kv/ordo/clock/vector"
-	"github.com/ordo-kv/ordo/internal/varcode"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 // GCounter is a counter that only grows. Merging twice is harmless, but an Add that is retried counts twice.
@@ -93,7 +93,7 @@ func (c *PNCounter) MarshalBinary() ([]byte, error) {
 
 // UnmarshalBinary reads what MarshalBinary writes, and nothing else.
 func (c *PNCounter) UnmarshalBinary(data []byte) error {
-	return decode(c, KindPNCounter, data, func(r *varcode.Reader) PNCounter {
+	return decode(c, KindPNCounter, data, func(r *wire.Reader) PNCounter {
 		return PNCounter{up: readVector(r), down: readVector(r)}
 	})
 }

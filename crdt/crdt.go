@@ -20,7 +20,7 @@ import (
 	"fmt"
 
 	"github.com/ordo-kv/ordo/clock/vector"
-	"github.com/ordo-kv/ordo/internal/varcode"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 var (
@@ -61,24 +61,24 @@ const format = 1
 func header(kind Kind) []byte { return []byte{format, byte(kind)} }
 
 // decode checks the header, and stores what body reads only if all of data is sound.
-func decode[T any](into *T, kind Kind, data []byte, body func(*varcode.Reader) T) error {
-	r := varcode.NewReader(data)
+func decode[T any](into *T, kind Kind, data []byte, body func(*wire.Reader) T) error {
+	r := wire.NewReader(data)
 	r.Format(format)
 	if found := Kind(r.Byte()); found != kind {
-		r.Fail(fmt.Errorf("data holds a %v", found))
+		r.FailWith(fmt.Errorf("data holds a %v", found))
 	}
 	value := body(r)
-	if err := r.Close(); err != nil {
+	if err := r.Finish(); err != nil {
 		return fmt.Errorf("crdt: %v: %w", kind, err)
 	}
 	*into = value
 	return nil
 }
 
-func appendVector(b []byte, v vector.Vector) []byte { return varcode.AppendString(b, v.Append(nil)) }
+func appendVector(b []byte, v vector.Vector) []byte { return wire.AppendString(b, v.Append(nil)) }
 
-func readVector(r *varcode.Reader) vector.Vector {
+func readVector(r *wire.Reader) vector.Vector {
 	var v vector.Vector
-	r.Fail(v.UnmarshalBinary(r.Bytes()))
+	r.FailWith(v.UnmarshalBinary(r.Bytes()))
 	return v
 }

@@ -5,7 +5,7 @@ import (
 	"math"
 
 	"github.com/ordo-kv/ordo/clock/vector"
-	"github.com/ordo-kv/ordo/internal/varcode"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 // shape says which keys and payloads a type can hold, so that decoding lets no other in.
@@ -23,21 +23,21 @@ func (s *dotStore) encode(kind Kind) []byte {
 	}
 	b := binary.AppendUvarint(appendVector(header(kind), s.seen), uint64(len(s.live)))
 	for _, k := range sortedKeys(s.live) {
-		b = binary.AppendUvarint(varcode.AppendString(b, string(k)), uint64(len(s.live[k])))
+		b = binary.AppendUvarint(wire.AppendString(b, string(k)), uint64(len(s.live[k])))
 		for _, u := range s.live[k] {
 			b = binary.AppendUvarint(b, position[u.dot.Node])
-			b = varcode.AppendString(binary.AppendUvarint(b, u.dot.Counter), u.payload)
+			b = wire.AppendString(binary.AppendUvarint(b, u.dot.Counter), u.payload)
 		}
 	}
 	b = binary.AppendUvarint(b, uint64(len(s.waiting)))
 	for _, k := range sortedKeys(s.waiting) {
-		b = appendVector(varcode.AppendString(b, string(k)), s.waiting[k])
+		b = appendVector(wire.AppendString(b, string(k)), s.waiting[k])
 	}
 	return b
 }
 
 // read is the inverse of encode, and checks the store's invariants.
-func (sh shape) read(r *varcode.Reader) dotStore {
+func (sh shape) read(r *wire.Reader) dotStore {
 	s := dotStore{seen: readCounters(r)}
 	var actors []string
 	for actor := range s.seen.All() {
@@ -66,7 +66,7 @@ func (sh shape) read(r *varcode.Reader) dotStore {
 }
 
 // readCounters reads a vector whose actors all have room to count on.
-func readCounters(r *varcode.Reader) vector.Vector {
+func readCounters(r *wire.Reader) vector.Vector {
 	v := readVector(r)
 	for _, counter := range v.All() {
 		r.Require(counter <= math.MaxInt64, "a counter is out of range")
@@ -75,7 +75,7 @@ func readCounters(r *varcode.Reader) vector.Vector {
 }
 
 // readKeys reads a list of keys in ascending order, and calls body to read what follows each.
-func readKeys(r *varcode.Reader, body func(key, []step)) {
+func readKeys(r *wire.Reader, body func(key, []step)) {
 	var previous key
 	for i := range r.Count() {
 		k := key(r.Text())
@@ -89,7 +89,7 @@ func readKeys(r *varcode.Reader, body func(key, []step)) {
 	}
 }
 
-func readUpdates(r *varcode.Reader, actors []string) []update {
+func readUpdates(r *wire.Reader, actors []string) []update {
 	var updates []update
 	for i := range r.Count() {
 		position, counter, payload := r.Uint(), r.Uint(), r.Text()

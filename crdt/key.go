@@ -5,7 +5,7 @@ import (
 	"iter"
 	"strings"
 
-	"github.com/ordo-kv/ordo/internal/varcode"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 // key places updates in a dotStore. It is a run of steps, each a kind and a name with its length,
@@ -25,7 +25,7 @@ type step struct {
 }
 
 func (k key) child(kind Kind, name string) key {
-	return key(varcode.AppendString(append([]byte(k), byte(kind)), name))
+	return key(wire.AppendString(append([]byte(k), byte(kind)), name))
 }
 
 func (k key) under(above key) bool { return strings.HasPrefix(string(k), string(above)) }
@@ -43,9 +43,9 @@ func (k key) lineage() iter.Seq[key] {
 // steps returns the steps of k, and whether it is well formed.
 func (k key) steps() ([]step, bool) {
 	var steps []step
-	r := varcode.NewReader([]byte(k))
+	r := wire.NewReader([]byte(k))
 	for r.More() {
 		steps = append(steps, step{Kind(r.Byte()), r.Text()})
 	}
-	return steps, r.Close() == nil
+	return steps, r.Finish() == nil
 }

@@ -5,7 +5,7 @@ import (
 
 	"github.com/ordo-kv/ordo/clock/hlc"
 	"github.com/ordo-kv/ordo/clock/vector"
-	"github.com/ordo-kv/ordo/internal/varcode"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 // LWWRegister holds the value with the highest timestamp, or on a tie the greater value.
@@ -43,12 +43,12 @@ func (r *LWWRegister) Merge(other *LWWRegister) { r.stamped = max(r.stamped, oth
 
 // MarshalBinary encodes the register. It never fails.
 func (r *LWWRegister) MarshalBinary() ([]byte, error) {
-	return varcode.AppendString(header(KindLWWRegister), r.stamped), nil
+	return wire.AppendString(header(KindLWWRegister), r.stamped), nil
 }
 
 // UnmarshalBinary reads what MarshalBinary writes, and nothing else.
 func (r *LWWRegister) UnmarshalBinary(data []byte) error {
-	return decode(&r.stamped, KindLWWRegister, data, func(in *varcode.Reader) string {
+	return decode(&r.stamped, KindLWWRegister, data, func(in *wire.Reader) string {
 		stamped := in.Text()
 		in.Require(stamped == "" || len(stamped) >= hlc.Size, "the timestamp is cut short")
 		return stamped

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/ordo-kv/ordo/crdt"
-	"github.com/ordo-kv/ordo/internal/leaderless"
+	"github.com/ordo-kv/ordo/internal/engine/leaderless"
 	"github.com/ordo-kv/ordo/kv"
 )
 

@@ -7,10 +7,10 @@ import (
 	"testing"
 
 	"github.com/ordo-kv/ordo/clock"
-	"github.com/ordo-kv/ordo/internal/backend"
-	"github.com/ordo-kv/ordo/internal/leaderless"
-	rt "github.com/ordo-kv/ordo/internal/leaderless/replicatest"
-	"github.com/ordo-kv/ordo/internal/wire"
+	"github.com/ordo-kv/ordo/internal/engine/backend"
+	"github.com/ordo-kv/ordo/internal/engine/leaderless"
+	rt "github.com/ordo-kv/ordo/internal/engine/leaderless/replicatest"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 	"github.com/ordo-kv/ordo/kv"
 )
 

@@ -8,9 +8,9 @@ import (
 
 	"github.com/ordo-kv/ordo/clock/dvv"
 	"github.com/ordo-kv/ordo/clock/vector"
-	"github.com/ordo-kv/ordo/internal/leaderless"
-	"github.com/ordo-kv/ordo/internal/planted"
-	"github.com/ordo-kv/ordo/internal/wire"
+	"github.com/ordo-kv/ordo/internal/engine/leaderless"
+	"github.com/ordo-kv/ordo/internal/engine/planted"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 	"github.com/ordo-kv/ordo/kv"
 )
 

@@ -8,9 +8,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"github.com/ordo-kv/ordo/internal/backend"
-	"github.com/ordo-kv/ordo/internal/leaderless"
-	"github.com/ordo-kv/ordo/internal/wire"
+	"github.com/ordo-kv/ordo/internal/engine/backend"
+	"github.com/ordo-kv/ordo/internal/engine/leaderless"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 	"github.com/ordo-kv/ordo/kv"
 )
 

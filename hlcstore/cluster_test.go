@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/ordo-kv/ordo/clock/hlc"
-	"github.com/ordo-kv/ordo/internal/backend"
-	"github.com/ordo-kv/ordo/internal/storetest"
+	"github.com/ordo-kv/ordo/internal/engine/backend"
+	"github.com/ordo-kv/ordo/internal/engine/storetest"
 	"github.com/ordo-kv/ordo/kv"
 )
 

@@ -2,8 +2,9 @@ package hlcstore
 
 import (
 	"github.com/ordo-kv/ordo/clock/hlc"
-	"github.com/ordo-kv/ordo/internal/ordered"
-	"github.com/ordo-kv/ordo/internal/wire"
+	"github.com/ordo-kv/ordo/internal/engine/ordered"
+	"github.com/ordo-kv/ordo/internal/engine/peer"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -82,9 +83,9 @@ func (c *codec) stamp(v *stamp) {
 func (c *codec) failure(v **kv.Error) {
 	optional(c, v, func(e *kv.Error) {
 		if c.in != nil {
-			*e = *c.in.Failure()
+			*e = *peer.ReadFailure(c.in)
 		} else {
-			c.out.Failure(e)
+			peer.WriteFailure(&c.out, e)
 		}
 	})
 }

@@ -6,7 +6,8 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/ordo-kv/ordo/internal/ordered"
+	"github.com/ordo-kv/ordo/internal/engine/ordered"
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -26,7 +27,7 @@ func (s *store) coordinate(ctx context.Context, req writeRequest) (writeReply, e
 			return reply, err
 		}
 		s.counters.txnRetries.Add(1)
-		if s.ctx.Err() != nil || !pause(ctx, firstRetryPause) {
+		if s.ctx.Err() != nil || !wait.Sleep(ctx, firstRetryPause) {
 			return writeReply{}, kv.ErrTimeout.Refuse("the transaction could not commit in time")
 		}
 		req.at = c.at
@@ -176,7 +177,7 @@ func (c *coordinator) commit(ctx context.Context, result kv.TxnResult) error {
 		case err == nil && !outcome.committed.IsZero():
 			return nil
 		case errors.Is(err, kv.ErrUnavailable) && !kv.IsNotApplied(err):
-			if doubt = err; !pause(ctx, firstRetryPause) {
+			if doubt = err; !wait.Sleep(ctx, firstRetryPause) {
 				return doubt
 			}
 		case doubt != nil:

@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/ordo-kv/ordo/clock/hlc"
-	"github.com/ordo-kv/ordo/internal/ordered"
+	"github.com/ordo-kv/ordo/internal/engine/ordered"
 	"github.com/ordo-kv/ordo/kv"
 )
 

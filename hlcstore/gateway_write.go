@@ -5,7 +5,8 @@ import (
 	"errors"
 
 	"github.com/ordo-kv/ordo/clock/hlc"
-	"github.com/ordo-kv/ordo/internal/ordered"
+	"github.com/ordo-kv/ordo/internal/engine/ordered"
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -110,7 +111,7 @@ func (s *store) runReadOnly(ctx context.Context, txn ordered.Txn, since stamp) (
 // clockPast reads the clock once it has passed a stamp from a client. Such a stamp never moves the
 // clock: a forged one could push it further ahead than any node's physical time.
 func (s *store) clockPast(ctx context.Context, mark stamp) (reading, error) {
-	for wait := firstRetryPause; ; wait = min(2*wait, maxRetryPause) {
+	for pause := firstRetryPause; ; pause = min(2*pause, maxRetryPause) {
 		clock, err := s.time.read()
 		switch {
 		case err != nil:
@@ -121,7 +122,7 @@ func (s *store) clockPast(ctx context.Context, mark stamp) (reading, error) {
 		default:
 			err = kv.ErrTimeout.Refuse("this node's clock did not reach timestamp %s in time", mark)
 		}
-		if s.ctx.Err() != nil || !pause(ctx, wait) {
+		if s.ctx.Err() != nil || !wait.Sleep(ctx, pause) {
 			return reading{}, err
 		}
 	}

@@ -5,7 +5,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/storage"
+	"github.com/ordo-kv/ordo/internal/engine/storage"
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 )
 
 const (
@@ -19,7 +20,7 @@ const (
 
 // collectGarbage has the leaseholder remove what no read at or above the threshold can see.
 func (s *shard) collectGarbage(ctx context.Context) {
-	for pause(ctx, max(s.store.env.Options.GCTTL/collectionsPerTTL, minGCInterval)) {
+	for wait.Sleep(ctx, max(s.store.env.Options.GCTTL/collectionsPerTTL, minGCInterval)) {
 		if _, err := s.arrive(); err != nil {
 			continue
 		}

@@ -9,8 +9,9 @@ import (
 
 	"github.com/ordo-kv/ordo/clock"
 	"github.com/ordo-kv/ordo/clock/hlc"
-	"github.com/ordo-kv/ordo/internal/backend"
-	"github.com/ordo-kv/ordo/internal/planted"
+	"github.com/ordo-kv/ordo/internal/engine/backend"
+	"github.com/ordo-kv/ordo/internal/engine/planted"
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -84,7 +85,7 @@ func (h *hybridTime) keep(ctx context.Context) {
 		defer close(watched)
 		h.monitor.watch(ctx)
 	}()
-	for pause(ctx, boundWindow/4) {
+	for wait.Sleep(ctx, boundWindow/4) {
 		// The bound of a clock that has jumped would keep the node waiting after its repair.
 		if _, err := h.read(); err != nil {
 			continue

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -16,7 +17,7 @@ const (
 // keepLease takes and renews the shard's lease whenever this node leads its Raft group.
 func (s *shard) keepLease(ctx context.Context) {
 	var renewedAt time.Time
-	for pause(ctx, leasePoll) {
+	for wait.Sleep(ctx, leasePoll) {
 		term, leading := s.group.Leading()
 		if !leading {
 			continue

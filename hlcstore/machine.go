@@ -5,7 +5,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 
-	"github.com/ordo-kv/ordo/internal/consensus"
+	"github.com/ordo-kv/ordo/internal/engine/consensus"
 	"github.com/ordo-kv/ordo/kv"
 )
 

@@ -12,7 +12,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"github.com/ordo-kv/ordo/internal/backend"
+	"github.com/ordo-kv/ordo/internal/engine/backend"
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -90,7 +91,7 @@ func (m *monitor) watch(ctx context.Context) {
 		if m.trusted() != nil {
 			interval = anxiousInterval
 		}
-		if !pause(ctx, interval) {
+		if !wait.Sleep(ctx, interval) {
 			return
 		}
 	}

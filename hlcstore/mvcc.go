@@ -6,8 +6,8 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 
-	"github.com/ordo-kv/ordo/internal/ordered"
-	"github.com/ordo-kv/ordo/internal/storage"
+	"github.com/ordo-kv/ordo/internal/engine/ordered"
+	"github.com/ordo-kv/ordo/internal/engine/storage"
 	"github.com/ordo-kv/ordo/kv"
 )
 

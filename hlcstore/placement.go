@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -43,8 +44,8 @@ func (s *shard) reportProgress(context.Context, nothing) (progress, error) {
 
 // keepPlacement hands the shard back to its favourite once that is fit to lead.
 func (s *shard) keepPlacement(ctx context.Context) {
-	for wait := balanceInterval; pause(ctx, wait); {
-		wait = balanceInterval
+	for pause := balanceInterval; wait.Sleep(ctx, pause); {
+		pause = balanceInterval
 		_, leading := s.group.Leading()
 		to := favourite(memberIDs(s.group.Members(), true), s.number)
 		if !leading || to == s.store.env.ID || !s.store.env.Peers.Reachable(to) {
@@ -52,7 +53,7 @@ func (s *shard) keepPlacement(ctx context.Context) {
 		}
 		if err := s.offer(ctx, to); err != nil {
 			s.store.env.Log.Info("cannot hand the shard over", "shard", s.number, "to", to, "cause", err)
-			wait = handOverPause
+			pause = handOverPause
 		}
 	}
 }

@@ -7,7 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/storage"
+	"github.com/ordo-kv/ordo/internal/engine/storage"
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 )
 
 const (
@@ -98,7 +99,7 @@ func (s *store) finish(ctx context.Context, txn txnRef, held []string) {
 // sweepRecords finishes the transactions whose coordinators did not.
 func (s *shard) sweepRecords(ctx context.Context) {
 	previous := map[string]bool{}
-	for pause(ctx, sweepInterval) {
+	for wait.Sleep(ctx, sweepInterval) {
 		if _, err := s.arrive(); err != nil {
 			continue
 		}

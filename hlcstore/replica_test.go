@@ -6,10 +6,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/backend"
-	"github.com/ordo-kv/ordo/internal/link"
-	"github.com/ordo-kv/ordo/internal/storage"
-	"github.com/ordo-kv/ordo/internal/storetest"
+	"github.com/ordo-kv/ordo/internal/engine/backend"
+	"github.com/ordo-kv/ordo/internal/engine/storage"
+	"github.com/ordo-kv/ordo/internal/engine/storetest"
+	"github.com/ordo-kv/ordo/internal/leaf/link"
 	"github.com/ordo-kv/ordo/kv"
 )
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -105,7 +106,7 @@ func (s *store) header(shard int) *header {
 // leaseholder sends a request to the shard's leaseholder, and follows the lease until ctx ends.
 func (c call[Request, Reply]) leaseholder(ctx context.Context, shard int, req Request) (reply Reply, err error) {
 	s := c.store
-	for wait := firstRetryPause; ; wait = min(2*wait, maxRetryPause) {
+	for pause := firstRetryPause; ; pause = min(2*pause, maxRetryPause) {
 		if leader := s.shards[shard].group.Leader(); leader != "" && s.env.Peers.Reachable(leader) {
 			reply, err = c.at(ctx, leader, shard, req)
 		} else {
@@ -115,7 +116,7 @@ func (c call[Request, Reply]) leaseholder(ctx context.Context, shard int, req Re
 		if failure == nil || failure.Code != kv.ErrUnavailable || failure.Outcome != kv.NotApplied && !c.repeatable {
 			return reply, err
 		}
-		if s.ctx.Err() != nil || !pause(ctx, wait) {
+		if s.ctx.Err() != nil || !wait.Sleep(ctx, pause) {
 			return reply, err
 		}
 	}

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/ordo-kv/ordo/internal/consensus"
-	"github.com/ordo-kv/ordo/internal/ordered"
+	"github.com/ordo-kv/ordo/internal/engine/consensus"
+	"github.com/ordo-kv/ordo/internal/engine/ordered"
 	"github.com/ordo-kv/ordo/kv"
 )
 

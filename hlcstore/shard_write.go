@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/ordo-kv/ordo/internal/ordered"
+	"github.com/ordo-kv/ordo/internal/engine/ordered"
 	"github.com/ordo-kv/ordo/kv"
 )
 

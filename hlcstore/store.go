@@ -10,9 +10,9 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"golang.org/x/sync/semaphore"
 
-	"github.com/ordo-kv/ordo/internal/backend"
-	"github.com/ordo-kv/ordo/internal/ordered"
-	"github.com/ordo-kv/ordo/internal/storage"
+	"github.com/ordo-kv/ordo/internal/engine/backend"
+	"github.com/ordo-kv/ordo/internal/engine/ordered"
+	"github.com/ordo-kv/ordo/internal/engine/storage"
 	"github.com/ordo-kv/ordo/kv"
 )
 

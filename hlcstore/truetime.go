@@ -9,8 +9,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/ordo-kv/ordo/clock/truetime"
-	"github.com/ordo-kv/ordo/internal/backend"
-	"github.com/ordo-kv/ordo/internal/planted"
+	"github.com/ordo-kv/ordo/internal/engine/backend"
+	"github.com/ordo-kv/ordo/internal/engine/planted"
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -75,7 +76,7 @@ func (t *intervalTime) settle(ctx context.Context, written stamp) error {
 			}
 			return nil
 		}
-		if !pause(ctx, time.Duration(written.Wall-r.floor.Wall+1)) {
+		if !wait.Sleep(ctx, time.Duration(written.Wall-r.floor.Wall+1)) {
 			return kv.ErrTimeout.Refuse("the deadline passed during commit wait")
 		}
 	}

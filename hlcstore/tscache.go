@@ -4,7 +4,7 @@ import (
 	"maps"
 	"strings"
 
-	"github.com/ordo-kv/ordo/internal/planted"
+	"github.com/ordo-kv/ordo/internal/engine/planted"
 )
 
 const (

@@ -11,10 +11,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/backend"
-	"github.com/ordo-kv/ordo/internal/link"
-	"github.com/ordo-kv/ordo/internal/ordered"
-	"github.com/ordo-kv/ordo/internal/storetest"
+	"github.com/ordo-kv/ordo/internal/engine/backend"
+	"github.com/ordo-kv/ordo/internal/engine/ordered"
+	"github.com/ordo-kv/ordo/internal/engine/storetest"
+	"github.com/ordo-kv/ordo/internal/leaf/link"
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -158,7 +159,7 @@ func TestTransfersStayAtomicUnderFaults(t *testing.T) {
 		for client := range 6 {
 			rng := rand.New(rand.NewPCG(1, uint64(client)))
 			clients.Go(func() {
-				for pause(ctx, 10*time.Millisecond) {
+				for wait.Sleep(ctx, 10*time.Millisecond) {
 					s, running := c.Nodes[client%3].Store().(*store)
 					if !running {
 						continue

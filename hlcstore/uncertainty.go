@@ -5,7 +5,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 
-	"github.com/ordo-kv/ordo/internal/storage"
+	"github.com/ordo-kv/ordo/internal/engine/storage"
 )
 
 // window is a read's timestamp and what it cannot be sure is in its future.

@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/node"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 	"github.com/ordo-kv/ordo/kv"
+	"github.com/ordo-kv/ordo/node"
 )
 
 func TestNoAcknowledgedWriteIsLostWhenEveryNodeIsKilled(t *testing.T) {

@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 	"github.com/ordo-kv/ordo/jepsen/internal/driver"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
@@ -84,7 +85,7 @@ func (m *monitor) watch(ctx context.Context, n driver.Node) {
 	}
 	counts := tally{total: map[string]int64{}}
 	var sampled time.Time
-	for more := true; more; more = wait(ctx, statusInterval) {
+	for more := true; more; more = wait.Sleep(ctx, statusInterval) {
 		attempt, cancel := context.WithTimeout(ctx, statusTimeout)
 		var status kv.Status
 		var err error

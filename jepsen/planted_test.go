@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/planted"
+	"github.com/ordo-kv/ordo/internal/engine/planted"
 	"github.com/ordo-kv/ordo/jepsen"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/results"

@@ -6,11 +6,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/node"
 	"github.com/ordo-kv/ordo/jepsen"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/results"
 	"github.com/ordo-kv/ordo/jepsen/workload"
+	"github.com/ordo-kv/ordo/node"
 )
 
 func TestEveryBackendKeepsItsPromise(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/internal/driver"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
@@ -147,7 +148,7 @@ func (s *subject) exercise(ctx context.Context, faults nemesis.Nemesis, cells []
 	clients.Wait()
 
 	// A write that a fast clock stamped is hidden from snapshots until the true time gets there.
-	wait(ctx, time.Until(seen.faults.Settled))
+	wait.Sleep(ctx, time.Until(seen.faults.Settled))
 	seen.recovers = s.awaitRecovery(ctx, injector)
 	for _, c := range cells {
 		clients.Go(func() { s.conclude(ctx, c, seen.recovers.Verdict == checker.Valid) })
@@ -174,14 +175,4 @@ func (s *subject) conclude(ctx context.Context, c *cell, recovered bool) {
 	reading, cancel := context.WithTimeout(ctx, allowed)
 	defer cancel()
 	c.unfinished = c.workload.Finish(reading)
-}
-
-// wait reports false if ctx ended first.
-func wait(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 	"github.com/ordo-kv/ordo/jepsen/internal/driver"
@@ -126,7 +127,7 @@ func (s *subject) awaitService(ctx context.Context) error {
 					return nil
 				}
 				refused := errors.Is(err, kv.ErrUnauthorized) || errors.Is(err, kv.ErrForbidden)
-				if refused || !wait(ctx, 50*time.Millisecond) {
+				if refused || !wait.Sleep(ctx, 50*time.Millisecond) {
 					return fmt.Errorf("%s does not serve: %w", n.ID, reason)
 				}
 			}

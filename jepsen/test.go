@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/shell"
+	"github.com/ordo-kv/ordo/internal/leaf/shell"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 	"github.com/ordo-kv/ordo/jepsen/internal/driver"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/wire"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 const format = 1

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	rt "github.com/ordo-kv/ordo/internal/leaderless/replicatest"
+	rt "github.com/ordo-kv/ordo/internal/engine/leaderless/replicatest"
 )
 
 // randomWrite draws from few timestamps, so that ties are common.

@@ -9,10 +9,10 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/ordo-kv/ordo/internal/backend"
-	rt "github.com/ordo-kv/ordo/internal/leaderless/replicatest"
-	"github.com/ordo-kv/ordo/internal/link"
-	"github.com/ordo-kv/ordo/internal/storetest"
+	"github.com/ordo-kv/ordo/internal/engine/backend"
+	rt "github.com/ordo-kv/ordo/internal/engine/leaderless/replicatest"
+	"github.com/ordo-kv/ordo/internal/engine/storetest"
+	"github.com/ordo-kv/ordo/internal/leaf/link"
 	"github.com/ordo-kv/ordo/kv"
 )
 

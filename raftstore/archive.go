@@ -6,9 +6,9 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 
-	"github.com/ordo-kv/ordo/internal/ordered"
-	"github.com/ordo-kv/ordo/internal/storage"
-	"github.com/ordo-kv/ordo/internal/wire"
+	"github.com/ordo-kv/ordo/internal/engine/ordered"
+	"github.com/ordo-kv/ordo/internal/engine/storage"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 	"github.com/ordo-kv/ordo/kv"
 )
 

@@ -3,7 +3,7 @@ package raftstore
 import (
 	"testing"
 
-	"github.com/ordo-kv/ordo/internal/storetest"
+	"github.com/ordo-kv/ordo/internal/engine/storetest"
 	"github.com/ordo-kv/ordo/kv/kvtest"
 )
 

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/storetest"
+	"github.com/ordo-kv/ordo/internal/engine/storetest"
 	"github.com/ordo-kv/ordo/kv"
 )
 

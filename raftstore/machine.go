@@ -7,9 +7,10 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 
-	"github.com/ordo-kv/ordo/internal/ordered"
-	"github.com/ordo-kv/ordo/internal/planted"
-	"github.com/ordo-kv/ordo/internal/wire"
+	"github.com/ordo-kv/ordo/internal/engine/ordered"
+	"github.com/ordo-kv/ordo/internal/engine/peer"
+	"github.com/ordo-kv/ordo/internal/engine/planted"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -59,7 +60,7 @@ func (m *machine) Apply(b *pebble.Batch, at position, command []byte) (result []
 	if refusal, refused := errors.AsType[*kv.Error](err); refused {
 		var w wire.Writer
 		w.Bool(false)
-		w.Failure(refusal)
+		peer.WriteFailure(&w, refusal)
 		return w, nil
 	}
 	return result, err
@@ -75,7 +76,7 @@ func success(size int) wire.Writer {
 func openResult(result []byte) (*wire.Reader, error) {
 	r := wire.NewReader(result)
 	if !r.Bool() {
-		return nil, r.Failure()
+		return nil, peer.ReadFailure(r)
 	}
 	return r, nil
 }

@@ -4,9 +4,9 @@ import (
 	"context"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/ordered"
-	"github.com/ordo-kv/ordo/internal/storage"
-	"github.com/ordo-kv/ordo/internal/wire"
+	"github.com/ordo-kv/ordo/internal/engine/ordered"
+	"github.com/ordo-kv/ordo/internal/engine/storage"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 	"github.com/ordo-kv/ordo/kv"
 )
 

@@ -3,9 +3,9 @@ package raftstore
 import (
 	"context"
 
-	"github.com/ordo-kv/ordo/internal/ordered"
-	"github.com/ordo-kv/ordo/internal/planted"
-	"github.com/ordo-kv/ordo/internal/wire"
+	"github.com/ordo-kv/ordo/internal/engine/ordered"
+	"github.com/ordo-kv/ordo/internal/engine/planted"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 	"github.com/ordo-kv/ordo/kv"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/ordo-kv/ordo/internal/storetest"
+	"github.com/ordo-kv/ordo/internal/engine/storetest"
 	"github.com/ordo-kv/ordo/kv/kvtest"
 )
 

@@ -3,8 +3,8 @@ package revstore
 import (
 	"slices"
 
-	"github.com/ordo-kv/ordo/internal/leaderless"
-	"github.com/ordo-kv/ordo/internal/wire"
+	"github.com/ordo-kv/ordo/internal/engine/leaderless"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 	"github.com/ordo-kv/ordo/kv"
 )
 

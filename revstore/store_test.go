@@ -3,8 +3,8 @@ package revstore
 import (
 	"testing"
 
-	rt "github.com/ordo-kv/ordo/internal/leaderless/replicatest"
-	"github.com/ordo-kv/ordo/internal/storetest"
+	rt "github.com/ordo-kv/ordo/internal/engine/leaderless/replicatest"
+	"github.com/ordo-kv/ordo/internal/engine/storetest"
 	"github.com/ordo-kv/ordo/kv"
 )
 

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/ordo-kv/ordo/internal/planted"
-	"github.com/ordo-kv/ordo/internal/wire"
+	"github.com/ordo-kv/ordo/internal/engine/planted"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 // state says whether a revision is a leaf, and of which kind. A greater one wins over a lesser.

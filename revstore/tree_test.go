@@ -7,8 +7,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/ordo-kv/ordo/internal/leaderless"
-	rt "github.com/ordo-kv/ordo/internal/leaderless/replicatest"
+	"github.com/ordo-kv/ordo/internal/engine/leaderless"
+	rt "github.com/ordo-kv/ordo/internal/engine/leaderless/replicatest"
 	"github.com/ordo-kv/ordo/kv"
 )
 

@@ -1,4 +1,5 @@
-module github.com/ordo-kv/ordo/bench/peers
+// The path lies under cmd/ so that this command can share cmd/internal/benchcli with "ordo bench".
+module github.com/ordo-kv/ordo/cmd/benchpeers
 
 go 1.26.0
 

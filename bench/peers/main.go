@@ -16,7 +16,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/ordo-kv/ordo/bench"
-	"github.com/ordo-kv/ordo/internal/benchcli"
+	"github.com/ordo-kv/ordo/cmd/internal/benchcli"
 	"github.com/ordo-kv/ordo/jepsen"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 )

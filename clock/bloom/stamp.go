@@ -15,7 +15,7 @@ import (
 	"slices"
 
 	"github.com/ordo-kv/ordo/clock"
-	"github.com/ordo-kv/ordo/internal/varcode"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 const (
@@ -128,7 +128,7 @@ func (s Stamp) MarshalBinary() ([]byte, error) {
 
 // UnmarshalBinary reads what MarshalBinary writes, and nothing else.
 func (s *Stamp) UnmarshalBinary(data []byte) error {
-	r := varcode.NewReader(data)
+	r := wire.NewReader(data)
 	r.Format(format)
 	hashes, lowest := r.Byte(), r.Uint()
 	decoded, err := New(r.Count(), int(hashes))
@@ -139,7 +139,7 @@ func (s *Stamp) UnmarshalBinary(data []byte) error {
 		decoded.cells[i] = lowest + excess
 	}
 	r.Require(slices.Contains(decoded.cells, lowest), "no cell is the lowest")
-	if err := r.Close(); err != nil {
+	if err := r.Finish(); err != nil {
 		return fmt.Errorf("bloom: %w", err)
 	}
 	*s = decoded

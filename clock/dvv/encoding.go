@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ordo-kv/ordo/internal/varcode"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 const format = 1
@@ -17,10 +17,10 @@ const format = 1
 func (s Set) Append(b []byte) []byte {
 	b = binary.AppendUvarint(append(b, format), uint64(len(s.entries)))
 	for _, e := range s.entries {
-		b = binary.AppendUvarint(varcode.AppendString(b, e.actor), e.counter)
+		b = binary.AppendUvarint(wire.AppendString(b, e.actor), e.counter)
 		b = binary.AppendUvarint(b, uint64(len(e.values)))
 		for _, value := range e.values {
-			b = varcode.AppendString(b, value)
+			b = wire.AppendString(b, value)
 		}
 	}
 	return b
@@ -34,7 +34,7 @@ func (s Set) MarshalBinary() ([]byte, error) { return s.Append(nil), nil }
 
 // UnmarshalBinary reads what Append writes, and nothing else. It keeps no reference to data.
 func (s *Set) UnmarshalBinary(data []byte) error {
-	r := varcode.NewReader(bytes.Clone(data))
+	r := wire.NewReader(bytes.Clone(data))
 	r.Format(format)
 	var entries []entry
 	for n := r.Count(); n > 0; n-- {
@@ -43,12 +43,12 @@ func (s *Set) UnmarshalBinary(data []byte) error {
 			e.values[i] = r.Bytes()
 		}
 		if err := e.check(entries); err != nil {
-			r.Fail(err)
+			r.FailWith(err)
 			break
 		}
 		entries = append(entries, e)
 	}
-	if err := r.Close(); err != nil {
+	if err := r.Finish(); err != nil {
 		return fmt.Errorf("dvv: %w", err)
 	}
 	s.entries = entries

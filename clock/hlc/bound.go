@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ordo-kv/ordo/clock"
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 )
 
 // catchUpPoll is how soon a waiter notices that its source has stepped.
@@ -63,10 +64,8 @@ func (c *Clock) CatchUp(ctx context.Context) error {
 		if behind <= 0 {
 			return nil
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.Sleep(ctx, min(behind, catchUpPoll)) {
 			return fmt.Errorf("hlc: physical time is %v behind timestamps already issued: %w", behind, ctx.Err())
-		case <-time.After(min(behind, catchUpPoll)):
 		}
 	}
 }

@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/ordo-kv/ordo/internal/textfile"
+	"github.com/ordo-kv/ordo/internal/leaf/textfile"
 )
 
 const (

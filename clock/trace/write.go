@@ -9,6 +9,8 @@ import (
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/ordo-kv/ordo/internal/leaf/display"
 )
 
 // writeEvents writes head, and then what format appends for each event of the timeline.
@@ -106,7 +108,7 @@ func appendJSON(b []byte, s string) []byte {
 
 // printable returns name, quoted if it holds anything that could break a line or drive a terminal.
 func printable(name string) string {
-	if !utf8.ValidString(name) || strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsGraphic(r) }) {
+	if display.Escape(name) != name {
 		return strconv.Quote(name)
 	}
 	return name

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ordo-kv/ordo/clock"
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 )
 
 // recheck is how soon a waiter notices that the source has stepped or that epsilon has shrunk.
@@ -57,10 +58,8 @@ func (c *Clock) CommitWait(ctx context.Context, t time.Time) error {
 		if left < 0 {
 			return nil
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.Sleep(ctx, min(left, recheck)+time.Microsecond) {
 			return ctx.Err()
-		case <-time.After(min(left, recheck) + time.Microsecond):
 		}
 	}
 }

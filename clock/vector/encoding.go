@@ -10,7 +10,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/ordo-kv/ordo/internal/varcode"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 const format = 1
@@ -20,7 +20,7 @@ const format = 1
 func (v Vector) Append(b []byte) []byte {
 	b = binary.AppendUvarint(append(b, format), uint64(len(v.entries)))
 	for _, e := range v.entries {
-		b = binary.AppendUvarint(varcode.AppendString(b, e.node), e.counter)
+		b = binary.AppendUvarint(wire.AppendString(b, e.node), e.counter)
 	}
 	return b
 }
@@ -33,7 +33,7 @@ func (v Vector) MarshalBinary() ([]byte, error) { return v.Append(nil), nil }
 
 // UnmarshalBinary reads what Append writes, and nothing else.
 func (v *Vector) UnmarshalBinary(data []byte) error {
-	r := varcode.NewReader(data)
+	r := wire.NewReader(data)
 	r.Format(format)
 	entries := make([]entry, r.Count())
 	for i := range entries {
@@ -41,7 +41,7 @@ func (v *Vector) UnmarshalBinary(data []byte) error {
 		r.Require(entries[i].counter > 0, "a counter is 0")
 		r.Require(i == 0 || entries[i-1].node < entries[i].node, "nodes are out of order")
 	}
-	if err := r.Close(); err != nil {
+	if err := r.Finish(); err != nil {
 		return fmt.Errorf("vector: %w", err)
 	}
 	v.entries = entries

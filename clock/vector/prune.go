@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/varcode"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 // Timed is Dynamo's version vector: each entry remembers when it last advanced, so that the oldest
@@ -67,7 +67,7 @@ func (t Timed) Prune(size int) Timed {
 
 // MarshalBinary returns a format byte, the vector and the time of each entry. It never fails.
 func (t Timed) MarshalBinary() ([]byte, error) {
-	b := varcode.AppendString([]byte{format}, t.vector.Append(nil))
+	b := wire.AppendString([]byte{format}, t.vector.Append(nil))
 	for node := range t.vector.All() {
 		b = binary.AppendUvarint(b, uint64(t.touched[node]))
 	}
@@ -76,14 +76,14 @@ func (t Timed) MarshalBinary() ([]byte, error) {
 
 // UnmarshalBinary reads what MarshalBinary writes, and nothing else.
 func (t *Timed) UnmarshalBinary(data []byte) error {
-	r := varcode.NewReader(data)
+	r := wire.NewReader(data)
 	r.Format(format)
 	decoded := Timed{touched: map[string]int64{}}
-	r.Fail(decoded.vector.UnmarshalBinary(r.Bytes()))
+	r.FailWith(decoded.vector.UnmarshalBinary(r.Bytes()))
 	for node := range decoded.vector.All() {
 		decoded.touched[node] = int64(r.Uint())
 	}
-	if err := r.Close(); err != nil {
+	if err := r.Finish(); err != nil {
 		return fmt.Errorf("vector: timed: %w", err)
 	}
 	*t = decoded

@@ -11,11 +11,9 @@ import (
 	"golang.org/x/term"
 
 	"github.com/ordo-kv/ordo/client"
-	"github.com/ordo-kv/ordo/internal/backup"
+	"github.com/ordo-kv/ordo/internal/format/backup"
 	"github.com/ordo-kv/ordo/kv"
 )
-
-func init() { commands = append(commands, newBackupCommand, newRestoreCommand) }
 
 func newBackupCommand() *cobra.Command {
 	cmd := &cobra.Command{

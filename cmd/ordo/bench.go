@@ -11,12 +11,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ordo-kv/ordo/bench"
-	"github.com/ordo-kv/ordo/internal/benchcli"
-	"github.com/ordo-kv/ordo/internal/node"
+	"github.com/ordo-kv/ordo/cmd/internal/benchcli"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
+	"github.com/ordo-kv/ordo/node"
 )
-
-func init() { commands = append(commands, newBenchCommand) }
 
 func newBenchCommand() *cobra.Command {
 	options := benchcli.Defaults()

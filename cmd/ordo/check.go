@@ -13,13 +13,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ordo-kv/ordo/internal/memlimit"
+	"github.com/ordo-kv/ordo/internal/leaf/memlimit"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/models"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
-
-func init() { commands = append(commands, newCheckCommand) }
 
 type checkFlags struct {
 	model, format, initial string

@@ -11,11 +11,10 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
-	"unicode"
 
 	"github.com/spf13/cobra"
 
-	"github.com/ordo-kv/ordo/internal/elide"
+	"github.com/ordo-kv/ordo/internal/leaf/display"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
@@ -37,7 +36,7 @@ func (f *checkFlags) print(cmd *cobra.Command, file string, outcome checkOutcome
 		if misfit, ok := errors.AsType[*history.Error](outcome.err); ok {
 			report.Error, report.Line = misfit.Cause, misfit.Line
 		}
-		cmd.PrintErrln("ordo:", checkPrintable(fmt.Sprintf("%s: %v", file, outcome.err)))
+		cmd.PrintErrln("ordo:", display.Escape(fmt.Sprintf("%s: %v", file, outcome.err)))
 	}
 	if f.json {
 		return json.NewEncoder(cmd.OutOrStdout()).Encode(report)
@@ -45,7 +44,7 @@ func (f *checkFlags) print(cmd *cobra.Command, file string, outcome checkOutcome
 	if outcome.err != nil {
 		return nil
 	}
-	if _, err := fmt.Fprintf(cmd.OutOrStdout(), "%s\t%s\n", checkPrintable(file), report.Verdict); err != nil {
+	if _, err := fmt.Fprintf(cmd.OutOrStdout(), "%s\t%s\n", display.Escape(file), report.Verdict); err != nil {
 		return err
 	}
 	_, err := io.WriteString(cmd.ErrOrStderr(), report.explain())
@@ -84,7 +83,7 @@ func (f *checkFlags) note(h history.History, result checker.Result) string {
 func (r checkReport) explain() string {
 	var out strings.Builder
 	say := func(indent, format string, args ...any) {
-		out.WriteString(indent + checkPrintable(fmt.Sprintf(format, args...)) + "\n")
+		out.WriteString(indent + display.Escape(fmt.Sprintf(format, args...)) + "\n")
 	}
 	if r.Reason != "" {
 		say("", "%s: %s", r.File, r.Reason)
@@ -147,7 +146,7 @@ func checkEvidenceTable(ops []checker.Evidence) string {
 		}
 		cells := []string{"    " + where, process, node, e.Type, strings.TrimSpace(e.F + " " + e.Value)}
 		for i, cell := range cells {
-			cells[i] = checkPrintable(checkClip(cell))
+			cells[i] = display.Escape(checkClip(cell))
 		}
 		_, _ = io.WriteString(table, strings.Join(cells, "\v")+"\n") // a strings.Builder cannot fail
 	}
@@ -162,17 +161,4 @@ func checkRange(unit string, first, last int) string {
 	return fmt.Sprintf("%s %d-%d", unit, first, last)
 }
 
-func checkClip(s string) string { return elide.Middle(s, 160) }
-
-// checkPrintable escapes whatever in a user's text could drive a terminal or break a line.
-func checkPrintable(s string) string {
-	var out strings.Builder
-	for _, r := range s {
-		if unicode.IsGraphic(r) {
-			out.WriteRune(r)
-		} else {
-			out.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		}
-	}
-	return out.String()
-}
+func checkClip(s string) string { return display.Shorten(s, 160) }

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ordo-kv/ordo/internal/published"
+	"github.com/ordo-kv/ordo/internal/leaf/published"
 )
 
 func runCheckCommand(t *testing.T, stdin io.Reader, args ...string) (stdout, stderr string, code exitCode) {

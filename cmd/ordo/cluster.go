@@ -8,11 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ordo-kv/ordo/internal/node"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
+	"github.com/ordo-kv/ordo/node"
 )
-
-func init() { commands = append(commands, newClusterCommand) }
 
 func newClusterCommand() *cobra.Command {
 	var store cluster.Ordo

@@ -9,16 +9,14 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/ordo-kv/ordo/internal/node"
-	"github.com/ordo-kv/ordo/internal/shell"
-	"github.com/ordo-kv/ordo/internal/summary"
+	"github.com/ordo-kv/ordo/internal/leaf/shell"
 	"github.com/ordo-kv/ordo/jepsen"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
+	"github.com/ordo-kv/ordo/jepsen/report/summary"
 	"github.com/ordo-kv/ordo/jepsen/results"
 	"github.com/ordo-kv/ordo/jepsen/workload"
+	"github.com/ordo-kv/ordo/node"
 )
-
-func init() { commands = append(commands, newCompareCommand) }
 
 var (
 	compareWorkloads = []string{"register", "set", "session"}

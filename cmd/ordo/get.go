@@ -11,11 +11,9 @@ import (
 	"golang.org/x/term"
 
 	"github.com/ordo-kv/ordo/client"
-	"github.com/ordo-kv/ordo/internal/apijson"
+	"github.com/ordo-kv/ordo/internal/format/apijson"
 	"github.com/ordo-kv/ordo/kv"
 )
-
-func init() { commands = append(commands, newGetCommand) }
 
 type getOptions struct {
 	cluster                           *remoteCluster

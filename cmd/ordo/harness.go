@@ -12,12 +12,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ordo-kv/ordo/internal/node"
 	"github.com/ordo-kv/ordo/jepsen"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
 	"github.com/ordo-kv/ordo/jepsen/results"
 	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
+	"github.com/ordo-kv/ordo/node"
 )
 
 const harnessEtcd = "etcd"

@@ -32,9 +32,7 @@ type explainedExit struct {
 
 func exitWith(code exitCode, cause error) error { return explainedExit{cause, code} }
 
-// commands is filled by the file that defines each command.
-var commands []func() *cobra.Command
-
+// newRootCommand builds the whole command tree.
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "ordo",
@@ -52,10 +50,39 @@ for --peer-listen. The command line wins.`,
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %q", err, cmd.CommandPath()+" --help")
 	})
-	for _, newCommand := range commands {
-		root.AddCommand(newCommand())
-	}
+	addGroup(root, "Compare and test stores",
+		newCompareCommand(),
+		newTestCommand(),
+		newScenarioCommand(),
+		newBenchCommand(),
+		newReportCommand(),
+	)
+	addGroup(root, "Check histories and logs",
+		newCheckCommand(),
+		newTraceCommand(),
+	)
+	addGroup(root, "Run and use a store",
+		newServeCommand(),
+		newClusterCommand(),
+		newGetCommand(),
+		newPutCommand(),
+		newDelCommand(),
+		newStatusCommand(),
+		newMemberCommand(),
+		newBackupCommand(),
+		newRestoreCommand(),
+	)
+	root.AddCommand(newVersionCommand())
 	return root
+}
+
+// addGroup adds commands that the help lists under one title.
+func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+	for _, command := range commands {
+		command.GroupID = title
+		root.AddCommand(command)
+	}
 }
 
 func main() {

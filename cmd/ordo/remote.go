@@ -17,10 +17,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ordo-kv/ordo/client"
-	"github.com/ordo-kv/ordo/internal/apijson"
-	"github.com/ordo-kv/ordo/internal/credential"
-	"github.com/ordo-kv/ordo/internal/node"
+	"github.com/ordo-kv/ordo/internal/format/apijson"
+	"github.com/ordo-kv/ordo/internal/leaf/credential"
 	"github.com/ordo-kv/ordo/kv"
+	"github.com/ordo-kv/ordo/node"
 )
 
 const remoteExitHelp = `

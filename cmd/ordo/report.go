@@ -6,12 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ordo-kv/ordo/internal/summary"
 	"github.com/ordo-kv/ordo/jepsen/report"
+	"github.com/ordo-kv/ordo/jepsen/report/summary"
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
-
-func init() { commands = append(commands, newReportCommand) }
 
 func newReportCommand() *cobra.Command {
 	var f reportFlags

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ordo-kv/ordo/internal/shell"
+	"github.com/ordo-kv/ordo/internal/leaf/shell"
 	"github.com/ordo-kv/ordo/jepsen/report"
 )
 

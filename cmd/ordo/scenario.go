@@ -9,8 +9,6 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/scenario"
 )
 
-func init() { commands = append(commands, newScenarioCommand) }
-
 func newScenarioCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "scenario [NAME]",

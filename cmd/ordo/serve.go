@@ -13,10 +13,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/ordo-kv/ordo/internal/node"
+	"github.com/ordo-kv/ordo/node"
 )
-
-func init() { commands = append(commands, newServeCommand) }
 
 type serveOptions struct {
 	node.Config

@@ -15,7 +15,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/storetest"
+	"github.com/ordo-kv/ordo/internal/engine/storetest"
 )
 
 // servedNode is an ordo serve process. The test holds its peer socket, so that no other process

@@ -13,11 +13,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ordo-kv/ordo/client"
-	"github.com/ordo-kv/ordo/internal/apijson"
+	"github.com/ordo-kv/ordo/internal/format/apijson"
 	"github.com/ordo-kv/ordo/kv"
 )
-
-func init() { commands = append(commands, newStatusCommand) }
 
 const statusInterval = 100 * time.Millisecond
 

@@ -12,16 +12,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ordo-kv/ordo/client"
-	"github.com/ordo-kv/ordo/internal/node"
-	"github.com/ordo-kv/ordo/internal/summary"
 	"github.com/ordo-kv/ordo/jepsen"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
+	"github.com/ordo-kv/ordo/jepsen/report/summary"
 	"github.com/ordo-kv/ordo/jepsen/results"
 	"github.com/ordo-kv/ordo/jepsen/workload"
+	"github.com/ordo-kv/ordo/node"
 )
-
-func init() { commands = append(commands, newTestCommand) }
 
 const (
 	soakNodes = 5

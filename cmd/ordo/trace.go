@@ -18,8 +18,6 @@ import (
 	"github.com/ordo-kv/ordo/clock/trace"
 )
 
-func init() { commands = append(commands, newTraceCommand) }
-
 type traceOptions struct {
 	json, summary, svg, shiviz, simulate bool
 	relate                               []string

@@ -8,8 +8,6 @@ import (
 	"github.com/spf13/cobra"
 )
 
-func init() { commands = append(commands, newVersionCommand) }
-
 // releaseVersion is set by the release script, through the linker.
 var releaseVersion string
 

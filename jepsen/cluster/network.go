@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/ordo-kv/ordo/internal/link"
+	"github.com/ordo-kv/ordo/internal/leaf/link"
 )
 
 // Cut says whether and how a link is broken.

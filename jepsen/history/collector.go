@@ -6,7 +6,7 @@ import (
 	"io/fs"
 	"unsafe"
 
-	"github.com/ordo-kv/ordo/internal/memlimit"
+	"github.com/ordo-kv/ordo/internal/leaf/memlimit"
 )
 
 const chunkOps = 4096

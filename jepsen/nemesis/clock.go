@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 	"github.com/ordo-kv/ordo/jepsen/results"
 	"github.com/ordo-kv/ordo/kv"
@@ -148,7 +149,7 @@ func steps(direction time.Duration) func(*episode) error {
 				if err := c.setAll((i + 1) * direction * jump); err != nil {
 					return err
 				}
-				sleep(e.ctx, e.length/jumps)
+				wait.Sleep(e.ctx, e.length/jumps)
 			}
 			return nil
 		})
@@ -162,7 +163,7 @@ func strobe(e *episode) error {
 			if err := c.setAll(offset); err != nil {
 				return err
 			}
-			sleep(e.ctx, strobePeriod)
+			wait.Sleep(e.ctx, strobePeriod)
 		}
 		return nil
 	})

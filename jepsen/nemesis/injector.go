@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 	"github.com/ordo-kv/ordo/jepsen/results"
 	"github.com/ordo-kv/ordo/kv"
@@ -74,15 +75,15 @@ func (in *Injector) Run(ctx context.Context) Report {
 	for _, turns := range in.tracks {
 		tracks.Go(func() {
 			for _, t := range turns {
-				if sleep(ctx, time.Until(in.config.Start.Add(t.start))) {
+				if wait.Sleep(ctx, time.Until(in.config.Start.Add(t.start))) {
 					in.play(ctx, t)
-					sleep(ctx, t.rest)
+					wait.Sleep(ctx, t.rest)
 				}
 			}
 		})
 	}
 	tracks.Wait()
-	sleep(ctx, time.Until(in.config.Start.Add(in.config.Duration)))
+	wait.Sleep(ctx, time.Until(in.config.Start.Add(in.config.Duration)))
 	return in.report
 }
 
@@ -120,7 +121,7 @@ func (in *Injector) Excuses(exit cluster.Exit) bool {
 // Supervise restarts each node that stopped over its clock once that clock is right, until ctx
 // ends. A node may notice a bad clock just as it is healed, so this outlasts Run.
 func (in *Injector) Supervise(ctx context.Context) {
-	for sleep(ctx, 100*time.Millisecond) {
+	for wait.Sleep(ctx, 100*time.Millisecond) {
 		for _, n := range in.config.Cluster.Nodes() {
 			if n.PID() != 0 || n.Clock() != (kv.ClockFault{}) {
 				continue
@@ -172,14 +173,4 @@ func (e *episode) announce(victims []*cluster.Node, description string) {
 	e.config.Note("start-"+e.kind.name, description)
 }
 
-func (e *episode) awaitEnd() { sleep(e.ctx, time.Until(e.ends)) }
-
-// sleep reports false if ctx ended first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return ctx.Err() == nil
-	}
-}
+func (e *episode) awaitEnd() { wait.Sleep(e.ctx, time.Until(e.ends)) }

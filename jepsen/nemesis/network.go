@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 )
 
@@ -94,7 +95,7 @@ func (e *episode) slow(description string, parts int, choose func() (delay, jitt
 		if err != nil {
 			return err
 		}
-		sleep(e.ctx, e.length/time.Duration(parts))
+		wait.Sleep(e.ctx, e.length/time.Duration(parts))
 	}
 	return c.SetDelays(func(string, string) (delay, jitter time.Duration) { return 0, 0 })
 }
@@ -116,7 +117,7 @@ func (e *episode) inTurn(description string, set func(id string, delay time.Dura
 		if err := set(n.ID(), lag); err != nil {
 			return err
 		}
-		sleep(e.ctx, e.length/time.Duration(len(e.nodes)))
+		wait.Sleep(e.ctx, e.length/time.Duration(len(e.nodes)))
 		if err := set(n.ID(), 0); err != nil {
 			return err
 		}

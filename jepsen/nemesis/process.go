@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 	"github.com/ordo-kv/ordo/kv"
 )
@@ -94,7 +95,7 @@ func replaceNode(e *episode) error {
 func (e *episode) wipe(victim *cluster.Node, join bool) error {
 	e.takeDown(anyNode(e))
 	err := victim.Wipe(join)
-	sleep(e.ctx, time.Until(e.ends)/2)
+	wait.Sleep(e.ctx, time.Until(e.ends)/2)
 	return errors.Join(err, e.bringUp(anyNode(e)))
 }
 
@@ -126,7 +127,7 @@ func (e *episode) persist(try func(ctx context.Context, attempt int) error) erro
 		ctx, cancel := context.WithTimeout(e.ctx, 10*time.Second)
 		err := try(ctx, attempt)
 		cancel()
-		if err == nil || errors.Is(err, kv.ErrUnsupported) || !sleep(e.ctx, 100*time.Millisecond) {
+		if err == nil || errors.Is(err, kv.ErrUnsupported) || !wait.Sleep(e.ctx, 100*time.Millisecond) {
 			return err
 		}
 	}

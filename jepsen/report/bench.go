@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/ordo-kv/ordo/bench"
-	"github.com/ordo-kv/ordo/internal/matrix"
+	"github.com/ordo-kv/ordo/jepsen/report/internal/matrix"
 )
 
 // benchSection is the part of a page that shows a benchmark.

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ordo-kv/ordo/internal/matrix"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/history"
+	"github.com/ordo-kv/ordo/jepsen/report/internal/matrix"
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
 

@@ -6,7 +6,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/ordo-kv/ordo/internal/matrix"
+	"github.com/ordo-kv/ordo/jepsen/report/internal/matrix"
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
 

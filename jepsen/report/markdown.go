@@ -5,7 +5,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/ordo-kv/ordo/internal/matrix"
+	"github.com/ordo-kv/ordo/jepsen/report/internal/matrix"
 )
 
 // Markdown writes the matrix and the benchmark that are saved in dir, for a pull request.

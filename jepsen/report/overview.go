@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ordo-kv/ordo/internal/matrix"
+	"github.com/ordo-kv/ordo/jepsen/report/internal/matrix"
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
 

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ordo-kv/ordo/internal/matrix"
-	"github.com/ordo-kv/ordo/internal/shell"
+	"github.com/ordo-kv/ordo/internal/leaf/shell"
 	"github.com/ordo-kv/ordo/jepsen/history"
+	"github.com/ordo-kv/ordo/jepsen/report/internal/matrix"
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ordo-kv/ordo/internal/matrix"
 	"github.com/ordo-kv/ordo/jepsen/report/internal/chart"
+	"github.com/ordo-kv/ordo/jepsen/report/internal/matrix"
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
 

@@ -5,12 +5,11 @@ import (
 	"math"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"golang.org/x/text/language"
 	"golang.org/x/text/message"
 
-	"github.com/ordo-kv/ordo/internal/elide"
+	"github.com/ordo-kv/ordo/internal/leaf/display"
 )
 
 // The most characters that are shown of a name, a value and an explanation.
@@ -22,17 +21,7 @@ const (
 
 // shown makes anyone's text fit to show. It cuts the middle out of a long one, and spells out the
 // characters that would hide, reorder or break the text around them.
-func shown(text string, limit int) string {
-	var out strings.Builder
-	for _, r := range elide.Middle(text, limit) {
-		if unicode.IsGraphic(r) {
-			out.WriteRune(r)
-		} else {
-			out.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		}
-	}
-	return out.String()
-}
+func shown(text string, limit int) string { return display.Escape(display.Shorten(text, limit)) }
 
 func name(text string) string  { return shown(text, nameLimit) }
 func prose(text string) string { return shown(text, proseLimit) }

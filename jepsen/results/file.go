@@ -10,7 +10,8 @@ import (
 	"path"
 	"path/filepath"
 
-	"github.com/ordo-kv/ordo/internal/textfile"
+	"github.com/ordo-kv/ordo/internal/leaf/atomicfile"
+	"github.com/ordo-kv/ordo/internal/leaf/textfile"
 )
 
 // Format is the version of the files that this release writes, and the newest that it reads.
@@ -60,10 +61,7 @@ func save[T Run | Matrix](file string, content T) error {
 	if err != nil {
 		return err
 	}
-	if err := os.WriteFile(file+".tmp", append(data, '\n'), 0o644); err != nil {
-		return err
-	}
-	return os.Rename(file+".tmp", file)
+	return atomicfile.Write(atomicfile.Public, file, append(data, '\n'))
 }
 
 // Load reads dir/results.json, or else dir/result.json as a matrix of one run. It refuses a format

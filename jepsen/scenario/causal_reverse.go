@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ordo-kv/ordo/client"
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/causalreverse"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
@@ -105,7 +106,7 @@ func playCausalReverse(s *stage) outcome {
 	var j journal
 	answer := make(chan snapshot, 1)
 	go func() { answer <- j.read(s, n1, xKey, yKey) }()
-	s.sleep(headStart)
+	wait.Sleep(s.ctx, headStart)
 
 	s.step("A client writes x through n1.")
 	x := j.write(s, n1, xKey, "x")

@@ -9,7 +9,7 @@ import (
 
 	"charm.land/lipgloss/v2"
 
-	"github.com/ordo-kv/ordo/internal/summary"
+	"github.com/ordo-kv/ordo/jepsen/report/summary"
 )
 
 const pageWidth = 100

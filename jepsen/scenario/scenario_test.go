@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	// The stores run in child processes. This makes a change to one expire the tests' cached result.
-	_ "github.com/ordo-kv/ordo/internal/node"
+	_ "github.com/ordo-kv/ordo/node"
 )
 
 var buildDir string

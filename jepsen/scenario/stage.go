@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 	"github.com/ordo-kv/ordo/kv"
 )
@@ -64,7 +65,7 @@ func (s *stage) within(limit time.Duration, start time.Time) {
 
 // poll reports whether the condition came to hold within limit.
 func (s *stage) poll(limit time.Duration, holds func() bool) bool {
-	for deadline := time.Now().Add(limit); s.ctx.Err() == nil; s.sleep(pollInterval) {
+	for deadline := time.Now().Add(limit); s.ctx.Err() == nil; wait.Sleep(s.ctx, pollInterval) {
 		if holds() {
 			return true
 		}
@@ -78,13 +79,6 @@ func (s *stage) poll(limit time.Duration, holds func() bool) bool {
 func (s *stage) await(what string, holds func() bool) {
 	if !s.poll(patience, holds) {
 		s.abort(fmt.Errorf("waited %v for %s", patience, what))
-	}
-}
-
-func (s *stage) sleep(d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-s.ctx.Done():
 	}
 }
 

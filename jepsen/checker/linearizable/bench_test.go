@@ -7,7 +7,7 @@ import (
 
 	"github.com/anishathalye/porcupine"
 
-	"github.com/ordo-kv/ordo/internal/published"
+	"github.com/ordo-kv/ordo/internal/leaf/published"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/trial"
 	"github.com/ordo-kv/ordo/jepsen/history"

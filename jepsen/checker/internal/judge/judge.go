@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/ordo-kv/ordo/internal/elide"
+	"github.com/ordo-kv/ordo/internal/leaf/display"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
@@ -55,7 +55,7 @@ func At(o history.Operation) string {
 }
 
 // Brief returns a value as text that is short enough for a sentence.
-func Brief(v history.Value) string { return elide.Middle(v.String(), 60) }
+func Brief(v history.Value) string { return display.Shorten(v.String(), 60) }
 
 // Cite adds an operation to the anomaly's evidence, once, and returns its place there.
 func Cite(a *checker.Anomaly, o history.Operation) int {

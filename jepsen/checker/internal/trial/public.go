@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/ordo-kv/ordo/internal/published"
+	"github.com/ordo-kv/ordo/internal/leaf/published"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )

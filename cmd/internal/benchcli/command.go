@@ -1,0 +1,123 @@
+// Package benchcli is the flags and the printing of a benchmark. "ordo bench" and the comparison
+// with other systems share it.
+package benchcli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/pflag"
+	"golang.org/x/term"
+
+	"github.com/ordo-kv/ordo/bench"
+	"github.com/ordo-kv/ordo/internal/leaf/shell"
+	pages "github.com/ordo-kv/ordo/jepsen/report"
+)
+
+// ErrNothingSucceeded is the error of a benchmark in which some load had no success at all.
+var ErrNothingSucceeded = errors.New("a load had no successful operation")
+
+// Options is a benchmark as the flags describe it.
+type Options struct {
+	Config bench.Config
+	Format string
+	// Out, if not empty, is the folder in which the report is saved.
+	Out string
+}
+
+// Defaults returns the options that flags start from.
+func Defaults() Options {
+	return Options{Format: "table", Config: bench.Config{
+		Workloads: []string{"put", "get"}, Clients: []int{64}, Keys: []int{10_000}, Rates: []int{0}, RTTs: []time.Duration{0},
+		ValueBytes: 256, Nodes: 3, Rounds: 3, Warmup: 500 * time.Millisecond, Time: 2 * time.Second, Seed: 1,
+	}}
+}
+
+// Bind defines the flags, with the present options as their defaults.
+func (o *Options) Bind(flags *pflag.FlagSet) {
+	c := &o.Config
+	flags.StringSliceVar(&c.Workloads, "workloads", c.Workloads, "any of "+strings.Join(bench.Workloads(), ", "))
+	flags.IntSliceVar(&c.Clients, "clients", c.Clients, "concurrent clients; a list measures each")
+	flags.IntSliceVar(&c.Keys, "keys", c.Keys, "keys, all written beforehand; a list measures each")
+	flags.IntSliceVar(&c.Rates, "rate", c.Rates, "requests a second, with latency counted from when each was due; 0 is a closed loop; a list measures each")
+	flags.DurationSliceVar(&c.RTTs, "rtt", c.RTTs, "round-trip time added between nodes; a list measures each")
+	flags.StringVar(&c.Distribution, "distribution", c.Distribution, "uniform or zipfian (default zipfian for YCSB, else uniform)")
+	flags.IntVar(&c.ValueBytes, "value-size", c.ValueBytes, "bytes in a value")
+	flags.StringVar((*string)(&c.Consistency), "consistency", string(c.Consistency), "level to use on the backends that have it (default linearizable or quorum)")
+	flags.BoolVar(&c.AtLeader, "at-leader", c.AtLeader, "send each request to its key's leader or leaseholder, not to all nodes alike")
+	flags.IntVar(&c.Nodes, "nodes", c.Nodes, "nodes in each cluster")
+	flags.IntVar(&c.Rounds, "rounds", c.Rounds, "rounds, interleaved across the backends")
+	flags.DurationVar(&c.Warmup, "warmup", c.Warmup, "time that each load runs before it is measured")
+	flags.DurationVar(&c.Time, "time", c.Time, "time for which each load is measured in each round")
+	flags.Int64Var(&c.Seed, "seed", c.Seed, "seed of the keys and values")
+	flags.StringVar(&o.Format, "format", o.Format, "table, json or csv")
+	flags.StringVar(&o.Out, "out", o.Out, "folder for bench.json and index.html")
+}
+
+// Run runs the benchmark, prints its report on stdout and saves it. command is how to repeat it.
+func (o Options) Run(ctx context.Context, command string, stdout, stderr io.Writer) (bench.Report, error) {
+	write, known := map[string]func(bench.Report, io.Writer) error{"table": writeTable, "json": bench.Report.WriteJSON, "csv": writeCSV}[o.Format]
+	if !known {
+		return bench.Report{}, fmt.Errorf("--format %q is not one of table, json and csv", o.Format)
+	}
+	// Before the run, so that a bad folder does not cost its results.
+	if o.Out != "" {
+		if err := os.MkdirAll(o.Out, 0o755); err != nil {
+			return bench.Report{}, err
+		}
+	}
+	finish := o.showProgress(stderr)
+	report, err := bench.Run(ctx, o.Config)
+	finish()
+	if err != nil {
+		return report, err
+	}
+	report.Command = command
+	if err = write(report, stdout); o.Out != "" {
+		err = errors.Join(err, save(ctx, report, o.Out, stderr))
+	}
+	for _, r := range report.Results {
+		if err == nil && r.NotApplicable == "" && r.Succeeded == 0 {
+			err = fmt.Errorf("%w: %s on %s (first error: %q)", ErrNothingSucceeded, r.Workload, r.System, r.FirstError)
+		}
+	}
+	return report, err
+}
+
+// save writes bench.json and index.html.
+func save(ctx context.Context, measured bench.Report, dir string, stderr io.Writer) error {
+	if err := measured.Save(dir); err != nil {
+		return err
+	}
+	index, err := pages.Write(ctx, dir)
+	if err == nil {
+		_, err = fmt.Fprintln(stderr, "Report:", index)
+	}
+	return err
+}
+
+// showProgress draws a bar on a terminal, and elsewhere writes a line for each step.
+func (o *Options) showProgress(to io.Writer) (finish func()) {
+	if file, ok := to.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
+		o.Config.Progress = func(done, total int, next string) { _, _ = fmt.Fprintf(to, "%d/%d %s\n", done+1, total, next) }
+		return func() {}
+	}
+	bar := progressbar.NewOptions(1, progressbar.OptionSetWriter(to), progressbar.OptionSetWidth(20), progressbar.OptionShowCount())
+	o.Config.Progress = func(done, total int, next string) {
+		bar.ChangeMax(total)
+		bar.Describe(fmt.Sprintf("%-44s", next))
+		_ = bar.Set(done)
+	}
+	return func() { _ = bar.Clear() }
+}
+
+// Command returns a program and its arguments as they would be typed into a shell.
+func Command(program string, args []string) string {
+	return program + " " + shell.Join(args)
+}

@@ -1,0 +1,86 @@
+package disk
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/ordo-kv/ordo/internal/engine/backend"
+	"github.com/ordo-kv/ordo/internal/engine/storage"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
+)
+
+// Pebble can take damage in its newest log for a write that a power cut tore, and then drops all
+// that follows without a word. So batches are numbered, and the mark, a file beside the database,
+// holds the number of one that was synced. A database that ends before its mark has lost writes.
+const (
+	markFile     = "synced"
+	markInterval = time.Second
+)
+
+var batchNumberKey = []byte("\x00batch")
+
+// checkMark returns the number of the database's last batch.
+func checkMark(env backend.Env, db *pebble.DB) (last uint64, err error) {
+	stored, found, err := storage.Get(db, batchNumberKey)
+	if err != nil {
+		return 0, err
+	}
+	if found {
+		last = wire.NewReader(stored).Uint()
+	}
+	mark, err := readMark(env)
+	if err == nil && last < mark {
+		err = fmt.Errorf("it ends at batch %d, though batch %d was synced", last, mark)
+	}
+	if err != nil {
+		return 0, fmt.Errorf("the data in %s is corrupt: %w; start this node on an empty directory, and let its peers or a backup fill it", env.Dir, err)
+	}
+	return last, nil
+}
+
+func readMark(env backend.Env) (uint64, error) {
+	text, err := env.ReadFile(markFile)
+	if errors.Is(err, fs.ErrNotExist) {
+		return 0, nil
+	}
+	if err != nil {
+		return 0, err
+	}
+	mark, err := strconv.ParseUint(strings.TrimSpace(string(text)), 10, 64)
+	if err != nil {
+		return 0, fmt.Errorf("the file %q holds no number", markFile)
+	}
+	return mark, nil
+}
+
+func writeMark(env backend.Env, mark uint64) error {
+	return env.WriteFile(markFile, fmt.Appendln(nil, mark))
+}
+
+// keepMark moves the mark up now and then, and once more when the writer has stopped.
+func (s *Store) keepMark() {
+	ticker := time.NewTicker(markInterval)
+	defer ticker.Stop()
+	for written, last := uint64(0), false; !last; {
+		select {
+		case <-ticker.C:
+		case <-s.stopped:
+			last = true
+		}
+		mark := s.batches.Load()
+		if mark == written {
+			continue
+		}
+		if err := writeMark(s.env, mark); err != nil {
+			s.env.Log.Debug("the mark will be written again", "cause", err)
+		} else {
+			written = mark
+		}
+	}
+}

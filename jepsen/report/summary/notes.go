@@ -1,0 +1,128 @@
+package summary
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"charm.land/lipgloss/v2"
+
+	"github.com/ordo-kv/ordo/internal/leaf/display"
+	"github.com/ordo-kv/ordo/jepsen/report/internal/matrix"
+	"github.com/ordo-kv/ordo/jepsen/results"
+)
+
+// key explains those answers that the tables have, and that do not explain themselves.
+func (p *page) key(tables []matrix.Table) {
+	blank := false
+	for _, entry := range []struct {
+		standing matrix.Standing
+		meaning  string
+	}{
+		{matrix.Unpromised, "held in this run, but is not promised"},
+		{matrix.Expected, "what the store's design gives up (acknowledged writes lost, reads stale); no broken promise"},
+		{matrix.NotApplicable, "the workload or the fault makes no sense on this store"},
+	} {
+		if !slices.ContainsFunc(tables, func(t matrix.Table) bool { return t.Has(entry.standing) }) {
+			continue
+		}
+		if !blank {
+			p.line("")
+		}
+		blank = true
+		p.paragraph(p.padded(text{entry.standing.Word(), tones[entry.standing]}, len("yes*")), text{entry.meaning, faint})
+	}
+}
+
+func widest(names []string) (most int) {
+	for _, name := range names {
+		most = max(most, lipgloss.Width(display.Escape(name)))
+	}
+	return most
+}
+
+func (p *page) faults(runs []results.Run) {
+	nemeses := slices.DeleteFunc(matrix.Distinct(runs, matrix.Nemesis), func(n string) bool { return matrix.FaultInWords(runs, n) == "" })
+	if len(nemeses) > 0 {
+		p.title("Faults")
+	}
+	for _, nemesis := range nemeses {
+		p.paragraph(p.padded(text{words: display.Escape(nemesis)}, widest(nemeses)), text{words: matrix.FaultInWords(runs, nemesis)})
+	}
+}
+
+func (p *page) promises(runs []results.Run) {
+	p.title("Promises")
+	backends := matrix.Distinct(runs, matrix.Backend)
+	var verdicts []string
+	for _, backend := range backends {
+		verdicts = append(verdicts, outcome(results.Overall(matrix.Where(runs, matrix.Backend, backend))).words)
+	}
+	for _, backend := range backends {
+		own := matrix.Where(runs, matrix.Backend, backend)
+		label := p.padded(text{words: display.Escape(backend)}, widest(backends)) + p.padded(outcome(results.Overall(own)), widest(verdicts))
+		p.paragraph(label, text{words: own[0].PromiseText + clockTroubles(own)})
+	}
+}
+
+// clockTroubles counts what one store did about its clocks.
+func clockTroubles(runs []results.Run) string {
+	var restarts int64
+	stops := 0
+	for _, nemesis := range matrix.Distinct(runs, matrix.Nemesis) {
+		shared := withTimeline(matrix.Where(runs, matrix.Nemesis, nemesis))
+		restarts, stops = restarts+shared.Counters["uncertainty_restarts"], stops+shared.Count(results.CrashStop)
+	}
+	if restarts == 0 && stops == 0 {
+		return ""
+	}
+	return fmt.Sprintf(" (uncertainty restarts: %d, crash-stops: %d)", restarts, stops)
+}
+
+// withTimeline returns, of the runs that shared a cluster, one that was made.
+func withTimeline(runs []results.Run) results.Run {
+	return slices.MaxFunc(runs, func(a, b results.Run) int { return len(a.Nodes) - len(b.Nodes) })
+}
+
+func outcome(promise results.Promise) text {
+	switch promise {
+	case results.Held:
+		return text{"held", good}
+	case results.Broken:
+		return text{"BROKEN", bad}
+	default:
+		return text{"unknown", notable}
+	}
+}
+
+func (p *page) troubles(runs []results.Run) {
+	var said []string
+	for _, r := range runs {
+		same := r.Backend + r.Nemesis + r.Reason // The workloads of a cluster share its crashes.
+		if r.Promise == results.Held || r.NotApplicable || slices.Contains(said, same) {
+			continue
+		}
+		said = append(said, same)
+		p.title("%s: %s under %s (%s)", outcome(r.Promise).words, r.Backend, r.Nemesis, r.Workload)
+		p.paragraph("  ", text{words: r.Reason})
+		p.command("  ", r.Command)
+	}
+	p.line("")
+}
+
+// command breaks a long command line as a shell would have it.
+func (p *page) command(label, command string) {
+	line := label
+	for i, flag := range strings.Split(display.Escape(command), " --") {
+		if i > 0 {
+			if flag = " --" + flag; len(line)+len(flag)+2 > width {
+				p.line(line + ` \`)
+				line = strings.Repeat(" ", len(label)+1)
+			}
+		}
+		line += flag
+	}
+	if command != "" {
+		p.line(line)
+	}
+}

@@ -2,8 +2,9 @@ package hlcstore
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
+	"fmt"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/ordo-kv/ordo/internal/engine/ordered"
@@ -84,7 +85,7 @@ func (s *store) newCoordinator(whole writeRequest, holdReads bool) *coordinator 
 		}
 	}
 	home := c.parts[slices.IndexFunc(c.parts, func(p part) bool { return len(p.held) > 0 })]
-	c.ref = txnRef{id: rand.Text(), coordinator: s.env.ID, home: uint64(home.shard)}
+	c.ref = txnRef{id: newTxnID(), coordinator: s.env.ID, home: uint64(home.shard)}
 	return c
 }
 
@@ -189,3 +190,6 @@ func (c *coordinator) commit(ctx context.Context, result kv.TxnResult) error {
 		}
 	}
 }
+
+// newTxnID returns 128 random bits as text. An id must be unique, but need not be secret.
+func newTxnID() string { return fmt.Sprintf("%016x%016x", rand.Uint64(), rand.Uint64()) }

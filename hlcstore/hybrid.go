@@ -3,20 +3,31 @@ package hlcstore
 import (
 	"context"
 	"errors"
-	"path/filepath"
 	"sync/atomic"
 	"time"
 
-	"github.com/ordo-kv/ordo/clock"
 	"github.com/ordo-kv/ordo/clock/hlc"
 	"github.com/ordo-kv/ordo/internal/engine/backend"
 	"github.com/ordo-kv/ordo/internal/engine/planted"
+	"github.com/ordo-kv/ordo/internal/leaf/boundfile"
 	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/kv"
 )
 
 // boundWindow is how far ahead the clock's bound is persisted, and so the most that a restart waits.
 const boundWindow = time.Second
+
+// boundFile names the file, in the backend's directory, that holds the clock's upper bound.
+const boundFile = "clock-bound"
+
+// storedBound is a clock.BoundStore on the backend's own file system.
+type storedBound struct{ env backend.Env }
+
+func (b storedBound) LoadBound() (uint64, error) { return boundfile.Load(b.env.ReadFile, boundFile) }
+
+func (b storedBound) StoreBound(bound uint64) error {
+	return b.env.WriteFile(boundFile, boundfile.Encode(bound))
+}
 
 // hybridTime is the clock of the "hlc" backend.
 type hybridTime struct {
@@ -33,8 +44,7 @@ func newHybridTime(s *store) (timekeeper, error) {
 	if env.Options.MaxOffset <= 0 {
 		return nil, errors.New("--max-offset must be positive")
 	}
-	bound := clock.BoundFile(filepath.Join(env.Dir, "clock-bound"))
-	hybrid, err := hlc.Open(env.Clock, env.Options.MaxOffset, bound, boundWindow)
+	hybrid, err := hlc.Open(env.Clock, env.Options.MaxOffset, storedBound{env}, boundWindow)
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -12,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/ordo-kv/ordo/internal/engine/backend"
@@ -43,10 +45,22 @@ type Config struct {
 	Clock    kv.ClockFault
 	Pprof    bool
 
+	// Host is left zero, except to run the node in a simulation.
+	Host Host
+
 	Version string
 	Log     *slog.Logger
 	// Tracing is nil if no spans are wanted.
 	Tracing trace.TracerProvider
+}
+
+// Host replaces the machine that a node runs on. Each nil field stands for the real machine.
+type Host struct {
+	// FS holds the data directory.
+	FS vfs.FS
+	// Listen opens the client and peer addresses, and Dial connects to a peer's.
+	Listen func(address string) (net.Listener, error)
+	Dial   func(ctx context.Context, address string) (net.Conn, error)
 }
 
 // DefaultConfig returns the settings of a working single-node store.

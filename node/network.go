@@ -14,7 +14,10 @@ import (
 )
 
 // listen opens the address that a flag gives. If any protection is missing, it must be loopback.
-func listen(flag, address, missing string) (net.Listener, error) {
+func (h Host) listen(flag, address, missing string) (net.Listener, error) {
+	if h.Listen != nil {
+		return h.Listen(address)
+	}
 	listener, err := listenIf(address, func(at *net.TCPAddr) error {
 		if missing != "" && !at.IP.IsLoopback() {
 			return fmt.Errorf("other hosts could reach it; give %s, or accept the risk with --insecure", missing)
@@ -25,6 +28,13 @@ func listen(flag, address, missing string) (net.Listener, error) {
 		return nil, fmt.Errorf("%s %s: %w", flag, address, err)
 	}
 	return listener, nil
+}
+
+func (h Host) dial(ctx context.Context, address string) (net.Conn, error) {
+	if h.Dial != nil {
+		return h.Dial(ctx, address)
+	}
+	return new(net.Dialer).DialContext(ctx, "tcp", address)
 }
 
 func listenIf(address string, permit func(*net.TCPAddr) error) (net.Listener, error) {
@@ -80,13 +90,29 @@ func (noPeers) Addr() net.Addr { return &net.TCPAddr{} }
 // tlsDialer reports each new cause of a failed handshake, which would otherwise look like a
 // peer that is down.
 type tlsDialer struct {
+	host      Host
 	config    *tls.Config
 	log       *slog.Logger
 	lastCause sync.Map // by address
 }
 
+func (d *tlsDialer) handshake(ctx context.Context, address string) (net.Conn, error) {
+	plain, err := d.host.dial(ctx, address)
+	if err != nil {
+		return nil, err
+	}
+	config := d.config.Clone()
+	config.ServerName, _, _ = net.SplitHostPort(address)
+	conn := tls.Client(plain, config)
+	if err := conn.HandshakeContext(ctx); err != nil {
+		_ = plain.Close()
+		return nil, err
+	}
+	return conn, nil
+}
+
 func (d *tlsDialer) dial(ctx context.Context, address string) (net.Conn, error) {
-	conn, err := (&tls.Dialer{Config: d.config}).DialContext(ctx, "tcp", address)
+	conn, err := d.handshake(ctx, address)
 	var network net.Error
 	switch {
 	case err == nil:

@@ -62,7 +62,7 @@ func Open(ctx context.Context, cfg Config) (*Node, error) {
 		return nil, err
 	}
 	owner := datadir.Owner{Backend: cfg.Backend, Node: cfg.ID, Cluster: cfg.Cluster, Settings: cfg.settings(n.kind.fixed)}
-	if n.dir, err = datadir.Open(cfg.Data, owner, cfg.Join); err != nil {
+	if n.dir, err = datadir.Open(cfg.Host.FS, cfg.Data, owner, cfg.Join); err != nil {
 		return nil, err
 	}
 	opened := make(chan error, 1)
@@ -108,7 +108,7 @@ func (n *Node) open() (err error) {
 	if len(manifest.Met) > 0 && len(cfg.Peers) == 0 && (cfg.PeerListen == "" || !n.kind.changesMembers()) {
 		return fmt.Errorf("the node in %s has had peers, so it needs --peers, even if that now names it alone", cfg.Data)
 	}
-	if n.clients, err = listen("--listen", cfg.Listen, cfg.Security.missingForClients()); err != nil {
+	if n.clients, err = cfg.Host.listen("--listen", cfg.Listen, cfg.Security.missingForClients()); err != nil {
 		return err
 	}
 	if n.peers, err = n.newTransport(); err != nil {
@@ -118,7 +118,7 @@ func (n *Node) open() (err error) {
 		ID: cfg.ID, Members: cfg.members(), Recover: cfg.Recover,
 		// A node that was restarted before it was added must still not found a cluster.
 		Join: cfg.Join || manifest.Joined && !cfg.Recover,
-		Dir:  n.dir.Store(), FS: vfs.Default,
+		Dir:  n.dir.Store(), FS: cmp.Or(cfg.Host.FS, vfs.Default), SimulatedDisk: cfg.Host.FS != nil,
 		Clock: n.clock, ClockError: n.clock.errorBound,
 		Peers: n.peers, Log: cfg.Log, Metrics: n.registry, Stop: n.stop, Options: cfg.Options,
 	})
@@ -133,13 +133,13 @@ func (n *Node) open() (err error) {
 func (n *Node) newTransport() (*peer.Transport, error) {
 	cfg := n.cfg
 	transport := peer.Config{
-		ID: cfg.ID, Listener: make(noPeers), Addresses: map[string]string{}, Log: cfg.Log,
+		ID: cfg.ID, Listener: make(noPeers), Dial: cfg.Host.dial, Addresses: map[string]string{}, Log: cfg.Log,
 		Settings: cfg.settings(slices.Concat(n.kind.fixed, n.kind.shared)),
 	}
 	transport.Settings["cluster"], transport.Settings["backend"] = cfg.Cluster, cfg.Backend
 	maps.Copy(transport.Addresses, cfg.Peers)
 	if address := cmp.Or(cfg.PeerListen, cfg.Peers[cfg.ID]); address != "" {
-		listener, err := listen("--peer-listen", address, cfg.Security.missingForPeers())
+		listener, err := cfg.Host.listen("--peer-listen", address, cfg.Security.missingForPeers())
 		if err != nil {
 			return nil, err
 		}
@@ -148,7 +148,7 @@ func (n *Node) newTransport() (*peer.Transport, error) {
 	}
 	if config := n.credentials.peerTLS; config != nil {
 		transport.Listener = tls.NewListener(transport.Listener, config)
-		transport.Dial = (&tlsDialer{config: config, log: cfg.Log}).dial
+		transport.Dial = (&tlsDialer{host: cfg.Host, config: config, log: cfg.Log}).dial
 	}
 	return peer.New(transport), nil
 }

@@ -26,6 +26,9 @@ func (n *Node) serve() *http.Server {
 		MaxInFlight: n.cfg.MaxInFlight,
 		SpoolDir:    n.dir.Spool(),
 	}
+	if n.cfg.Host.FS != nil {
+		cfg.SpoolDir = "" // the API spools on the real machine, so it uses the temporary directory
+	}
 	if n.cfg.Faults {
 		cfg.SetClock = n.clock.inject
 	}

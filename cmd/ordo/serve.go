@@ -11,7 +11,6 @@ import (
 	"sync"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/ordo-kv/ordo/node"
 )
@@ -40,53 +39,14 @@ Exit status: 0 stopped when asked; 1 stopped itself, and the last line says why;
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	o.bindNode(flags)
-	o.bindSecurity(flags)
-	o.Options.Bind(flags)
-	flags.StringVar(&o.Epsilon, "epsilon", o.Epsilon, `truetime: the bound on the clock's error, or "kernel" to read it from adjtimex`)
-	o.bindTesting(flags)
+	o.Bind(flags)
+	flags.StringVar(&o.logFormat, "log-format", "text", "text or json")
+	flags.StringVar(&o.logLevel, "log-level", "info", "debug, info, warn or error")
+	flags.BoolVar(&o.exitWithStdin, "exit-with-stdin", false, "exit at once when standard input closes")
 	completeFlag(cmd, "backend", node.Backends()...)
 	completeFlag(cmd, "log-format", "text", "json")
 	completeFlag(cmd, "log-level", "debug", "info", "warn", "error")
 	return cmd
-}
-
-func (o *serveOptions) bindNode(flags *pflag.FlagSet) {
-	flags.StringVar(&o.Backend, "backend", o.Backend, "one of "+strings.Join(node.Backends(), ", "))
-	flags.StringVar(&o.ID, "id", o.ID, "this node's name")
-	flags.StringVar(&o.Cluster, "cluster", o.Cluster, "the cluster's name; peers with another are refused")
-	flags.StringVar(&o.Data, "data", o.Data, "the data directory")
-	flags.StringVar(&o.Listen, "listen", o.Listen, "where to serve the API: HOST:PORT, or fd:N for an inherited socket")
-	flags.StringVar(&o.PeerListen, "peer-listen", "", "where to listen for peers (default: this node's address in --peers)")
-	flags.Var(&o.Peers, "peers", "every node's peer address, this node's included")
-	flags.BoolVar(&o.Join, "join", false, "wait to be added to a running cluster, and do not found one")
-	flags.BoolVar(&o.Recover, "recover", false, "make --peers the members of a cluster that has lost its quorum for good")
-	flags.IntVar(&o.MaxInFlight, "max-in-flight", o.MaxInFlight, "data requests served at once; more are refused with 429")
-	flags.StringVar(&o.logFormat, "log-format", "text", "text or json")
-	flags.StringVar(&o.logLevel, "log-level", "info", "debug, info, warn or error")
-}
-
-func (o *serveOptions) bindSecurity(flags *pflag.FlagSet) {
-	s := &o.Security
-	flags.StringVar(&s.TLSCert, "tls-cert", "", "PEM certificate with which to serve the API over TLS")
-	flags.StringVar(&s.TLSKey, "tls-key", "", "its PEM key")
-	flags.StringVar(&s.PeerCert, "peer-cert", "", "PEM certificate for mutual TLS between peers")
-	flags.StringVar(&s.PeerKey, "peer-key", "", "its PEM key")
-	flags.StringVar(&s.PeerCA, "peer-ca", "", "PEM certificates of the authorities that sign peers")
-	flags.StringVar(&s.TokenFile, "token-file", "", "bearer tokens that give access to data, one on each line")
-	flags.StringVar(&s.AdminTokenFile, "admin-token-file", "", "bearer tokens that give access to /v1/admin")
-	flags.StringVar(&s.SecretFile, "secret-file", "", "secret that signs context tokens; the same on every node")
-	flags.StringSliceVar(&s.AllowedHosts, "allowed-hosts", nil, "names by which clients call this node, beyond localhost, addresses and those in --tls-cert")
-	flags.BoolVar(&s.Insecure, "insecure", false, "listen beyond loopback without TLS and tokens")
-}
-
-func (o *serveOptions) bindTesting(flags *pflag.FlagSet) {
-	flags.BoolVar(&o.Pprof, "pprof", false, "serve Go's profiles under /debug/pprof/")
-	flags.BoolVar(&o.Faults, "faults", false, "serve the fault hooks under /v1/admin/faults/; for tests only")
-	flags.DurationVar(&o.Clock.Offset, "clock-offset", 0, "with --faults: start the node's clock this far ahead")
-	flags.Float64Var(&o.Clock.DriftPPM, "clock-drift", 0, "with --faults: microseconds that the clock gains each second")
-	flags.DurationVar(&o.Clock.Admitted, "clock-admitted", 0, "with --faults: error that the clock admits to, beyond --epsilon")
-	flags.BoolVar(&o.exitWithStdin, "exit-with-stdin", false, "exit at once when standard input closes")
 }
 
 func (o *serveOptions) run(cmd *cobra.Command) (err error) {

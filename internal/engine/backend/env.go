@@ -29,9 +29,13 @@ type Env struct {
 	// Recover forces Members on a stopped cluster that has lost its quorum.
 	Recover bool
 
-	// Dir is the backend's own directory, which exists on FS and on the host's file system.
+	// Dir is the backend's own directory on FS. Unless SimulatedDisk is set, it also exists on the
+	// host's file system, where bbolt keeps the Raft logs.
 	Dir string
 	FS  vfs.FS
+	// SimulatedDisk keeps everything on FS. bbolt cannot run there, so a stand-in with the same
+	// sync semantics holds the Raft logs.
+	SimulatedDisk bool
 	// Clock is the only source of wall time. Time-outs use Go's monotonic timers.
 	Clock clock.Source
 	// ClockError bounds Clock's distance from true time, or says why there is no bound.

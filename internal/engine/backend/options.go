@@ -49,19 +49,30 @@ func DefaultOptions() Options {
 
 // Bind defines a flag for each setting, whose default is the setting's present value.
 func (o *Options) Bind(flags *pflag.FlagSet) {
-	flags.DurationVar(&o.ElectionTimeout, "election-timeout", o.ElectionTimeout, "raft, hlc, truetime: silence after which a follower stands for election")
-	flags.Uint64Var(&o.SnapshotEntries, "snapshot-entries", o.SnapshotEntries, "raft, hlc, truetime: log entries between compactions")
-	flags.Int64Var(&o.CacheBytes, "cache-bytes", o.CacheBytes, "memory for the storage engine's block cache and write buffers")
+	flags.DurationVar(&o.ElectionTimeout, "election-timeout", o.ElectionTimeout,
+		"raft, hlc, truetime: silence after which a follower stands for election")
+	flags.Uint64Var(&o.SnapshotEntries, "snapshot-entries", o.SnapshotEntries,
+		"raft, hlc, truetime: log entries between compactions")
+	flags.Int64Var(&o.CacheBytes, "cache-bytes", o.CacheBytes,
+		"memory for the storage engine's block cache and write buffers")
 	flags.IntVar(&o.Shards, "shards", o.Shards, "hlc, truetime: Raft groups that keys are hashed over")
-	flags.DurationVar(&o.MaxOffset, "max-offset", o.MaxOffset, "hlc: the most by which two nodes' clocks may differ")
-	flags.BoolVar(&o.CrashStop, "crash-stop", o.CrashStop, "hlc: exit when the clock is past 80% of the max offset from a majority")
+	flags.DurationVar(&o.MaxOffset, "max-offset", o.MaxOffset,
+		"hlc: the most by which two nodes' clocks may differ")
+	flags.BoolVar(&o.CrashStop, "crash-stop", o.CrashStop,
+		"hlc: exit when the clock is past 80% of the max offset from a majority")
 	flags.DurationVar(&o.GCTTL, "gc-ttl", o.GCTTL, "hlc, truetime: how long overwritten versions stay readable")
 	flags.IntVar(&o.Replicas, "replicas", o.Replicas, "lww, dvv, revtree: nodes that hold each key")
-	flags.DurationVar(&o.RepairInterval, "repair-interval", o.RepairInterval, "lww, dvv, revtree: time between rounds of anti-entropy; 0 runs it only on request")
-	flags.StringVar(&o.Granularity, "granularity", o.Granularity, "lww: what wins or loses on its own, cell or item")
-	flags.DurationVar(&o.MaxFuture, "max-future", o.MaxFuture, "lww: how far ahead a client's timestamp may be; 0 allows any")
-	flags.DurationVar(&o.TombstoneGrace, "tombstone-grace", o.TombstoneGrace, "lww: least age at which a tombstone that every replica holds is purged; 0 keeps them all")
-	flags.BoolVar(&o.SloppyQuorum, "sloppy-quorum", o.SloppyQuorum, "dvv: let other nodes stand in for unreachable replicas")
-	flags.IntVar(&o.MaxSiblings, "max-siblings", o.MaxSiblings, "dvv: siblings past which a client's write is refused")
+	flags.DurationVar(&o.RepairInterval, "repair-interval", o.RepairInterval,
+		"lww, dvv, revtree: time between rounds of anti-entropy; 0 runs it only on request")
+	flags.StringVar(&o.Granularity, "granularity", o.Granularity,
+		"lww: what wins or loses on its own, cell or item")
+	flags.DurationVar(&o.MaxFuture, "max-future", o.MaxFuture,
+		"lww: how far ahead a client's timestamp may be; 0 allows any")
+	flags.DurationVar(&o.TombstoneGrace, "tombstone-grace", o.TombstoneGrace,
+		"lww: least age at which a tombstone that every replica holds is purged; 0 keeps them all")
+	flags.BoolVar(&o.SloppyQuorum, "sloppy-quorum", o.SloppyQuorum,
+		"dvv: let other nodes stand in for unreachable replicas")
+	flags.IntVar(&o.MaxSiblings, "max-siblings", o.MaxSiblings,
+		"dvv: siblings past which a client's write is refused")
 	flags.IntVar(&o.MaxRevisions, "max-revisions", o.MaxRevisions, "revtree: ancestors kept for each leaf")
 }

@@ -81,6 +81,7 @@ func TestPowerLossAtRandomPoints(t *testing.T) {
 	fuses := map[string]*fuse{"n1": {}, "n2": {}, "n3": {}}
 	c := start(t, storetest.Config{Setup: func(env *backend.Env) {
 		shortLog(env)
+		env.SimulatedDisk = true // so that the log loses power too
 		env.FS = errorfs.Wrap(env.FS, fuses[env.ID])
 	}})
 	stop := c.load()

@@ -108,7 +108,11 @@ func Open(env backend.Env, cfg Config) (*Group, error) {
 	g.ctx, g.cancel = context.WithCancel(context.Background())
 	g.state, g.transport, g.proposals, g.reads = &replica{g: g}, newTransport(g), newProposer(g), newProber(g)
 
-	file, err := openLogFile(filepath.Join(env.Dir, cfg.Name+".log"))
+	open := openLogFile
+	if env.SimulatedDisk {
+		open = func(path string) (*logFile, error) { return openFlatLogFile(env.FS, path) }
+	}
+	file, err := open(filepath.Join(env.Dir, cfg.Name+".log"))
 	if err != nil {
 		g.cancel()
 		return nil, err

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
@@ -33,7 +34,10 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // boltStore is the part of raft-boltdb that is used.
 type boltStore interface {
-	raft.LogStore
+	FirstIndex() (uint64, error)
+	GetLog(index uint64, entry *raft.Log) error
+	StoreLogs(entries []*raft.Log) error
+	DeleteRange(from, to uint64) error
 	Set(key, value []byte) error
 	Get(key []byte) ([]byte, error)
 	Close() error
@@ -69,6 +73,25 @@ func openLogFile(path string) (*logFile, error) {
 		}
 		return nil
 	})
+}
+
+// openFlatLogFile is openLogFile for a simulated disk.
+func openFlatLogFile(on vfs.FS, path string) (*logFile, error) {
+	store, err := openFlatStore(on, path)
+	if err != nil {
+		return nil, fmt.Errorf("open %s: %w", path, err)
+	}
+	f := &logFile{path: path, bolt: store}
+	if _, err = on.Stat(path); errors.Is(err, os.ErrNotExist) {
+		err = f.write(nil, 0)
+	}
+	if err == nil {
+		err = f.scan()
+	}
+	if err != nil {
+		return nil, errors.Join(err, f.close())
+	}
+	return f, nil
 }
 
 func openBolt(path string, readOnly bool) (boltStore, error) {
@@ -113,28 +136,33 @@ func (f *logFile) verify() error {
 			return fmt.Errorf("open %s: %w", f.path, err)
 		}
 		defer func() { err = errors.Join(err, f.bolt.Close()) }()
-		var end raft.Log
-		if err := f.read(endIndex, &end); err != nil {
+		return f.scan()
+	})
+}
+
+// scan checks every entry and the ballot, and notes what the file holds.
+func (f *logFile) scan() (err error) {
+	var end raft.Log
+	if err := f.read(endIndex, &end); err != nil {
+		return err
+	}
+	if f.last = end.Term; f.last > 0 {
+		if f.first, err = f.bolt.FirstIndex(); err != nil {
 			return err
 		}
-		if f.last = end.Term; f.last > 0 {
-			if f.first, err = f.bolt.FirstIndex(); err != nil {
-				return err
-			}
-			if f.first == 0 || f.first > f.last {
-				return f.corrupt("its entries run from %d to %d", f.first, f.last)
-			}
+		if f.first == 0 || f.first > f.last {
+			return f.corrupt("its entries run from %d to %d", f.first, f.last)
 		}
-		for index := max(f.first, 1); index <= f.last; index++ {
-			var entry raft.Log
-			if err := f.read(index, &entry); err != nil {
-				return err
-			}
-			f.bytes += int64(len(entry.Data))
+	}
+	for index := max(f.first, 1); index <= f.last; index++ {
+		var entry raft.Log
+		if err := f.read(index, &entry); err != nil {
+			return err
 		}
-		f.ballot, err = f.readBallot()
-		return err
-	})
+		f.bytes += int64(len(entry.Data))
+	}
+	f.ballot, err = f.readBallot()
+	return err
 }
 
 func (f *logFile) corrupt(format string, args ...any) error {

@@ -126,10 +126,15 @@ func newFrame(buffer wire.Writer) wire.Writer {
 	return append(buffer[:0], make([]byte, frameHeaderBytes)...)
 }
 
-func writeFrame(conn net.Conn, frame wire.Writer, patience time.Duration) error {
+// sealFrame fills in the length and checksum.
+func sealFrame(frame wire.Writer) {
 	body := frame[frameHeaderBytes:]
 	binary.BigEndian.PutUint32(frame, uint32(len(body)))
 	binary.BigEndian.PutUint32(frame[4:], crc32.Checksum(body, castagnoli))
+}
+
+func writeFrame(conn net.Conn, frame wire.Writer, patience time.Duration) error {
+	sealFrame(frame)
 	if err := conn.SetWriteDeadline(time.Now().Add(patience)); err != nil {
 		return err
 	}

@@ -12,6 +12,9 @@ import (
 	"sync"
 	"syscall"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/ordo-kv/ordo/internal/engine/backend"
 	"github.com/ordo-kv/ordo/internal/leaf/atomicfile"
 )
 
@@ -22,7 +25,10 @@ const (
 
 // Dir is a data directory that this process holds alone. It is safe for concurrent use.
 type Dir struct {
+	fs    vfs.FS
+	files atomicfile.FS
 	path  string
+	// lock is nil on a simulated disk, which no other process can reach.
 	lock  *os.File
 	fresh bool
 
@@ -31,9 +37,12 @@ type Dir struct {
 }
 
 // Open locks the directory at path, and makes it the owner's if it is new. Joining is recorded
-// only then.
-func Open(path string, owner Owner, joining bool) (*Dir, error) {
-	d := &Dir{path: path}
+// only then. The directory is on the simulated disk, or on the host's if that is nil.
+func Open(simulated vfs.FS, path string, owner Owner, joining bool) (*Dir, error) {
+	d := &Dir{fs: vfs.Default, files: atomicfile.Private, path: path}
+	if simulated != nil {
+		d.fs, d.files = simulated, backend.Files{FS: simulated}
+	}
 	err := d.acquire()
 	if err == nil {
 		if err = d.claim(owner, joining); err != nil {
@@ -47,7 +56,7 @@ func Open(path string, owner Owner, joining bool) (*Dir, error) {
 }
 
 func (d *Dir) acquire() (err error) {
-	if err := makeDurably(d.path); err != nil {
+	if err := d.makeDurably(d.path); err != nil || d.fs != vfs.Default {
 		return err
 	}
 	if d.lock, err = os.Open(d.path); err != nil {
@@ -64,8 +73,8 @@ func (d *Dir) acquire() (err error) {
 }
 
 // makeDurably is os.MkdirAll with every new entry synced.
-func makeDurably(path string) error {
-	info, err := os.Stat(path)
+func (d *Dir) makeDurably(path string) error {
+	info, err := d.fs.Stat(path)
 	if err == nil && !info.IsDir() {
 		return fmt.Errorf("%s is not a directory", path)
 	}
@@ -73,17 +82,17 @@ func makeDurably(path string) error {
 	if !errors.Is(err, fs.ErrNotExist) || parent == path {
 		return err
 	}
-	if err := makeDurably(parent); err != nil {
+	if err := d.makeDurably(parent); err != nil {
 		return err
 	}
-	if err := os.Mkdir(path, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
+	if err := d.fs.MkdirAll(path, 0o700); err != nil {
 		return err
 	}
-	return atomicfile.Private.SyncDir(parent)
+	return d.files.SyncDir(parent)
 }
 
 func (d *Dir) claim(owner Owner, joining bool) (err error) {
-	switch d.manifest, err = readManifest(d.path); {
+	switch d.manifest, err = d.readManifest(); {
 	case errors.Is(err, fs.ErrNotExist):
 		err = d.create(Manifest{Format: Format, Owner: owner, Instance: rand.Text(), Joined: joining})
 	case err == nil:
@@ -92,35 +101,35 @@ func (d *Dir) claim(owner Owner, joining bool) (err error) {
 	if err != nil {
 		return err
 	}
-	if err := makeDurably(d.Spool()); err != nil {
+	if err := d.makeDurably(d.Spool()); err != nil {
 		return err
 	}
 	// What is here was left by a restore that a crash interrupted.
-	leftovers, err := os.ReadDir(d.Spool())
+	leftovers, err := d.fs.List(d.Spool())
 	for _, entry := range leftovers {
-		err = errors.Join(err, os.Remove(filepath.Join(d.Spool(), entry.Name())))
+		err = errors.Join(err, d.fs.Remove(filepath.Join(d.Spool(), entry)))
 	}
 	return err
 }
 
 func (d *Dir) create(m Manifest) error {
 	for _, name := range []string{storeName, spoolName} {
-		if entries, _ := os.ReadDir(filepath.Join(d.path, name)); len(entries) > 0 {
+		if entries, _ := d.fs.List(filepath.Join(d.path, name)); len(entries) > 0 {
 			return fmt.Errorf("it has files in %s/ but no %s to say whose they are", name, manifestName)
 		}
 	}
-	if err := makeDurably(d.Store()); err != nil {
+	if err := d.makeDurably(d.Store()); err != nil {
 		return err
 	}
 	d.manifest, d.fresh = m, true
-	return writeManifest(d.path, m)
+	return d.writeManifest(m)
 }
 
 func (d *Dir) check(owner Owner) error {
 	if err := d.manifest.admit(owner); err != nil {
 		return err
 	}
-	if _, err := os.Stat(d.Store()); err != nil {
+	if _, err := d.fs.Stat(d.Store()); err != nil {
 		return fmt.Errorf("its data is missing: %w", err)
 	}
 	return nil
@@ -151,7 +160,7 @@ func (d *Dir) Update(edit func(*Manifest)) error {
 	if next.Recovered == d.manifest.Recovered && maps.Equal(next.Met, d.manifest.Met) {
 		return nil
 	}
-	if err := writeManifest(d.path, next); err != nil {
+	if err := d.writeManifest(next); err != nil {
 		return err
 	}
 	d.manifest = next
@@ -163,13 +172,16 @@ func (d *Dir) Update(edit func(*Manifest)) error {
 func (d *Dir) Abandon() error {
 	var err error
 	if d.fresh {
-		err = errors.Join(os.RemoveAll(d.Store()), os.Remove(d.Spool()), os.Remove(filepath.Join(d.path, manifestName)))
+		err = errors.Join(d.fs.RemoveAll(d.Store()), d.fs.Remove(d.Spool()), d.fs.Remove(filepath.Join(d.path, manifestName)))
 	}
 	return errors.Join(err, d.Close())
 }
 
 // Close lets another process have the directory.
 func (d *Dir) Close() error {
+	if d.lock == nil {
+		return nil
+	}
 	// Closing alone would not unlock while a child that is being started shares the descriptor.
 	return errors.Join(syscall.Flock(int(d.lock.Fd()), syscall.LOCK_UN), d.lock.Close())
 }

@@ -24,7 +24,7 @@ func must(t *testing.T, err error) {
 // used returns a closed directory that holds some data.
 func used(t *testing.T) string {
 	path := filepath.Join(t.TempDir(), "a", "new folder")
-	d, err := Open(path, usual, false)
+	d, err := Open(nil, path, usual, false)
 	must(t, err)
 	must(t, os.WriteFile(filepath.Join(d.Store(), "data"), nil, 0o600))
 	must(t, d.Close())
@@ -33,7 +33,7 @@ func used(t *testing.T) string {
 
 func wantRefusal(t *testing.T, path string, o Owner, reason string) {
 	t.Helper()
-	if _, err := Open(path, o, false); !strings.Contains(fmt.Sprint(err), reason) {
+	if _, err := Open(nil, path, o, false); !strings.Contains(fmt.Sprint(err), reason) {
 		t.Errorf("got %v, want %q", err, reason)
 	}
 }
@@ -44,7 +44,7 @@ func TestAnotherOwnerIsRefused(t *testing.T) {
 	wantRefusal(t, path, owner("hlc", "n2", "ordo", "3"), `--id "n1", and this node has "n2"`)
 	wantRefusal(t, path, owner("hlc", "n1", "other", "3"), `--cluster "ordo", and this node has "other"`)
 	wantRefusal(t, path, owner("hlc", "n1", "ordo", "5"), `--shards "3", and this node has "5"`)
-	d, err := Open(path, usual, false)
+	d, err := Open(nil, path, usual, false)
 	must(t, err)
 	wantRefusal(t, path, usual, "another process")
 	must(t, d.Close())
@@ -71,14 +71,14 @@ func TestDamageIsRefused(t *testing.T) {
 
 func TestAbandonUndoesOnlyANewDirectory(t *testing.T) {
 	path := t.TempDir()
-	d, err := Open(path, owner("hlc", "n1", "ordo", "0"), false)
+	d, err := Open(nil, path, owner("hlc", "n1", "ordo", "0"), false)
 	must(t, err)
 	must(t, d.Abandon())
-	d, err = Open(path, usual, false)
+	d, err = Open(nil, path, usual, false)
 	must(t, err)
 	must(t, d.Close())
 
-	d, err = Open(used(t), usual, false)
+	d, err = Open(nil, used(t), usual, false)
 	must(t, err)
 	must(t, d.Abandon())
 	_, err = os.Stat(filepath.Join(d.Store(), "data"))
@@ -87,14 +87,14 @@ func TestAbandonUndoesOnlyANewDirectory(t *testing.T) {
 
 func TestReopeningKeepsTheManifestAndEmptiesTheSpool(t *testing.T) {
 	path := t.TempDir()
-	d, err := Open(path, usual, true)
+	d, err := Open(nil, path, usual, true)
 	must(t, err)
 	must(t, d.Update(func(m *Manifest) { m.Met["n2"] = "X" }))
 	must(t, os.WriteFile(filepath.Join(d.Spool(), "upload"), nil, 0o600))
 	before := d.Manifest()
 	must(t, d.Close())
 
-	d, err = Open(path, usual, false)
+	d, err = Open(nil, path, usual, false)
 	must(t, err)
 	if m := d.Manifest(); m.Instance != before.Instance || !m.Joined || m.Met["n2"] != "X" {
 		t.Errorf("got %+v, want %+v", m, before)

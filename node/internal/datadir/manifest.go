@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"os"
 	"path/filepath"
 	"slices"
 
@@ -58,8 +57,8 @@ func (o Owner) admit(other Owner) error {
 	return nil
 }
 
-func readManifest(dir string) (Manifest, error) {
-	file, err := os.Open(filepath.Join(dir, manifestName))
+func (d *Dir) readManifest() (Manifest, error) {
+	file, err := d.fs.Open(filepath.Join(d.path, manifestName))
 	if err != nil {
 		return Manifest{}, err
 	}
@@ -96,10 +95,10 @@ func parseManifest(r io.Reader) (Manifest, error) {
 }
 
 // writeManifest leaves the old manifest or the new one, whenever the power fails.
-func writeManifest(dir string, m Manifest) error {
+func (d *Dir) writeManifest(m Manifest) error {
 	data, err := json.MarshalIndent(m, "", "  ")
 	if err != nil {
 		return err
 	}
-	return atomicfile.Write(atomicfile.Private, filepath.Join(dir, manifestName), append(data, '\n'))
+	return atomicfile.Write(d.files, filepath.Join(d.path, manifestName), append(data, '\n'))
 }

@@ -1,0 +1,156 @@
+// Package network is an in-memory TCP network for simulated machines.
+//
+// As with TCP, the bytes of a connection arrive in order or not at all. A link between two machines
+// can delay them, limit their rate, hold them back until it heals, or reset its connections. The
+// package starts no goroutine and no timer function: whoever reads waits for the bytes that are due,
+// so a frozen process delays nobody else.
+package network
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/ordo-kv/ordo/internal/leaf/link"
+)
+
+// Route is the direction from one machine to another.
+type Route struct{ From, To netip.Addr }
+
+// Link is the condition of a route.
+type Link struct {
+	link.Fault
+	// CallDelay is a further delay on the connections that the sending machine opened.
+	CallDelay time.Duration
+	// BytesPerSecond, if not 0, is the rate that the route's connections share.
+	BytesPerSecond int
+}
+
+// Traffic counts what faults have done to a route.
+type Traffic struct {
+	// Refused counts connections that were reset, or could not be opened.
+	Refused int64
+	// Held and Delayed count bytes.
+	Held, Delayed int64
+}
+
+// route is the state of a Route.
+type route struct {
+	Link
+	// latency is the one-way delay of the healthy link.
+	latency time.Duration
+	// busyUntil is when the bytes that have been written will have left, at the link's rate.
+	busyUntil time.Time
+	traffic   Traffic
+}
+
+// Network connects machines, which it knows by their addresses.
+type Network struct {
+	latency func(Route) time.Duration
+
+	// mu guards the whole network, with its endpoints and connections. Nobody waits while holding it.
+	mu        sync.Mutex
+	routes    map[Route]*route
+	listeners map[netip.AddrPort]*listener
+	// conns has the dialling end of each connection that is open at either end, oldest first.
+	conns []*conn
+	// dark has the machines that have no power, and so answer nothing.
+	dark map[netip.Addr]bool
+	// changed is closed and replaced when a link or the power of a machine changes.
+	changed  chan struct{}
+	lastPort uint16
+}
+
+// New returns a network whose healthy links take the given time, each way.
+func New(latency func(Route) time.Duration) *Network {
+	return &Network{
+		latency: latency, routes: map[Route]*route{}, listeners: map[netip.AddrPort]*listener{},
+		dark: map[netip.Addr]bool{}, changed: make(chan struct{}),
+	}
+}
+
+func (n *Network) route(from, to netip.Addr) *route {
+	key := Route{from, to}
+	r := n.routes[key]
+	if r == nil {
+		r = &route{latency: n.latency(key)}
+		n.routes[key] = r
+	}
+	return r
+}
+
+// SetLink changes the condition of a route. A Reset breaks the connections in both directions.
+func (n *Network) SetLink(key Route, l Link) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	r := n.route(key.From, key.To)
+	if r.Link == l {
+		return
+	}
+	r.Link = l
+	for _, c := range slices.Clone(n.conns) {
+		if l.Cut == link.Reset && (c.out.route == r || c.in.route == r) {
+			r.traffic.Refused++
+			n.abort(c)
+		}
+	}
+	n.announceChange()
+}
+
+// Traffic returns what faults have done to a route so far.
+func (n *Network) Traffic(key Route) Traffic {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.route(key.From, key.To).traffic
+}
+
+// announceChange makes everyone who waits for a link look at it again.
+func (n *Network) announceChange() {
+	close(n.changed)
+	n.changed = make(chan struct{})
+	for _, c := range n.conns {
+		c.wake()
+		c.other.wake()
+	}
+}
+
+// arrival returns when size bytes that are written now will reach the other end of the route.
+func (r *route) arrival(size int, calling bool) time.Time {
+	now := time.Now()
+	left := now
+	if r.BytesPerSecond > 0 {
+		r.busyUntil = latest(now, r.busyUntil).Add(time.Duration(size) * time.Second / time.Duration(r.BytesPerSecond))
+		left = r.busyUntil
+	}
+	extra := r.Delay
+	if r.Jitter > 0 {
+		extra += rand.N(r.Jitter)
+	}
+	if calling {
+		extra += r.CallDelay
+	}
+	switch {
+	case r.Cut == link.Hold:
+		r.traffic.Held += int64(size)
+	case extra > 0 || left.After(now):
+		r.traffic.Delayed += int64(size)
+	}
+	return left.Add(r.latency + extra)
+}
+
+func latest(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}
+
+// notify leaves one wake-up in a channel of capacity 1.
+func notify(signal chan struct{}) {
+	select {
+	case signal <- struct{}{}:
+	default:
+	}
+}

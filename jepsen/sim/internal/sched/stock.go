@@ -1,0 +1,28 @@
+//go:build !ordosim
+
+package sched
+
+import (
+	"errors"
+	"time"
+)
+
+var errStock = errors.New(`this program has Go's stock runtime, and cannot simulate: "ordo test --sim" builds a worker that can`)
+
+// Process is a set of goroutines that are frozen and thawed together.
+type Process struct {
+	// OnPanic is called on a goroutine whose panic nothing recovered. It must not return.
+	OnPanic func(value any)
+}
+
+// Freeze keeps the process's goroutines from running.
+func (*Process) Freeze() { panic(errStock) }
+
+// Thaw lets the process's goroutines run again.
+func (*Process) Thaw() { panic(errStock) }
+
+// Start makes the caller, and every goroutine that it starts from now on, run in simulated time.
+func Start(uint64, time.Time) error { return errStock }
+
+// Within runs f as part of a process, which then owns the goroutines and timers that f starts.
+func Within(*Process, func()) { panic(errStock) }

@@ -34,7 +34,8 @@ func (c *Client) Ready(ctx context.Context) error {
 
 // Members lists the cluster's nodes.
 func (c *Client) Members(ctx context.Context) ([]kv.Member, error) {
-	list, err := decode[apijson.Members](c.do(ctx, &request{method: "GET", route: "/v1/admin/members", readOnly: true}))
+	call := request{method: "GET", route: "/v1/admin/members", readOnly: true}
+	list, err := decode[apijson.Members](c.do(ctx, &call))
 	return list.Members, err
 }
 
@@ -52,12 +53,17 @@ func (c *Client) RemoveMember(ctx context.Context, id string) error {
 
 // Repair runs anti-entropy between one node and every other. Without a deadline it waits for a minute.
 func (c *Client) Repair(ctx context.Context) (kv.RepairResult, error) {
-	return decode[kv.RepairResult](c.do(ctx, &request{method: "POST", route: "/v1/admin/repair", timeout: apijson.AdminTimeout}))
+	call := request{method: "POST", route: "/v1/admin/repair", timeout: apijson.AdminTimeout}
+	return decode[kv.RepairResult](c.do(ctx, &call))
 }
 
 // SetClock sets the injected clock of a node that was started with --faults.
 func (c *Client) SetClock(ctx context.Context, fault kv.ClockFault) error {
-	body := apijson.ClockFault{Offset: apijson.Duration(fault.Offset), DriftPPM: fault.DriftPPM, Admitted: apijson.Duration(fault.Admitted)}
+	body := apijson.ClockFault{
+		Offset:   apijson.Duration(fault.Offset),
+		DriftPPM: fault.DriftPPM,
+		Admitted: apijson.Duration(fault.Admitted),
+	}
 	return done(doJSON(ctx, c, &request{method: "PUT", route: "/v1/admin/faults/clock"}, body))
 }
 
@@ -95,7 +101,7 @@ func (t *trackedWriter) Write(p []byte) (n int, err error) {
 
 // RestoreOptions change what Restore may do.
 type RestoreOptions struct {
-	// Overwrite lets the backup be written over a cluster that has keys. Keys that the backup lacks stay.
+	// Overwrite lets the backup be merged into a cluster that has keys. Keys that the backup lacks stay.
 	Overwrite bool
 }
 

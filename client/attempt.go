@@ -1,124 +1,127 @@
 package client
 
 import (
+	"bytes"
 	"context"
 	"crypto/tls"
 	"errors"
-	"os"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptrace"
+	"sync/atomic"
 	"time"
 
 	"github.com/ordo-kv/ordo/kv"
 )
 
 const (
-	// dialTimeout leaves time for other endpoints when one drops packets.
-	dialTimeout = 2 * time.Second
 	// maxReplyTime is the most that is taken off the node's deadline, so that its own answer, with
 	// an exact outcome, arrives before the client gives up.
 	maxReplyTime = 100 * time.Millisecond
+	// inlineBody is the size up to which a body fits in net/http's buffer beside the usual headers.
+	inlineBody = 2 << 10
 )
 
 // attempt sends a request to one endpoint, once. The deadline may be zero, for none.
-func (e *endpoint) attempt(ctx context.Context, req *request, now, deadline time.Time) (reply, *kv.Error) {
-	c := e.reuse(now)
-	if c == nil {
-		var err error
-		if c, err = e.dial(ctx, earlier(deadline, now.Add(dialTimeout))); err != nil {
-			return reply{}, e.broken(ctx, err, kv.NotApplied)
-		}
-		now = time.Now()
-	}
+//
+// If the node does not answer, the outcome is not-applied in only two cases: the attempt never got
+// a connection, or net/http never took the end of the body.
+func (c *Client) attempt(ctx context.Context, e endpoint, req *request, deadline time.Time) (reply, *kv.Error) {
 	var timeout time.Duration
 	if !deadline.IsZero() {
-		timeout = max(deadline.Sub(now), 1)
+		timeout = max(time.Until(deadline), 1)
 		timeout -= min(timeout/10, maxReplyTime)
 	}
-	c.out = req.appendHead(ctx, c.out[:0], e, timeout)
+	if own, _ := ctx.Deadline(); !deadline.Equal(own) {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithDeadline(ctx, deadline)
+		defer cancel()
+	}
+	var silence *time.Timer
 	if req.receive != nil {
-		deadline = earlier(deadline, now.Add(req.patience))
+		var cancel context.CancelCauseFunc
+		ctx, cancel = context.WithCancelCause(ctx)
+		defer cancel(nil)
+		silence = time.AfterFunc(req.patience, func() { cancel(context.DeadlineExceeded) })
+		defer silence.Stop()
 	}
-	if err := c.socket.SetDeadline(deadline); err != nil {
-		c.close()
-		return reply{}, e.broken(ctx, err, kv.NotApplied)
+	var connected atomic.Bool
+	hooks := &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connected.Store(true) }}
+	out := req.build(httptrace.WithClientTrace(ctx, hooks), e, c.token, timeout)
+	long := attachBody(out, req)
+
+	r, err := c.exchange(out, req, silence)
+	whole := true
+	if long != nil {
+		var sourceErr error
+		if whole, sourceErr = long.stop(); sourceErr != nil {
+			return reply{}, kv.ErrInvalid.Refuse("cannot read the upload: %v", sourceErr)
+		}
 	}
-	var unwatch func() bool
-	if ctx.Done() != nil {
-		unwatch = context.AfterFunc(ctx, c.close)
-	}
-	r, failure := c.exchange(ctx, req)
-	if cancelled := unwatch != nil && !unwatch(); cancelled || r.status == 0 || r.last || c.in.Buffered() > 0 {
-		c.close()
+	var failure *kv.Error
+	if err != nil {
+		r, failure = reply{}, networkFailure(ctx, e.address, err)
 	} else {
-		e.keep(c)
+		failure = r.failure(e.address)
+	}
+	if failure != nil && (!connected.Load() || !whole) {
+		failure.Outcome = kv.NotApplied
 	}
 	return r, failure
 }
 
-// exchange returns a reply with no status if the connection broke.
-func (c *conn) exchange(ctx context.Context, req *request) (reply, *kv.Error) {
-	e := c.endpoint
-	if err := c.send(req); err != nil {
-		return c.unsent(ctx, err)
-	}
-	r, err := readHead(c.in)
+// attachBody gives out the request's body, and returns it if it is a long one.
+func attachBody(out *http.Request, req *request) (long *upload) {
+	out.ContentLength = int64(len(req.body))
 	switch {
-	case err != nil:
-	case req.receive != nil && r.status == 200:
-		r.last = true
-		err = req.receive(steadyReader{c, r.bodyReader(c.in), req.patience})
-	default:
-		err = r.readBody(c.in)
+	case req.upload != nil:
+		out.ContentLength = -1
+		long = &upload{source: req.upload, left: -1}
+	case len(req.body) > inlineBody:
+		long = &upload{source: bytes.NewReader(req.body), left: out.ContentLength}
+	case len(req.body) > 0:
+		// net/http sends a body in the same write as the headers only if it knows the reader's type.
+		out.Body = io.NopCloser(bytes.NewReader(req.body))
 	}
+	if long != nil {
+		out.Body = io.NopCloser(long)
+	}
+	return long
+}
+
+// exchange sends out and reads the reply. It follows no redirect.
+func (c *Client) exchange(out *http.Request, req *request, silence *time.Timer) (reply, error) {
+	response, err := c.transport.RoundTrip(out)
 	if err != nil {
-		return reply{}, e.broken(ctx, err, kv.Unknown)
+		return reply{}, err
 	}
-	return r, r.failure(e.address)
+	defer func() { _ = response.Body.Close() }()
+	r := newReply(response)
+	if req.receive != nil && r.status == http.StatusOK {
+		return r, req.receive(steadyReader{response.Body, silence, req.patience})
+	}
+	r.body, err = readBody(response)
+	return r, err
 }
 
-// unsent explains a request that did not leave whole, perhaps because the node had refused it already.
-func (c *conn) unsent(ctx context.Context, cause error) (reply, *kv.Error) {
-	if source, ok := errors.AsType[sourceError](cause); ok {
-		return reply{}, kv.ErrInvalid.Refuse("cannot read the upload: %v", source.error)
-	}
-	if !errors.Is(cause, os.ErrDeadlineExceeded) && c.socket.SetReadDeadline(time.Now().Add(refusalWait)) == nil {
-		if r, err := readHead(c.in); err == nil && r.readBody(c.in) == nil {
-			if failure := r.failure(c.endpoint.address); failure != nil {
-				r.last, failure.Outcome = true, kv.NotApplied
-				return r, failure
-			}
-		}
-	}
-	return reply{}, c.endpoint.broken(ctx, cause, kv.NotApplied)
-}
-
-// broken turns a failure of the network into an error with the given outcome.
-func (e *endpoint) broken(ctx context.Context, cause error, outcome kv.Outcome) *kv.Error {
+// networkFailure describes an attempt that got no whole reply. Its outcome is unknown.
+func networkFailure(ctx context.Context, address string, cause error) *kv.Error {
 	if known, ok := errors.AsType[*kv.Error](cause); ok {
 		return known
 	}
-	_, untrusted := errors.AsType[*tls.CertificateVerificationError](cause)
-	_, notTLS := errors.AsType[tls.RecordHeaderError](cause)
-	var err *kv.Error
+	if refused, ok := errors.AsType[*tls.CertificateVerificationError](cause); ok {
+		return ErrTLS.InDoubt("the certificate of %s is not trusted: %v", address, refused.Err)
+	}
+	if _, ok := errors.AsType[tls.RecordHeaderError](cause); ok {
+		return ErrTLS.InDoubt("%s does not speak TLS", address)
+	}
+	network, _ := errors.AsType[net.Error](cause)
 	switch {
+	case network != nil && network.Timeout():
+		return kv.ErrTimeout.InDoubt("no answer from %s in time", address)
 	case ctx.Err() != nil:
-		err = kv.ErrTimeout.Refuse("no answer from %s: %v", e.address, ctx.Err())
-	case errors.Is(cause, os.ErrDeadlineExceeded) || errors.Is(cause, context.DeadlineExceeded):
-		err = kv.ErrTimeout.Refuse("no answer from %s in time", e.address)
-	case untrusted || notTLS:
-		err = kv.ErrUnauthorized.Refuse("cannot secure the connection to %s: %v", e.address, cause)
-	default:
-		// What broke one connection has likely broken the others.
-		e.dropIdle()
-		err = kv.ErrUnavailable.Refuse("no answer from %s: %v", e.address, cause)
+		return kv.ErrTimeout.InDoubt("no answer from %s: %v", address, context.Cause(ctx))
 	}
-	err.Outcome = outcome
-	return err
-}
-
-// earlier treats a zero deadline as none.
-func earlier(deadline, other time.Time) time.Time {
-	if deadline.IsZero() || other.Before(deadline) {
-		return other
-	}
-	return deadline
+	return kv.ErrUnavailable.InDoubt("no answer from %s: %v", address, cause)
 }

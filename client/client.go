@@ -10,8 +10,11 @@
 package client
 
 import (
+	"context"
 	"crypto/tls"
 	"errors"
+	"net"
+	"net/http"
 	"sync/atomic"
 
 	"github.com/ordo-kv/ordo/kv"
@@ -28,14 +31,21 @@ var _ interface {
 	kv.Repairer
 } = (*Client)(nil)
 
-// Client talks to the nodes of one cluster. It is safe for concurrent use. It stays with one
-// endpoint, at first the first, until that fails.
+// ErrTLS is the code of a call that found an untrusted certificate, TLS where it expected plain HTTP,
+// or plain HTTP where it expected TLS. Such a call is not retried.
+const ErrTLS kv.Code = "tls"
+
+// Client talks to the nodes of one cluster. It is safe for concurrent use. It starts with the first
+// endpoint, and stays with an endpoint until it fails.
 type Client struct {
-	endpoints []*endpoint
+	endpoints []endpoint
+	// current is the index of the endpoint that a call tries first.
 	current   atomic.Int64
+	transport *http.Transport
 
 	token     string
 	tls       *tls.Config
+	dial      func(ctx context.Context, network, address string) (net.Conn, error)
 	noRetries bool
 }
 
@@ -48,12 +58,17 @@ func WithToken(token string) Option { return func(c *Client) { c.token = token }
 // WithTLS sets the configuration for https endpoints, and makes those without a scheme https.
 func WithTLS(config *tls.Config) Option { return func(c *Client) { c.tls = config } }
 
+// WithDialer makes the client open its connections with dial, in place of a net.Dialer.
+func WithDialer(dial func(ctx context.Context, network, address string) (net.Conn, error)) Option {
+	return func(c *Client) { c.dial = dial }
+}
+
 // WithoutRetries makes every call one attempt, at the first endpoint.
 func WithoutRetries() Option { return func(c *Client) { c.noRetries = true } }
 
 // New returns a client for endpoints, each of which is host:port or a URL. It does not connect.
 func New(endpoints []string, options ...Option) (*Client, error) {
-	c := &Client{}
+	c := &Client{dial: new(net.Dialer).DialContext}
 	for _, option := range options {
 		option(c)
 	}
@@ -64,7 +79,7 @@ func New(endpoints []string, options ...Option) (*Client, error) {
 		return nil, errors.New("the token has a control character, or a space at one end")
 	}
 	for _, text := range endpoints {
-		e, err := newEndpoint(text, c.tls, c.token)
+		e, err := parseEndpoint(text, c.tls != nil)
 		if err != nil {
 			return nil, err
 		}
@@ -73,13 +88,12 @@ func New(endpoints []string, options ...Option) (*Client, error) {
 	if c.noRetries {
 		c.endpoints = c.endpoints[:1]
 	}
+	c.transport = c.newTransport()
 	return c, nil
 }
 
 // Close closes the idle connections, and each of the others when its call ends.
 func (c *Client) Close() error {
-	for _, e := range c.endpoints {
-		e.close()
-	}
+	c.transport.CloseIdleConnections()
 	return nil
 }

@@ -10,8 +10,8 @@ import (
 )
 
 func crdtRequest(method string, req kv.CRDTRequest) *request {
-	call := &request{method: method, route: "/v1/crdt/" + url.PathEscape(string(req.Type)) + "/", key: req.Key, past: req.Context}
-	call.readOnly = method == "GET"
+	route := "/v1/crdt/" + url.PathEscape(string(req.Type)) + "/"
+	call := &request{method: method, route: route, key: req.Key, past: req.Context, readOnly: method == "GET"}
 	call.param("consistency", string(req.Consistency))
 	return call
 }

@@ -63,7 +63,8 @@ func (c *Client) Patch(ctx context.Context, req kv.PatchRequest) (kv.WriteResult
 
 func (c *Client) write(ctx context.Context, call *request, options kv.WriteOptions) (kv.WriteResult, error) {
 	if len(call.body) > kv.MaxValueBytes {
-		return kv.WriteResult{}, kv.ErrTooLarge.Refuse("a value is limited to 1 MiB (%d bytes), and this one has %d", kv.MaxValueBytes, len(call.body))
+		return kv.WriteResult{}, kv.ErrTooLarge.Refuse("a value is limited to 1 MiB (%d bytes), and this one has %d",
+			kv.MaxValueBytes, len(call.body))
 	}
 	call.route = keyRoute
 	call.writeOptions(options)
@@ -121,7 +122,8 @@ func (c *Client) Txn(ctx context.Context, req kv.TxnRequest) (kv.TxnResult, erro
 		return kv.TxnResult{}, err
 	}
 	if len(done.Results) != len(req.Ops) {
-		return kv.TxnResult{}, kv.ErrInternal.InDoubt("the reply has %d results for %d operations", len(done.Results), len(req.Ops))
+		return kv.TxnResult{}, kv.ErrInternal.InDoubt("the reply has %d results for %d operations",
+			len(done.Results), len(req.Ops))
 	}
 	result := done.Result()
 	result.Context = r.past

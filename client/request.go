@@ -2,7 +2,9 @@ package client
 
 import (
 	"context"
+	"fmt"
 	"io"
+	"net/http"
 	"net/url"
 	"strconv"
 	"strings"
@@ -70,12 +72,13 @@ func (r *request) writeOptions(options kv.WriteOptions) {
 func (r *request) check() *kv.Error {
 	switch {
 	case len(r.key) > kv.MaxKeyBytes:
-		return kv.ErrTooLarge.Refuse("a key is limited to 1 KiB (%d bytes), and this one has %d", kv.MaxKeyBytes, len(r.key))
+		return kv.ErrTooLarge.Refuse("a key is limited to 1 KiB (%d bytes), and this one has %d",
+			kv.MaxKeyBytes, len(r.key))
 	case !fitsHeader(r.past):
 		return kv.ErrInvalid.Refuse("the context did not come from a client")
 	case !fitsHeader(r.idempotencyKey):
 		return kv.ErrInvalid.Refuse("the idempotency key has a control character, or a space at one end")
-	case !fitsHeader(r.condition.Version):
+	case !fitsHeader(r.condition.Version), strings.Contains(strings.Trim(string(r.condition.Version), `"`), `"`):
 		return kv.ErrInvalid.Refuse("%q is not a version", r.condition.Version)
 	}
 	return nil
@@ -91,51 +94,49 @@ func fitsHeader[Text ~string | ~[]byte](text Text) bool {
 	return true
 }
 
-// appendHead appends the request line and the headers. A timeout of zero is not sent.
-func (r *request) appendHead(ctx context.Context, out []byte, e *endpoint, timeout time.Duration) []byte {
-	out = append(append(out, r.method...), ' ')
-	out = append(append(out, e.base...), r.route...)
-	out = appendKey(out, r.key)
-	out = append(append(out, '?'), r.query...)
+// idempotencyHeader is in lower case, which means the same to a server. Under the usual spelling
+// net/http would take the header as leave to resend the request, without telling the caller.
+const idempotencyHeader = "idempotency-key"
+
+// build returns one attempt's HTTP request, without its body. A timeout of zero is not sent.
+func (r *request) build(ctx context.Context, e endpoint, token string, timeout time.Duration) *http.Request {
+	query := strings.TrimSuffix(r.query, "&")
 	if timeout > 0 {
-		out = strconv.AppendInt(append(out, "timeout="...), max(1, timeout.Microseconds()), 10)
-		out = append(out, "us&"...)
+		query = r.query + "timeout=" + strconv.FormatInt(max(1, timeout.Microseconds()), 10) + "us"
 	}
-	out = append(out[:len(out)-1], e.headers...)
+	header := http.Header{}
+	add := func(name, value string) {
+		if value != "" {
+			header[name] = append(header[name], value)
+		}
+	}
+	if token != "" {
+		add("Authorization", "Bearer "+token)
+	}
 	if r.condition.Version != "" {
-		out = append(append(append(out, `If-Match: "`...), strings.Trim(string(r.condition.Version), `"`)...), "\"\r\n"...)
+		add("If-Match", `"`+strings.Trim(string(r.condition.Version), `"`)+`"`)
 	}
 	if r.condition.Present {
-		out = append(out, "If-Match: *\r\n"...)
+		add("If-Match", "*")
 	}
 	if r.condition.Absent {
-		out = append(out, "If-None-Match: *\r\n"...)
+		add("If-None-Match", "*")
 	}
-	out = appendHeader(out, apijson.ContextHeader, r.past)
-	out = appendHeader(out, apijson.IdempotencyHeader, r.idempotencyKey)
+	add(apijson.ContextHeader, string(r.past))
+	add(idempotencyHeader, r.idempotencyKey)
 	if span := trace.SpanContextFromContext(ctx); span.IsValid() {
-		out = appendHeader(out, "Traceparent", "00-"+span.TraceID().String()+"-"+span.SpanID().String()+"-"+span.TraceFlags().String())
-		out = appendHeader(out, "Tracestate", span.TraceState().String())
+		add("Traceparent", fmt.Sprintf("00-%s-%s-%s", span.TraceID(), span.SpanID(), span.TraceFlags()))
+		add("Tracestate", span.TraceState().String())
 	}
-	if r.upload != nil {
-		out = append(out, "Transfer-Encoding: chunked\r\n"...)
-	} else if r.method != "GET" {
-		out = append(strconv.AppendInt(append(out, "Content-Length: "...), int64(len(r.body)), 10), "\r\n"...)
-	}
-	return append(out, "\r\n"...)
+	// net/http sends an opaque path exactly as it is.
+	target := &url.URL{Scheme: e.scheme, Host: e.address, Opaque: e.base + r.route + escapeKey(r.key), RawQuery: query}
+	return (&http.Request{Method: r.method, URL: target, Header: header}).WithContext(ctx)
 }
 
-func appendHeader[Text ~string | ~[]byte](out []byte, name string, value Text) []byte {
-	if len(value) == 0 {
-		return out
-	}
-	out = append(append(out, name...), ": "...)
-	return append(append(out, value...), "\r\n"...)
-}
-
-// appendKey escapes a key. It leaves a slash only where no proxy would clean it away, because a path
+// escapeKey escapes a key. It leaves a slash only where no proxy would clean it away, because a path
 // without escapes is cheaper for the node to parse.
-func appendKey(out []byte, key string) []byte {
+func escapeKey(key string) string {
+	out := make([]byte, 0, 64)
 	const hex = "0123456789ABCDEF"
 	for i := range len(key) {
 		c := key[i]
@@ -148,5 +149,5 @@ func appendKey(out []byte, key string) []byte {
 			out = append(out, '%', hex[c>>4], hex[c&15])
 		}
 	}
-	return out
+	return string(out)
 }

@@ -36,7 +36,7 @@ func (c *Client) do(ctx context.Context, req *request) (reply, error) {
 	}
 	var tried attempts
 	for index := int(c.current.Load()); ; now = time.Now() {
-		r, failure := c.endpoints[index].attempt(ctx, req, now, c.share(req, now, deadline))
+		r, failure := c.attempt(ctx, c.endpoints[index], req, c.share(req, now, deadline))
 		if failure == nil {
 			return r, nil
 		}
@@ -80,10 +80,10 @@ func transient(err *kv.Error) bool {
 type attempts struct {
 	count int
 	// best is the most telling failure: the latest from a node, or else the latest.
-	best       *kv.Error
-	answered   bool
-	inDoubt    bool
-	retryAfter time.Duration
+	best         *kv.Error
+	answered     bool
+	maybeApplied bool
+	retryAfter   time.Duration
 }
 
 func (a *attempts) add(req *request, r reply, failure *kv.Error) {
@@ -91,20 +91,21 @@ func (a *attempts) add(req *request, r reply, failure *kv.Error) {
 		failure.Outcome = kv.NotApplied
 	}
 	a.count++
-	a.inDoubt = a.inDoubt || failure.Outcome != kv.NotApplied
+	a.maybeApplied = a.maybeApplied || failure.Outcome != kv.NotApplied
 	if r.status != 0 || !a.answered || !transient(failure) {
 		a.best = failure
 	}
 	a.answered = a.answered || r.status != 0
-	// An election is over long before the one second that is the least a Retry-After can say.
+	// Only overload is waited out. Retry-After cannot say less than a second, and an election is shorter.
 	if failure.Code == kv.ErrOverloaded {
 		a.retryAfter = r.retryAfter
 	}
 }
 
-// err keeps an earlier attempt's doubt: a later refusal does not undo a write that may have been applied.
+// err returns the call's error. Its outcome is unknown if that of any attempt was, because a later
+// refusal does not undo a write that may have been applied.
 func (a *attempts) err() *kv.Error {
-	if a.inDoubt && a.best.Outcome == kv.NotApplied {
+	if a.maybeApplied && a.best.Outcome == kv.NotApplied {
 		a.best.Outcome = kv.Unknown
 		a.best.Detail += " (another attempt may have been applied)"
 	}

@@ -7,10 +7,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -115,17 +117,35 @@ func TestALaterRefusalDoesNotUndoADoubt(t *testing.T) {
 	}
 }
 
+// noticedConn reports that the client has closed it.
+type noticedConn struct {
+	net.Conn
+	notice func()
+}
+
+func (c noticedConn) Close() error {
+	defer c.notice()
+	return c.Conn.Close()
+}
+
 func TestFailoverSticksAndSkipsADeadNode(t *testing.T) {
 	dead, busy, good := newFakeNode(t, acknowledge), newFakeNode(t, problem(503, kv.ErrUnavailable, kv.NotApplied)), newFakeNode(t, acknowledge)
 	c := clientOf(t, dead, busy, good)
+	closed := make(chan struct{})
+	dial := c.dial
+	c.dial = func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := dial(ctx, network, address)
+		if err == nil && address == c.endpoints[0].address {
+			conn = noticedConn{conn, sync.OnceFunc(func() { close(closed) })}
+		}
+		return conn, err
+	}
 	if err := put(patiently(t), c, ""); err != nil {
 		t.Fatal(err)
 	}
 	// The idle connection's end must be noticed before a write is sent down it.
 	dead.Close()
-	for idle := c.endpoints[0].idle[0]; idle.seemsAlive() || time.Since(idle.idleSince) < probeAfter; {
-		time.Sleep(time.Millisecond)
-	}
+	<-closed
 	for range 3 {
 		if err := put(patiently(t), c, ""); err != nil {
 			t.Fatal(err)

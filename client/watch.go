@@ -20,7 +20,8 @@ func (c *Client) Watch(ctx context.Context, req kv.WatchRequest, emit func(kv.Ch
 	f := &feed{req: req, emit: emit}
 	var tried attempts
 	for {
-		call := request{method: "GET", route: "/v1/watch", readOnly: true, endless: true, receive: f.read, patience: 3 * apijson.Heartbeat}
+		call := request{method: "GET", route: "/v1/watch", readOnly: true, endless: true}
+		call.receive, call.patience = f.read, 3*apijson.Heartbeat
 		call.param("prefix", req.Prefix)
 		call.param("after", string(f.req.After))
 		f.heard = false
@@ -59,14 +60,13 @@ type feed struct {
 
 // read follows one stream of server-sent events, and always ends in an error.
 func (f *feed) read(body io.Reader) error {
-	in := bufio.NewReaderSize(body, 32<<10)
+	lines := bufio.NewScanner(body)
+	lines.Buffer(nil, maxReplyBytes)
 	var id, kind string
 	var data []byte
-	for {
-		line, err := readLine(in, maxReplyBytes)
-		if err != nil {
-			return err
-		}
+	// A last line that was cut short is harmless: only an empty line dispatches an event.
+	for lines.Scan() {
+		line := lines.Bytes()
 		name, value, _ := bytes.Cut(line, []byte(":"))
 		value = bytes.TrimPrefix(value, []byte(" "))
 		switch string(name) {
@@ -84,6 +84,7 @@ func (f *feed) read(body io.Reader) error {
 			id, kind, data = "", "", data[:0]
 		}
 	}
+	return cmp.Or(lines.Err(), io.ErrUnexpectedEOF)
 }
 
 func (f *feed) dispatch(id kv.Version, kind string, data []byte) error {

@@ -48,6 +48,9 @@ type Test struct {
 	Seed int64
 	// Consistency is the level of reads. The default is the store's.
 	Consistency kv.Consistency
+	// ExactClocks gives every node the host's clock. By default, clocks that can be moved are up to
+	// 4 ms ahead or behind throughout the run, as on real hosts.
+	ExactClocks bool
 	// Soak looks for leaks. Faults that pick a node at random do not kill or wipe the first, and the
 	// check "stays-level" says whether that node's memory, goroutines and log stopped growing.
 	Soak bool
@@ -107,6 +110,9 @@ func (t Test) command() string {
 	})
 	if t.Soak {
 		words = append(words, "--soak")
+	}
+	if t.ExactClocks {
+		words = append(words, "--exact-clocks")
 	}
 	if t.Consistency != "" {
 		words = append(words, "--consistency", string(t.Consistency))

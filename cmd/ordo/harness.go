@@ -14,6 +14,7 @@ import (
 
 	"github.com/ordo-kv/ordo/jepsen"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
+	"github.com/ordo-kv/ordo/jepsen/report/summary"
 	"github.com/ordo-kv/ordo/jepsen/results"
 	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
@@ -58,6 +59,8 @@ func bindHarness(cmd *cobra.Command) *harnessFlags {
 	flags.Int64Var(&f.test.Seed, "seed", 1, "decides the faults and the operations")
 	flags.StringVar(&f.test.Out, "out", "", "folder for the results (default a new one in ordo-results)")
 	flags.StringVar(&f.consistency, "consistency", "", "level of reads, such as stale, one, or etcd's serializable (default the store's)")
+	flags.BoolVar(&f.test.ExactClocks, "exact-clocks", false,
+		"give every node the host's clock (by default each is up to 4ms off, as on real hosts)")
 	flags.StringArrayVar(&f.serveFlags, "serve-flag", nil, "a flag for every node, as in --serve-flag=--crash-stop=false; may be repeated")
 	f.report.bind(cmd)
 	return f
@@ -100,6 +103,23 @@ func (f *harnessFlags) target(name string) (jepsen.Target, error) {
 	}
 	binary, err := harnessBinary(name)
 	return jepsen.Ordo(binary, name, f.serveFlags...), err
+}
+
+// runTest runs one test, prints and saves its results, and returns their exit code.
+func (f *harnessFlags) runTest(cmd *cobra.Command, test jepsen.Test) error {
+	stopProgress := summary.ShowTime(cmd.ErrOrStderr(), test.Time)
+	runs, err := jepsen.Run(cmd.Context(), test)
+	stopProgress()
+	if err != nil && cmd.Context().Err() != nil {
+		return errHarnessInterrupted
+	}
+	if err != nil {
+		return err
+	}
+	if err := summary.Test(f.report.tables(cmd), runs); err != nil {
+		return err
+	}
+	return f.finish(cmd, test.Out, results.Matrix{Runs: runs, Command: runs[0].Command})
 }
 
 // finish saves the runs, and returns their exit code.

@@ -14,8 +14,10 @@ type Guarantee string
 const (
 	// StrictSerializable includes Serializable and Linearizable.
 	StrictSerializable Guarantee = "strict-serializable"
-	// Serializable includes KeepsWrites.
+	// Serializable includes SnapshotIsolation.
 	Serializable Guarantee = "serializable"
+	// SnapshotIsolation allows write skew. It includes KeepsWrites and OneValue.
+	SnapshotIsolation Guarantee = "snapshot-isolation"
 	// Linearizable is for each key. It includes KeepsWrites, ReadYourWrites and MonotonicReads.
 	Linearizable Guarantee = "linearizable"
 	// Causal is causal consistency with convergence. It includes ReadYourWrites and MonotonicReads.
@@ -24,4 +26,10 @@ const (
 	MonotonicReads Guarantee = "monotonic-reads"
 	// KeepsWrites is that no acknowledged write is dropped unless a later write had seen it.
 	KeepsWrites Guarantee = "keeps-writes"
+	// OneValue is that a read never returns several values for the client to merge.
+	OneValue Guarantee = "one-value"
+	// ShowsConflicts is that a plain read returns each of several writes that replaced the same value.
+	ShowsConflicts Guarantee = "shows-conflicts"
+	// ServesAlone is that a node keeps serving while it is cut off from the majority.
+	ServesAlone Guarantee = "serves-alone"
 )

@@ -8,7 +8,8 @@ import (
 
 var includes = map[workload.Guarantee][]workload.Guarantee{
 	workload.StrictSerializable: {workload.Serializable, workload.Linearizable},
-	workload.Serializable:       {workload.KeepsWrites},
+	workload.Serializable:       {workload.SnapshotIsolation},
+	workload.SnapshotIsolation:  {workload.KeepsWrites},
 	workload.Linearizable:       {workload.KeepsWrites, workload.ReadYourWrites, workload.MonotonicReads},
 	workload.Causal:             {workload.ReadYourWrites, workload.MonotonicReads},
 }

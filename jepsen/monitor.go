@@ -31,7 +31,6 @@ const (
 // monitor watches the nodes from outside. No verdict rests on what they say of themselves.
 type monitor struct {
 	subject *subject
-	metrics *http.Client
 
 	mu      sync.Mutex
 	views   map[string]map[string]string // by node, the leader that it names for each group
@@ -43,8 +42,8 @@ type monitor struct {
 
 func newMonitor(s *subject) *monitor {
 	return &monitor{
-		subject: s, metrics: &http.Client{Transport: &http.Transport{DisableKeepAlives: true, DisableCompression: true}},
-		views: map[string]map[string]string{}, leaders: map[string]string{}, totals: map[string]int64{},
+		subject: s,
+		views:   map[string]map[string]string{}, leaders: map[string]string{}, totals: map[string]int64{},
 	}
 }
 
@@ -140,7 +139,7 @@ func (m *monitor) sample(ctx context.Context, id string, process *cluster.Node, 
 	sample := results.Sample{AtMS: m.subject.sinceStartMS(time.Now()), Node: id, UncertaintyRestarts: restarts}
 	if process != nil {
 		sample.DataBytes = process.DataBytes()
-		m.scrape(ctx, process.Endpoint(), map[string]*int64{
+		scrape(ctx, process, map[string]*int64{
 			"process_resident_memory_bytes": &sample.MemoryBytes, "go_goroutines": &sample.Goroutines, "ordo_raft_log_bytes": &sample.LogBytes,
 		})
 	}
@@ -150,12 +149,13 @@ func (m *monitor) sample(ctx context.Context, id string, process *cluster.Node, 
 }
 
 // scrape sums each wanted gauge over its labels, if the node serves Prometheus metrics.
-func (m *monitor) scrape(ctx context.Context, endpoint string, wanted map[string]*int64) {
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+endpoint+"/metrics", nil)
+func scrape(ctx context.Context, n *cluster.Node, wanted map[string]*int64) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+n.Endpoint()+"/metrics", nil)
 	if err != nil {
 		return
 	}
-	resp, err := m.metrics.Do(req)
+	transport := &http.Transport{DialContext: n.Dial, DisableKeepAlives: true, DisableCompression: true}
+	resp, err := transport.RoundTrip(req)
 	if err != nil {
 		return
 	}

@@ -23,6 +23,11 @@ func (c *injectedClock) now() kv.ClockFault {
 	return fault
 }
 
+func (n *Node) skewed(fault kv.ClockFault) kv.ClockFault {
+	fault.Offset += n.cluster.config.Skew[n.id]
+	return fault
+}
+
 // Clock returns the state of the node's clock, with its drift so far in the offset.
 func (n *Node) Clock() kv.ClockFault {
 	n.mu.Lock()
@@ -44,7 +49,7 @@ func (n *Node) SetClock(ctx context.Context, fault kv.ClockFault) error {
 	p := n.process
 	n.mu.Unlock()
 	for p.running() {
-		err := setter.SetClock(ctx, fault)
+		err := setter.SetClock(ctx, n.skewed(fault))
 		if err == nil {
 			return nil
 		}
@@ -54,4 +59,22 @@ func (n *Node) SetClock(ctx context.Context, fault kv.ClockFault) error {
 		time.Sleep(pollInterval)
 	}
 	return nil
+}
+
+// ReadClock returns how far the node's clock is ahead of the host's, give or take the margin. The
+// figure comes from the node, and not from what SetClock was told.
+func (n *Node) ReadClock(ctx context.Context) (offset, margin time.Duration, err error) {
+	reporter, ok := n.client.(interface {
+		Status(context.Context) (kv.Status, error)
+	})
+	if !ok {
+		return 0, 0, errors.ErrUnsupported
+	}
+	asked := time.Now()
+	status, err := reporter.Status(ctx)
+	if err == nil && status.Clock.Wall.IsZero() {
+		err = errors.ErrUnsupported
+	}
+	margin = time.Since(asked) / 2
+	return status.Clock.Wall.Sub(asked.Add(margin)) - n.cluster.config.Skew[n.id], margin, err
 }

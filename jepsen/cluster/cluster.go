@@ -1,6 +1,6 @@
-// Package cluster runs a replicated store as child processes on loopback, and breaks it on demand:
-// it kills, pauses and wipes nodes, moves their clocks, and cuts or slows the links between them.
-// No process or temporary folder outlives the caller, even if the caller is killed.
+// Package cluster runs a replicated store on this machine, and breaks it on demand: it kills, pauses
+// and wipes nodes, moves their clocks, and cuts or slows the links between them. No process or
+// temporary folder outlives the caller, even if the caller is killed.
 package cluster
 
 import (
@@ -9,14 +9,15 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/ordo-kv/ordo/jepsen/internal/host"
+	"github.com/ordo-kv/ordo/jepsen/internal/host/loopback"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -36,6 +37,9 @@ type Config struct {
 	Logs string
 	// Clocks has the state in which some nodes' clocks start.
 	Clocks map[string]kv.ClockFault
+	// Skew has a standing offset for some nodes' clocks. It is added to every state that a clock is
+	// given, and left out of what Node.Clock and Node.ReadClock return.
+	Skew map[string]time.Duration
 	// Env holds further environment variables for the nodes, as NAME=value.
 	Env []string
 	// OnExit, if not nil, is called when a node exits that was not told to.
@@ -45,11 +49,9 @@ type Config struct {
 // Cluster is a running cluster. Its methods, and those of its nodes, are safe for concurrent use.
 type Cluster struct {
 	config  Config
-	dir     string
-	janitor *janitor
-	ports   []port
+	host    host.Host
 	nodes   []*Node
-	network network
+	links   links
 	closing sync.Once
 }
 
@@ -63,36 +65,45 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 		return nil, fmt.Errorf("a cluster has from 1 to %d nodes, not %d", MaxNodes, config.Nodes)
 	}
 	if last := config.Port + config.Nodes - 1; config.Port < 0 || last > math.MaxUint16 {
-		return nil, fmt.Errorf("ports go from 1 to %d, so %d nodes cannot start at %d", math.MaxUint16, config.Nodes, config.Port)
+		const format = "ports go from 1 to %d, so %d nodes cannot start at %d"
+		return nil, fmt.Errorf(format, math.MaxUint16, config.Nodes, config.Port)
 	}
-	dir, err := os.MkdirTemp("", "ordo-cluster-")
-	if err != nil {
+	ids := make([]string, config.Nodes)
+	for i := range ids {
+		ids[i] = "n" + strconv.Itoa(i+1)
+	}
+	c := &Cluster{config: config}
+	if err := c.openHost(ids); err != nil {
 		return nil, err
 	}
-	if config.Logs == "" {
-		config.Logs = dir
-	}
-	c := &Cluster{config: config, dir: dir}
-	if err := c.start(ctx); err != nil {
+	if err := c.start(ctx, ids); err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
 	return c, nil
 }
 
-func (c *Cluster) start(ctx context.Context) (err error) {
-	if c.janitor, err = startJanitor(c.dir); err != nil {
-		return err
+func (c *Cluster) openHost(ids []string) (err error) {
+	config := host.Config{IDs: ids, Direct: c.config.Direct, FirstPort: c.config.Port, Logs: c.config.Logs, Env: c.config.Env}
+	switch store := c.config.Store.(type) {
+	case host.Provider:
+		c.host, err = store.OpenHost(config)
+	case SharedAddresses:
+		c.host, err = loopback.Open(config, store.Sender)
+	default:
+		c.host, err = loopback.Open(config, nil)
 	}
-	if err := os.MkdirAll(c.config.Logs, 0o755); err != nil {
-		return err
-	}
-	for i := range c.config.Nodes {
-		if err := c.addNode(i); err != nil {
+	return err
+}
+
+func (c *Cluster) start(ctx context.Context, ids []string) (err error) {
+	for _, id := range ids {
+		machine := c.host.Machine(id)
+		n := &Node{cluster: c, id: id, machine: machine, place: machine.Place()}
+		n.clock.set(c.config.Clocks[id])
+		if n.client, err = c.config.Store.Connect(n.Endpoint()); err != nil {
 			return err
 		}
-	}
-	if err := c.connectNodes(); err != nil {
-		return err
+		c.nodes = append(c.nodes, n)
 	}
 	for _, n := range c.nodes {
 		if err := n.Start(); err != nil {
@@ -102,37 +113,8 @@ func (c *Cluster) start(ctx context.Context) (err error) {
 	return c.AwaitReady(ctx)
 }
 
-func (c *Cluster) addNode(i int) (err error) {
-	id := "n" + strconv.Itoa(i+1)
-	n := &Node{cluster: c, id: id, data: filepath.Join(c.dir, id), log: filepath.Join(c.config.Logs, id+".log")}
-	n.clock.set(c.config.Clocks[id])
-	clientPort := 0
-	if c.config.Port != 0 {
-		clientPort = c.config.Port + i
-	}
-	if n.endpoint, err = c.reserve(clientPort); err != nil {
-		return err
-	}
-	if n.peerListen, err = c.reserve(0); err != nil {
-		return err
-	}
-	if err := os.WriteFile(n.log, nil, 0o644); err != nil {
-		return err
-	}
-	if n.client, err = c.config.Store.Connect(n.endpoint); err != nil {
-		return err
-	}
-	c.nodes = append(c.nodes, n)
-	return nil
-}
-
-func (c *Cluster) reserve(number int) (address string, err error) {
-	p, err := reservePort(number)
-	if err == nil {
-		c.ports = append(c.ports, p)
-	}
-	return p.address, err
-}
+// Host returns the place where the nodes run. It is for the harness's own packages.
+func (c *Cluster) Host() host.Host { return c.host }
 
 // Nodes returns the nodes in order.
 func (c *Cluster) Nodes() []*Node { return slices.Clone(c.nodes) }
@@ -151,7 +133,7 @@ func (c *Cluster) Node(id string) *Node {
 func (c *Cluster) Endpoints() []string {
 	endpoints := make([]string, len(c.nodes))
 	for i, n := range c.nodes {
-		endpoints[i] = n.endpoint
+		endpoints[i] = n.Endpoint()
 	}
 	return endpoints
 }
@@ -171,20 +153,13 @@ func (c *Cluster) Close() (err error) {
 		for _, n := range c.nodes {
 			n.retire()
 		}
+		c.Kill(c.nodes...)
 		for _, n := range c.nodes {
-			n.Kill()
 			if closer, ok := n.client.(io.Closer); ok {
 				_ = closer.Close()
 			}
 		}
-		c.network.close()
-		for _, p := range c.ports {
-			p.release()
-		}
-		err = os.RemoveAll(c.dir)
-		if c.janitor != nil {
-			c.janitor.dismiss()
-		}
+		err = c.host.Close()
 	})
 	return err
 }

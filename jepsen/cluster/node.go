@@ -1,32 +1,37 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
+	"net"
 	"sync"
-	"syscall"
+	"sync/atomic"
 	"time"
+
+	"github.com/ordo-kv/ordo/jepsen/internal/host"
 )
 
 const pollInterval = 25 * time.Millisecond
 
 // Node is one member of a cluster. It keeps its addresses, data and clock across restarts.
 type Node struct {
-	cluster              *Cluster
-	id, data, log        string
-	endpoint, peerListen string
-	peers                []Peer
-	client               Client
-	settingClock         sync.Mutex
+	cluster *Cluster
+	id      string
+	machine host.Machine
+	place   host.Place
+	client  Client
+	killed  atomic.Int64
+	// settingClock is held throughout SetClock, so that the node ends up with the state set last.
+	settingClock sync.Mutex
 
+	// mu guards the fields below, and is held while the node starts.
 	mu      sync.Mutex
 	process *process // the latest, which may have exited
 	clock   injectedClock
 	join    bool
+	// retired is set when the cluster closes, and keeps the node from starting again.
 	retired bool
 }
 
@@ -34,46 +39,42 @@ type Node struct {
 func (n *Node) ID() string { return n.id }
 
 // Endpoint returns the host:port at which the node serves clients.
-func (n *Node) Endpoint() string { return n.endpoint }
+func (n *Node) Endpoint() string { return n.place.Addresses[n.id][host.ClientPort] }
 
 // PeerAddress returns the host:port at which the node listens for peers, behind any proxies.
-func (n *Node) PeerAddress() string { return n.peerListen }
+func (n *Node) PeerAddress() string { return n.place.Addresses[n.id][host.PeerPort] }
 
 // Client returns a client of this node alone.
 func (n *Node) Client() Client { return n.client }
 
 // Data returns the node's data directory.
-func (n *Node) Data() string { return n.data }
+func (n *Node) Data() string { return n.place.Data }
 
 // Log returns the file that holds the output of all the node's processes.
-func (n *Node) Log() string { return n.log }
+func (n *Node) Log() string { return n.place.Log }
 
 // DataBytes returns the size of the files in the data directory.
-func (n *Node) DataBytes() (total int64) {
-	_ = filepath.WalkDir(n.data, func(_ string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() {
-			return nil // Files come and go under a running node.
-		}
-		if info, err := entry.Info(); err == nil {
-			total += info.Size()
-		}
-		return nil
-	})
-	return total
+func (n *Node) DataBytes() int64 { return n.machine.DataBytes() }
+
+// Dial connects to an address of the cluster, as a client on this node's side of any partition.
+func (n *Node) Dial(ctx context.Context, network, address string) (net.Conn, error) {
+	return n.machine.Dial(ctx, network, address)
 }
 
-// PID returns the id of the node's process, or 0 if it is down.
-func (n *Node) PID() int {
-	if p := n.latest(); p.running() {
-		return p.pid
+// launch is called with n.mu held.
+func (n *Node) launch() Launch {
+	l := Launch{
+		ID: n.id, Data: n.Data(), Listen: n.Endpoint(), PeerListen: n.PeerAddress(),
+		Clock: n.skewed(n.clock.now()), Join: n.join,
 	}
-	return 0
-}
-
-func (n *Node) latest() *process {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return n.process
+	for _, peer := range n.cluster.nodes {
+		address := n.place.Addresses[peer.id][host.PeerPort]
+		if peer == n {
+			address = cmp.Or(n.place.Advertised, address)
+		}
+		l.Peers = append(l.Peers, Peer{peer.id, address})
+	}
+	return l
 }
 
 // Start starts the node if it is down. It does not wait for it to be ready.
@@ -86,54 +87,14 @@ func (n *Node) Start() error {
 	if n.process.running() {
 		return nil
 	}
-	p, err := n.spawn(Launch{
-		ID: n.id, Data: n.data, Listen: n.endpoint, PeerListen: n.peerListen,
-		Peers: n.peers, Clock: n.clock.now(), Join: n.join,
-	})
+	l := n.launch()
+	started, err := n.machine.Start(host.Boot{Args: n.cluster.config.Store.Command(l), Clock: l.Clock, Join: l.Join})
 	if err != nil {
 		return fmt.Errorf("start %s: %w", n.id, err)
 	}
-	n.process = p
+	n.process = n.watch(started)
 	return nil
 }
-
-// Kill sends SIGKILL, and returns once the process has gone.
-func (n *Node) Kill() { n.cluster.Kill(n) }
-
-// Kill sends SIGKILL to several nodes at once, and returns once their processes have gone.
-func (c *Cluster) Kill(nodes ...*Node) {
-	var dying []*process
-	for _, n := range nodes {
-		if p := n.latest(); p.running() {
-			p.end(syscall.SIGKILL)
-			dying = append(dying, p)
-		}
-	}
-	for _, p := range dying {
-		<-p.gone
-	}
-}
-
-// Stop sends SIGTERM and waits for the process to go. If ctx ends first, it kills it.
-func (n *Node) Stop(ctx context.Context) {
-	p := n.latest()
-	if !p.running() {
-		return
-	}
-	p.end(syscall.SIGTERM)
-	p.signal(syscall.SIGCONT)
-	select {
-	case <-p.gone:
-	case <-ctx.Done():
-		n.Kill()
-	}
-}
-
-// Pause sends SIGSTOP.
-func (n *Node) Pause() { n.latest().signal(syscall.SIGSTOP) }
-
-// Resume sends SIGCONT.
-func (n *Node) Resume() { n.latest().signal(syscall.SIGCONT) }
 
 // Wipe kills the node and deletes its data. If join is set, it starts from then on as a node that
 // waits to be added to the cluster, and not as one of its founders.
@@ -142,7 +103,7 @@ func (n *Node) Wipe(join bool) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.join = join
-	return os.RemoveAll(n.data)
+	return n.machine.Wipe()
 }
 
 func (n *Node) retire() {
@@ -171,16 +132,5 @@ func (n *Node) AwaitReady(ctx context.Context) error {
 			return fmt.Errorf("%s is not ready (%w): %w", n.id, reason, ctx.Err())
 		case <-time.After(2 * pollInterval):
 		}
-	}
-}
-
-// AwaitExit waits until the node is down, and says how it went.
-func (n *Node) AwaitExit(ctx context.Context) (Exit, error) {
-	p := n.latest()
-	select {
-	case <-p.gone:
-		return p.exit, nil
-	case <-ctx.Done():
-		return Exit{}, fmt.Errorf("%s is still running: %w", n.id, ctx.Err())
 	}
 }

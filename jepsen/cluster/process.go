@@ -1,17 +1,13 @@
 package cluster
 
 import (
-	"bufio"
-	"errors"
+	"context"
 	"fmt"
-	"io"
-	"os"
-	"os/exec"
-	"slices"
-	"strings"
+	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
+
+	"github.com/ordo-kv/ordo/jepsen/internal/host"
 )
 
 // Exit says how a node's process ended.
@@ -26,58 +22,27 @@ type Exit struct {
 
 func (e Exit) Error() string { return fmt.Sprintf("%s stopped (%s): %s", e.Node, e.Status, e.Message) }
 
-// process is one life of a node. It leads a process group, so that Ctrl-C reaches only the caller
-// and a signal reaches whatever a wrapper script has started.
+// process is a node from one start until it exits.
 type process struct {
-	pid      int
+	host.Process
+	// intended is set before the harness ends the process, so that the exit is not taken for a crash.
 	intended atomic.Bool
-	gone     chan struct{}
-	exit     Exit // set before gone closes
+	// gone is closed once exit is set and Config.OnExit has returned.
+	gone chan struct{}
+	exit Exit
 }
 
-func (n *Node) spawn(launch Launch) (*process, error) {
-	config := n.cluster.config
-	args := config.Store.Command(launch)
-	if len(args) == 0 {
-		return nil, errors.New("the store gave no command")
-	}
-	log, err := os.OpenFile(n.log, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o644)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = log.Close() }()
-	logStart, err := log.Seek(0, io.SeekEnd)
-	if err != nil {
-		return nil, err
-	}
-	cmd := exec.Command(args[0], args[1:]...)
-	cmd.Stdout, cmd.Stderr = log, log
-	cmd.Env = append(slices.DeleteFunc(os.Environ(), configuresNode), config.Env...)
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	if _, err := cmd.StdinPipe(); err != nil { // It stays open until Wait returns.
-		return nil, err
-	}
-	if err := cmd.Start(); err != nil {
-		return nil, err
-	}
-	p := &process{pid: cmd.Process.Pid, gone: make(chan struct{})}
-	n.cluster.janitor.track(p.pid, true)
+func (n *Node) watch(started host.Process) *process {
+	p := &process{Process: started, gone: make(chan struct{})}
 	go func() {
 		defer close(p.gone)
-		_ = cmd.Wait()
-		n.cluster.janitor.track(p.pid, false)
-		p.exit = Exit{Node: n.id, At: time.Now(), Status: cmd.ProcessState.String(), Message: lastWords(n.log, logStart)}
-		if !p.intended.Load() && config.OnExit != nil {
-			config.OnExit(p.exit)
+		exit := p.Wait()
+		p.exit = Exit{Node: n.id, At: time.Now(), Status: exit.Status, Message: exit.Message}
+		if onExit := n.cluster.config.OnExit; onExit != nil && !p.intended.Load() {
+			onExit(p.exit)
 		}
 	}()
-	return p, nil
-}
-
-// configuresNode reports whether a variable is meant for the user's own cluster, and would
-// silently change this one.
-func configuresNode(variable string) bool {
-	return strings.HasPrefix(variable, "ORDO_") || strings.HasPrefix(variable, "ETCD_") && !strings.HasPrefix(variable, "ETCD_UNSUPPORTED_ARCH=")
+	return p
 }
 
 func (p *process) running() bool {
@@ -92,36 +57,85 @@ func (p *process) running() bool {
 	}
 }
 
-func (p *process) signal(signal syscall.Signal) {
-	if p.running() {
-		_ = syscall.Kill(-p.pid, signal)
-	}
+func (n *Node) latest() *process {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.process
 }
 
-func (p *process) end(signal syscall.Signal) {
+// PID returns the id of the node's process, or 0 if it is down.
+func (n *Node) PID() int {
+	if p := n.latest(); p.running() {
+		return p.PID()
+	}
+	return 0
+}
+
+// Kill sends SIGKILL to all the node's processes, and returns once the node has gone.
+func (n *Node) Kill() { n.cluster.Kill(n) }
+
+// Kill sends SIGKILL to several nodes at once, and returns once they have gone.
+func (c *Cluster) Kill(nodes ...*Node) {
+	var dying sync.WaitGroup
+	for _, n := range nodes {
+		if p := n.latest(); p.running() {
+			p.intended.Store(true)
+			dying.Go(func() {
+				n.killed.Add(int64(p.Kill()))
+				<-p.gone
+			})
+		}
+	}
+	dying.Wait()
+}
+
+// Killed returns how many of the node's processes Kill has ended so far.
+func (n *Node) Killed() int { return int(n.killed.Load()) }
+
+// Stop sends SIGTERM and waits for the node to go. If ctx ends first, it kills the node.
+func (n *Node) Stop(ctx context.Context) {
+	p := n.latest()
+	if !p.running() {
+		return
+	}
 	p.intended.Store(true)
-	p.signal(signal)
+	p.Terminate()
+	select {
+	case <-p.gone:
+	case <-ctx.Done():
+		n.Kill()
+	}
 }
 
-func lastWords(log string, start int64) (words string) {
-	const longest = 1000
-	f, err := os.Open(log)
-	if err != nil {
-		return ""
+// Pause sends SIGSTOP to all the node's processes.
+func (n *Node) Pause() {
+	if p := n.latest(); p.running() {
+		p.Pause()
 	}
-	defer func() { _ = f.Close() }()
-	if _, err := f.Seek(start, io.SeekStart); err != nil {
-		return ""
+}
+
+// Resume sends SIGCONT to all the node's processes.
+func (n *Node) Resume() {
+	if p := n.latest(); p.running() {
+		p.Resume()
 	}
-	lines := bufio.NewScanner(f)
-	lines.Buffer(nil, 16<<20)
-	for lines.Scan() {
-		if line := strings.TrimSpace(lines.Text()); line != "" {
-			words = strings.ToValidUTF8(line[:min(len(line), longest)], "")
-		}
-		if strings.HasPrefix(words, "panic:") || strings.HasPrefix(words, "fatal error:") {
-			break
-		}
+}
+
+// Stopped returns how many of the node's processes are stopped now, and how many it has.
+func (n *Node) Stopped() (stopped, total int) {
+	if p := n.latest(); p.running() {
+		return p.Stopped()
 	}
-	return words
+	return 0, 0
+}
+
+// AwaitExit waits until the node is down, and says how it ended.
+func (n *Node) AwaitExit(ctx context.Context) (Exit, error) {
+	p := n.latest()
+	select {
+	case <-p.gone:
+		return p.exit, nil
+	case <-ctx.Done():
+		return Exit{}, fmt.Errorf("%s is still running: %w", n.id, ctx.Err())
+	}
 }

@@ -25,7 +25,8 @@ type kind struct {
 	family family
 	// nodes is the size of the smallest cluster on which it means something.
 	nodes int
-	// inject starts the fault, announces it, waits for the episode's end and heals it.
+	// inject starts the fault, announces it, waits for the episode's end and heals it. Before it
+	// heals, it fills in the episode's proof or calls miss.
 	inject func(*episode) error
 	// twice gives it two episodes in the time of one, the second being the mirror of the first.
 	twice bool
@@ -63,7 +64,7 @@ var catalogue = []kind{
 }
 
 func offsetKind(name string, offset time.Duration) kind {
-	return kind{name: name, family: clocks, nodes: 1, inject: lyingClock(offset), twice: true}
+	return kind{name: name, family: clocks, nodes: 1, inject: unadmittedOffset(offset), twice: true}
 }
 
 // Names returns the name of every nemesis. There is also "offset=DURATION", which is skew-beyond
@@ -95,11 +96,12 @@ func Parse(names string) (Nemesis, error) {
 		case isOffset:
 			offset, err := time.ParseDuration(text)
 			if err != nil || offset < 0 || offset > time.Minute {
-				return Nemesis{}, fmt.Errorf("the nemesis %q needs an offset from 0 to 1m, such as %s250ms", name, offsetPrefix)
+				return Nemesis{}, fmt.Errorf("the nemesis %q needs an offset from 0 to 1m, such as offset=250ms", name)
 			}
 			n.kinds = append(n.kinds, offsetKind(name, offset))
 		default:
-			return Nemesis{}, fmt.Errorf("unknown nemesis %q: choose from %s, %sDURATION", name, strings.Join(Names(), ", "), offsetPrefix)
+			choices := strings.Join(append(Names(), offsetPrefix+"DURATION"), ", ")
+			return Nemesis{}, fmt.Errorf("unknown nemesis %q: choose from %s", name, choices)
 		}
 	}
 	return n, nil

@@ -17,9 +17,9 @@ import (
 )
 
 const (
-	// honestBound is the most by which an honest fault moves a clock, and what the clock admits. Two
-	// clocks are then within 350 ms, short of the 400 ms at which hlc stops a node.
-	honestBound = 175 * time.Millisecond
+	// admittedBound is how far skew and strobe move a clock, and the error that the clock reports.
+	// Two clocks are then within 350 ms, short of the 400 ms at which hlc stops a node.
+	admittedBound = 175 * time.Millisecond
 	// driftReach is where a drifting clock is due at the end, which leaves room to heal it late.
 	driftReach   = 100 * time.Millisecond
 	strobePeriod = 100 * time.Millisecond
@@ -31,23 +31,31 @@ const (
 type clockEpisode struct {
 	*episode
 	moved []*cluster.Node
-	// admitted is the error that each moved clock owns up to.
-	admitted      time.Duration
+	// admitted is the error that each moved clock adds to the bound that it reports.
+	admitted time.Duration
+	// behind and ahead bound the offsets that the clocks have shown. Injector.mu guards them.
 	behind, ahead time.Duration
 }
 
 // moveClocks admits the error before move may change a clock, and until the clocks are right again.
 func (e *episode) moveClocks(moved []*cluster.Node, admitted time.Duration, move func(*clockEpisode) error) error {
 	c := &clockEpisode{episode: e, moved: moved, admitted: admitted}
-	if admitted == 0 {
-		return errors.Join(move(c), c.setAll(0))
+	if admitted != 0 {
+		if err := c.setAll(0); err != nil {
+			return err
+		}
 	}
-	if err := c.setAll(0); err != nil {
-		return err
+	err := move(c)
+	if err == nil {
+		e.prove("no clock was read back with an offset", func() bool { return e.readClocks(moved) })
+		e.noteLeaderAfter()
 	}
-	err := errors.Join(move(c), c.setAll(0))
-	c.admitted = 0
-	return errors.Join(err, c.setAll(0))
+	err = errors.Join(err, c.setAll(0))
+	if admitted != 0 {
+		c.admitted = 0
+		err = errors.Join(err, c.setAll(0))
+	}
+	return err
 }
 
 func (c *clockEpisode) setAll(offset time.Duration) error {
@@ -66,10 +74,14 @@ func (c *clockEpisode) set(choose func(place int) kv.ClockFault) error {
 			// The old drift ran on until the node took the request, which is by now.
 			c.reached(before.Offset + time.Duration(float64(time.Since(began))*before.DriftPPM/1e6))
 			c.mu.Lock()
-			defer c.mu.Unlock()
 			c.report.Clocks = append(c.report.Clocks, results.ClockChange{
-				AtMS: c.nowMS(), Node: n.ID(), OffsetMS: milliseconds(fault.Offset), DriftPPM: fault.DriftPPM, AdmittedMS: milliseconds(fault.Admitted),
+				AtMS: c.nowMS(), Node: n.ID(), OffsetMS: milliseconds(fault.Offset),
+				DriftPPM: fault.DriftPPM, AdmittedMS: milliseconds(fault.Admitted),
 			})
+			c.mu.Unlock()
+			if fault.Offset != 0 { // The node may be killed, or stop itself, before the fault ends.
+				c.readClock(n)
+			}
 			return err
 		})
 	}
@@ -88,7 +100,7 @@ func (c *clockEpisode) reached(offset time.Duration) {
 	}
 	if limit := c.config.StopsPast; limit > 0 && spread > limit*95/100 {
 		for _, n := range c.moved {
-			c.astray[n.ID()] = true
+			c.badClock[n.ID()] = true
 		}
 	}
 }
@@ -118,8 +130,8 @@ func describeOffset(offset time.Duration) string {
 }
 
 func skew(e *episode) error {
-	offsets := e.spreadOut(honestBound)
-	return e.moveClocks(e.nodes, honestBound, func(c *clockEpisode) error {
+	offsets := e.spreadOut(admittedBound)
+	return e.moveClocks(e.nodes, admittedBound, func(c *clockEpisode) error {
 		e.announce(nil, "clocks: "+e.describeEach(func(i int) string { return describeOffset(offsets[i]) }))
 		defer e.awaitEnd()
 		return c.set(func(i int) kv.ClockFault { return kv.ClockFault{Offset: offsets[i]} })
@@ -132,7 +144,7 @@ func drift(e *episode) error {
 	ppm := func(i int) float64 {
 		return math.Round(1e6 * float64(offsets[i]) / float64(max(e.length, 10*driftReach)))
 	}
-	return e.moveClocks(e.nodes, honestBound, func(c *clockEpisode) error {
+	return e.moveClocks(e.nodes, admittedBound, func(c *clockEpisode) error {
 		e.announce(nil, "clocks drift: "+e.describeEach(func(i int) string { return fmt.Sprintf("%+.0f ppm", ppm(i)) }))
 		defer e.awaitEnd()
 		return c.set(func(i int) kv.ClockFault { return kv.ClockFault{DriftPPM: ppm(i)} })
@@ -144,7 +156,8 @@ func steps(direction time.Duration) func(*episode) error {
 	const jumps, jump = 3, 100 * time.Millisecond
 	return func(e *episode) error {
 		return e.moveClocks(anyNode(e), jumps*jump, func(c *clockEpisode) error {
-			e.announce(c.moved, fmt.Sprintf("the clock of %s jumps %d times, to %s", list(c.moved), jumps, describeOffset(direction*jumps*jump)))
+			end := describeOffset(direction * jumps * jump)
+			e.announce(c.moved, fmt.Sprintf("the clock of %s jumps %d times, to %s", list(c.moved), jumps, end))
 			for i := range time.Duration(jumps) {
 				if err := c.setAll((i + 1) * direction * jump); err != nil {
 					return err
@@ -157,9 +170,10 @@ func steps(direction time.Duration) func(*episode) error {
 }
 
 func strobe(e *episode) error {
-	return e.moveClocks(anyNode(e), honestBound, func(c *clockEpisode) error {
-		e.announce(c.moved, fmt.Sprintf("the clock of %s flips between %v ahead and behind every %v", list(c.moved), honestBound, strobePeriod))
-		for offset := honestBound; time.Now().Before(e.ends) && e.ctx.Err() == nil; offset = -offset {
+	return e.moveClocks(anyNode(e), admittedBound, func(c *clockEpisode) error {
+		const format = "the clock of %s flips between %v ahead and behind every %v"
+		e.announce(c.moved, fmt.Sprintf(format, list(c.moved), admittedBound, strobePeriod))
+		for offset := admittedBound; time.Now().Before(e.ends) && e.ctx.Err() == nil; offset = -offset {
 			if err := c.setAll(offset); err != nil {
 				return err
 			}
@@ -169,8 +183,8 @@ func strobe(e *episode) error {
 	})
 }
 
-// lyingClock moves one clock and admits nothing. The mirror episode moves it the other way.
-func lyingClock(distance time.Duration) func(*episode) error {
+// unadmittedOffset moves one clock and admits nothing. The mirror episode moves it the other way.
+func unadmittedOffset(distance time.Duration) func(*episode) error {
 	return func(e *episode) error {
 		offset := distance
 		if (e.random.IntN(2) == 0) != e.mirror {
@@ -183,7 +197,8 @@ func lyingClock(distance time.Duration) func(*episode) error {
 			}
 			e.awaitEnd()
 			// Other faults can keep a node from measuring its clock, and two nodes cannot tell whose is wrong.
-			if limit := e.config.StopsPast; limit > 0 && distance > limit*3/2 && len(e.tracks) == 1 && len(e.nodes) >= 3 {
+			limit := e.config.StopsPast
+			if limit > 0 && distance > limit*3/2 && len(e.tracks) == 1 && len(e.nodes) >= 3 {
 				e.awaitStop(c.moved[0])
 			}
 			return nil

@@ -2,10 +2,10 @@ package nemesis
 
 import (
 	"context"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ordo-kv/ordo/internal/leaf/wait"
@@ -23,6 +23,9 @@ type Config struct {
 	Capabilities []kv.Capability
 	// StopsPast, if not 0, is the distance from the other clocks at which a node must stop itself.
 	StopsPast time.Duration
+	// Failover, if not 0, is how long the store takes to replace a leader that has gone silent. Cuts,
+	// kills and pauses then outlast it, and every other one is aimed at the leader, the first included.
+	Failover time.Duration
 	// Start is time 0 of the schedule, which lasts Duration unless the store holds it up.
 	Start    time.Time
 	Duration time.Duration
@@ -37,7 +40,7 @@ type Config struct {
 type Report struct {
 	Faults []results.Fault
 	Clocks []results.ClockChange
-	// Errors holds the faults that could not be injected or healed.
+	// Errors holds the faults that could not be injected or healed, or that did not strike.
 	Errors []results.Event
 	// Spread bounds the distance between any two clocks, and Unadmitted the error of any clock past
 	// what it admitted.
@@ -55,10 +58,16 @@ type Injector struct {
 	config Config
 	tracks [][]turn
 
+	// hasLeader is set once the store has named a leader.
+	hasLeader atomic.Bool
+
+	// mu guards the fields below.
 	mu     sync.Mutex
 	report Report
-	// astray has the nodes whose clocks gave them cause to stop, and held those that are kept down.
-	astray, held map[string]bool
+	// badClock has the nodes whose clocks gave them cause to stop.
+	badClock map[string]bool
+	// keptDown has the nodes that a fault has killed, and that only that fault may restart.
+	keptDown map[string]bool
 }
 
 // Prepare plans the faults.
@@ -66,11 +75,26 @@ func (n Nemesis) Prepare(config Config) *Injector {
 	if config.Note == nil {
 		config.Note = func(string, string) {}
 	}
-	return &Injector{config: config, tracks: n.schedule(config.Duration, config.Seed), astray: map[string]bool{}, held: map[string]bool{}}
+	return &Injector{
+		config: config, tracks: n.schedule(config.Duration, config.Failover, config.Seed),
+		badClock: map[string]bool{}, keptDown: map[string]bool{},
+	}
+}
+
+// Edges returns the planned start and end of every fault, in order, as times since Config.Start.
+func (in *Injector) Edges() (edges []time.Duration) {
+	for _, t := range slices.Concat(in.tracks...) {
+		edges = append(edges, t.start, t.start+t.length)
+	}
+	slices.Sort(edges)
+	return edges
 }
 
 // Run injects and heals every fault, and returns when the schedule is over or ctx ends.
 func (in *Injector) Run(ctx context.Context) Report {
+	if len(in.tracks) > 0 {
+		in.leaders(ctx) // This learns whether the store has a leader, while it is still healthy.
+	}
 	var tracks sync.WaitGroup
 	for _, turns := range in.tracks {
 		tracks.Go(func() {
@@ -87,24 +111,27 @@ func (in *Injector) Run(ctx context.Context) Report {
 	return in.report
 }
 
+// play carries out one turn, and adds it to the report.
 func (in *Injector) play(ctx context.Context, t turn) {
 	ctx, cancel := context.WithTimeout(ctx, t.length+2*patience)
 	defer cancel()
-	e := &episode{Injector: in, ctx: ctx, turn: t, random: rand.New(rand.NewPCG(t.seed, 0)), nodes: in.config.Cluster.Nodes()}
-	e.random.Shuffle(len(e.nodes), func(a, b int) { e.nodes[a], e.nodes[b] = e.nodes[b], e.nodes[a] })
-	if last := len(e.nodes) - 1; in.config.SpareFirst && t.kind.family == processes && e.nodes[0] == in.config.Cluster.Nodes()[0] {
-		e.nodes[0], e.nodes[last] = e.nodes[last], e.nodes[0]
-	}
-	e.fault = results.Fault{Nemesis: t.kind.name, StartMS: in.nowMS()}
+	e := in.newEpisode(ctx, t)
 	err := t.kind.inject(e)
-	e.fault.EndMS = in.nowMS()
+	fault := e.conclude()
 	in.config.Note("stop-"+t.kind.name, "healed")
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	in.report.Faults = append(in.report.Faults, e.fault)
-	if err != nil {
-		in.report.Errors = append(in.report.Errors, results.Event{AtMS: e.fault.EndMS, Kind: results.NemesisError, Detail: t.kind.name + ": " + err.Error()})
+	in.report.Faults = append(in.report.Faults, fault)
+	event := results.Event{AtMS: fault.EndMS, Kind: results.NemesisError}
+	switch {
+	case err != nil:
+		event.Detail = t.kind.name + ": " + err.Error()
+	case fault.Struck == nil:
+		event.Detail = t.kind.name + " did not strike: " + fault.Missed
+	default:
+		return
 	}
+	in.report.Errors = append(in.report.Errors, event)
 }
 
 func (in *Injector) nowMS() float64 { return milliseconds(time.Since(in.config.Start)) }
@@ -115,7 +142,8 @@ func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 
 func (in *Injector) Excuses(exit cluster.Exit) bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	return in.astray[exit.Node] && strings.Contains(exit.Message, "offset") && !strings.HasPrefix(exit.Message, "panic")
+	return in.badClock[exit.Node] && strings.Contains(exit.Message, "offset") &&
+		!strings.HasPrefix(exit.Message, "panic")
 }
 
 // Supervise restarts each node that stopped over its clock once that clock is right, until ctx
@@ -130,47 +158,16 @@ func (in *Injector) Supervise(ctx context.Context) {
 			exit, err := n.AwaitExit(soon)
 			cancel()
 			if err == nil && in.Excuses(exit) {
-				in.startUnlessHeld(n)
+				in.startUnlessKeptDown(n)
 			}
 		}
 	}
 }
 
-func (in *Injector) startUnlessHeld(n *cluster.Node) {
+func (in *Injector) startUnlessKeptDown(n *cluster.Node) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if !in.held[n.ID()] {
+	if !in.keptDown[n.ID()] {
 		_ = n.Start() // The run's last phase reports a node that stays down.
 	}
 }
-
-// episode is one fault, from injection to healing.
-type episode struct {
-	*Injector
-	turn
-	ctx    context.Context
-	random *rand.Rand
-	// nodes is in the order that the seed chose.
-	nodes []*cluster.Node
-	fault results.Fault
-	ends  time.Time
-}
-
-func ids(nodes []*cluster.Node) []string {
-	names := make([]string, len(nodes))
-	for i, n := range nodes {
-		names[i] = n.ID()
-	}
-	slices.Sort(names)
-	return names
-}
-
-func list(nodes []*cluster.Node) string { return strings.Join(ids(nodes), ", ") }
-
-// announce records the fault, whose time starts to run.
-func (e *episode) announce(victims []*cluster.Node, description string) {
-	e.fault.Nodes, e.fault.Description, e.ends = ids(victims), description, time.Now().Add(e.length)
-	e.config.Note("start-"+e.kind.name, description)
-}
-
-func (e *episode) awaitEnd() { wait.Sleep(e.ctx, time.Until(e.ends)) }

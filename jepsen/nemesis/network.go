@@ -1,6 +1,7 @@
 package nemesis
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -8,14 +9,20 @@ import (
 
 	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
+	"github.com/ordo-kv/ordo/jepsen/internal/host"
 )
 
 // cut breaks the links for which broken is true, given the places of their ends in e.nodes.
-func (e *episode) cut(how cluster.Cut, victims []*cluster.Node, description string, broken func(from, to int) bool) error {
+func (e *episode) cut(how cluster.Cut, victims []*cluster.Node, what string, broken func(from, to int) bool) error {
 	c := e.config.Cluster
 	place := func(id string) int { return slices.Index(e.nodes, c.Node(id)) }
-	err := c.SetCuts(func(from, to string) cluster.Cut {
-		if broken(place(from), place(to)) {
+	isCut := func(r host.Route) bool { return broken(place(r.From), place(r.To)) }
+	before, err := c.Host().Traffic()
+	if err != nil {
+		return err
+	}
+	err = c.SetCuts(func(from, to string) cluster.Cut {
+		if isCut(host.Route{From: from, To: to}) {
 			return how
 		}
 		return cluster.Open
@@ -23,10 +30,22 @@ func (e *episode) cut(how cluster.Cut, victims []*cluster.Node, description stri
 	if err != nil {
 		return err
 	}
-	manner := map[cluster.Cut]string{cluster.Reset: "connections are reset", cluster.Hold: "bytes are held until it heals"}
-	e.announce(victims, description+"; "+manner[how])
+	e.announce(victims, what+"; "+e.manner(how))
 	e.awaitEnd()
+	e.prove("the nodes sent nothing over the links that were cut", func() bool { return e.countCut(before, isCut) })
+	e.checkBypasses(isCut)
+	e.noteLeaderAfter()
 	return c.Isolate(cluster.Open)
+}
+
+func (e *episode) manner(how cluster.Cut) string {
+	if _, drops := e.config.Cluster.Host().(host.PacketDropper); drops {
+		return "packets are dropped"
+	}
+	if how == cluster.Reset {
+		return "connections are reset"
+	}
+	return "bytes are held until it heals"
 }
 
 func (e *episode) eitherCut() cluster.Cut {
@@ -35,7 +54,7 @@ func (e *episode) eitherCut() cluster.Cut {
 
 func isolate(pick victims) func(*episode) error {
 	return func(e *episode) error {
-		side := pick(e)
+		side := e.takeOut(pick)
 		return e.cut(e.eitherCut(), side, list(side)+" cut off from the rest", func(from, to int) bool {
 			return slices.Contains(side, e.nodes[from]) != slices.Contains(side, e.nodes[to])
 		})
@@ -44,8 +63,9 @@ func isolate(pick victims) func(*episode) error {
 
 func bridge(e *episode) error {
 	middle := len(e.nodes) / 2
-	description := fmt.Sprintf("%s cut off from %s, while %s reaches both sides", list(e.nodes[:middle]), list(e.nodes[middle+1:]), e.nodes[middle].ID())
-	return e.cut(e.eitherCut(), e.nodes[:middle], description, func(from, to int) bool { return (from-middle)*(to-middle) < 0 })
+	left, right := e.nodes[:middle], e.nodes[middle+1:]
+	what := fmt.Sprintf("%s cut off from %s, while %s reaches both sides", list(left), list(right), e.nodes[middle].ID())
+	return e.cut(e.eitherCut(), left, what, func(from, to int) bool { return (from-middle)*(to-middle) < 0 })
 }
 
 // ring lets every node see a majority, and no two nodes the same one.
@@ -56,17 +76,19 @@ func ring(e *episode) error {
 	for i, n := range e.nodes {
 		order[i] = n.ID()
 	}
-	return e.cut(e.eitherCut(), nil, "each node reaches only its neighbours in the ring "+strings.Join(order, ", "), func(from, to int) bool {
+	what := "each node reaches only its neighbours in the ring " + strings.Join(order, ", ")
+	return e.cut(e.eitherCut(), nil, what, func(from, to int) bool {
 		distance := (to - from + size) % size
 		return min(distance, size-distance) > reach
 	})
 }
 
 func oneWay(e *episode) error {
+	id := e.nodes[0].ID()
 	if e.random.IntN(2) == 0 {
-		return e.cut(cluster.Hold, anyNode(e), e.nodes[0].ID()+" can receive but not send", func(from, _ int) bool { return from == 0 })
+		return e.cut(cluster.Hold, anyNode(e), id+" can receive but not send", func(from, _ int) bool { return from == 0 })
 	}
-	return e.cut(cluster.Hold, anyNode(e), e.nodes[0].ID()+" can send but not receive", func(_, to int) bool { return to == 0 })
+	return e.cut(cluster.Hold, anyNode(e), id+" can send but not receive", func(_, to int) bool { return to == 0 })
 }
 
 const (
@@ -76,58 +98,62 @@ const (
 	mostJitter = 50 * time.Millisecond
 )
 
-// slow sets the links' delays anew for each of several parts of the episode.
-func (e *episode) slow(description string, parts int, choose func() (delay, jitter time.Duration)) error {
-	c := e.config.Cluster
+// slow changes the links' delays in each of several equal parts of the episode, and then calls heal.
+func (e *episode) slow(description string, parts int, change func(part int) error, heal func() error) error {
+	before, err := e.config.Cluster.Host().Traffic()
+	if err != nil {
+		return err
+	}
 	e.announce(nil, description)
-	for range parts {
-		chosen := map[[2]string][2]time.Duration{}
-		for _, from := range e.nodes {
-			for _, to := range e.nodes {
-				delay, jitter := choose()
-				chosen[[2]string{from.ID(), to.ID()}] = [2]time.Duration{delay, jitter}
-			}
-		}
-		err := c.SetDelays(func(from, to string) (delay, jitter time.Duration) {
-			both := chosen[[2]string{from, to}]
-			return both[0], both[1]
-		})
-		if err != nil {
+	// If the slowed links were all idle, the parts go on being drawn until one has carried something.
+	giveUp := e.ends.Add(proofPatience)
+	for part := 0; part < parts || !e.countDelayed(before) && time.Now().Before(giveUp); part++ {
+		if err := change(part % parts); err != nil {
 			return err
 		}
-		wait.Sleep(e.ctx, e.length/time.Duration(parts))
+		if !wait.Sleep(e.ctx, max(e.length/time.Duration(parts), time.Millisecond)) {
+			break
+		}
 	}
-	return c.SetDelays(func(string, string) (delay, jitter time.Duration) { return 0, 0 })
+	if !e.countDelayed(before) {
+		e.miss("the nodes sent nothing over the links that were slowed")
+	}
+	e.checkBypasses(func(host.Route) bool { return true })
+	e.noteLeaderAfter()
+	return heal()
+}
+
+func (e *episode) healDelays() error {
+	return e.config.Cluster.SetDelays(func(string, string) (delay, jitter time.Duration) { return 0, 0 })
 }
 
 // delay leaves some links fast, so that news can overtake older news by another path.
 func delay(e *episode) error {
-	return e.slow(fmt.Sprintf("a changing third of the links take %v", slowLink), 4, func() (delay, jitter time.Duration) {
-		if e.random.IntN(3) == 0 {
-			return slowLink, 0
-		}
-		return 0, 0
-	})
+	return e.slow(fmt.Sprintf("a changing third of the links take %v", slowLink), 4, func(int) error {
+		return e.config.Cluster.SetDelays(func(string, string) (delay, jitter time.Duration) {
+			if e.random.IntN(3) == 0 {
+				return slowLink, 0
+			}
+			return 0, 0
+		})
+	}, e.healDelays)
 }
 
 // inTurn gives each node a delay for an equal part of the episode.
 func (e *episode) inTurn(description string, set func(id string, delay time.Duration) error) error {
-	e.announce(nil, description)
-	for _, n := range e.nodes {
-		if err := set(n.ID(), lag); err != nil {
-			return err
-		}
-		wait.Sleep(e.ctx, e.length/time.Duration(len(e.nodes)))
-		if err := set(n.ID(), 0); err != nil {
-			return err
-		}
-	}
-	return nil
+	slowed := e.nodes[0].ID()
+	heal := func() error { return set(slowed, 0) }
+	return e.slow(description, len(e.nodes), func(part int) error {
+		err := heal()
+		slowed = e.nodes[part].ID()
+		return errors.Join(err, set(slowed, lag))
+	}, heal)
 }
 
 // delayInbound keeps a node from learning of faster clocks, while it goes on stamping writes.
 func delayInbound(e *episode) error {
-	return e.inTurn(fmt.Sprintf("each node in turn hears everything %v late", lag), func(id string, delay time.Duration) error {
+	description := fmt.Sprintf("each node in turn hears everything %v late", lag)
+	return e.inTurn(description, func(id string, delay time.Duration) error {
 		return e.config.Cluster.SetDelays(func(_, to string) (time.Duration, time.Duration) {
 			if to == id {
 				return delay, 0
@@ -139,9 +165,12 @@ func delayInbound(e *episode) error {
 
 // delayCalls lets others read from a node a write that it has yet to replicate.
 func delayCalls(e *episode) error {
-	return e.inTurn(fmt.Sprintf("each node in turn answers at once, but its own calls take %v", lag), e.config.Cluster.DelayCalls)
+	description := fmt.Sprintf("each node in turn answers at once, but its own calls take %v", lag)
+	return e.inTurn(description, e.config.Cluster.DelayCalls)
 }
 
 func jitter(e *episode) error {
-	return e.slow(fmt.Sprintf("every link takes from 0 to %v", mostJitter), 1, func() (delay, jitter time.Duration) { return 0, mostJitter })
+	return e.slow(fmt.Sprintf("every link takes from 0 to %v", mostJitter), 1, func(int) error {
+		return e.config.Cluster.SetDelays(func(string, string) (delay, jitter time.Duration) { return 0, mostJitter })
+	}, e.healDelays)
 }

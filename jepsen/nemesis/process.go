@@ -16,17 +16,25 @@ import (
 func (e *episode) takeDown(nodes []*cluster.Node) {
 	e.mu.Lock()
 	for _, n := range nodes {
-		e.held[n.ID()] = true
+		e.keptDown[n.ID()] = true
 	}
 	e.mu.Unlock()
+	killed := func() (total int64) {
+		for _, n := range nodes {
+			total += int64(n.Killed())
+		}
+		return total
+	}
+	before := killed()
 	e.config.Cluster.Kill(nodes...)
+	e.proof.ProcessesKilled += killed() - before
 }
 
 func (e *episode) bringUp(nodes []*cluster.Node) (err error) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	for _, n := range nodes {
-		delete(e.held, n.ID())
+		delete(e.keptDown, n.ID())
 		err = errors.Join(err, n.Start())
 	}
 	return err
@@ -34,26 +42,34 @@ func (e *episode) bringUp(nodes []*cluster.Node) (err error) {
 
 func kill(pick victims) func(*episode) error {
 	return func(e *episode) error {
-		nodes := pick(e)
+		e.preferRunning()
+		nodes := e.takeOut(pick)
 		e.takeDown(nodes)
 		if len(nodes) == len(e.nodes) {
 			e.length /= 4 // Nothing happens while all are down.
 		}
 		e.announce(nodes, list(nodes)+" killed with SIGKILL")
+		if e.proof.ProcessesKilled == 0 {
+			e.miss("no process was running to be killed")
+		}
 		e.awaitEnd()
+		e.noteLeaderAfter()
 		return e.bringUp(nodes)
 	}
 }
 
 func pause(pick victims) func(*episode) error {
 	return func(e *episode) error {
-		nodes := pick(e)
+		e.preferRunning()
+		nodes := e.takeOut(pick)
 		for _, n := range nodes {
 			n.Pause()
 			defer n.Resume()
 		}
 		e.announce(nodes, list(nodes)+" paused with SIGSTOP")
+		e.prove("not every process was seen to stop", func() bool { return e.countStopped(nodes) })
 		e.awaitEnd()
+		e.noteLeaderAfter()
 		return nil
 	}
 }
@@ -94,6 +110,7 @@ func replaceNode(e *episode) error {
 
 func (e *episode) wipe(victim *cluster.Node, join bool) error {
 	e.takeDown(anyNode(e))
+	e.proof.BytesWiped = victim.DataBytes()
 	err := victim.Wipe(join)
 	wait.Sleep(e.ctx, time.Until(e.ends)/2)
 	return errors.Join(err, e.bringUp(anyNode(e)))

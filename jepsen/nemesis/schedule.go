@@ -5,8 +5,12 @@ import (
 	"time"
 )
 
-// roundLength is about how long one fault and the recovery from it take.
-const roundLength = 8 * time.Second
+const (
+	// roundLength is about how long one fault and the recovery from it take.
+	roundLength = 8 * time.Second
+	// failoversPerRound makes a fault, which takes over half of its round, last two failover times.
+	failoversPerRound = 4
+)
 
 // turn is one planned episode.
 type turn struct {
@@ -15,11 +19,13 @@ type turn struct {
 	// rest is the least quiet that follows it, even if the fault overran.
 	rest   time.Duration
 	mirror bool
-	seed   uint64
+	// round numbers the turns of one kind, from 0.
+	round int
+	seed  uint64
 }
 
 // schedule returns the turns of each family. It depends on nothing but its arguments.
-func (n Nemesis) schedule(duration time.Duration, seed int64) (tracks [][]turn) {
+func (n Nemesis) schedule(duration, failover time.Duration, seed int64) (tracks [][]turn) {
 	var byFamily [families][]kind
 	for _, k := range n.kinds {
 		byFamily[k.family] = append(byFamily[k.family], k)
@@ -27,22 +33,27 @@ func (n Nemesis) schedule(duration time.Duration, seed int64) (tracks [][]turn) 
 	for f, kinds := range byFamily {
 		if len(kinds) > 0 {
 			random := rand.New(rand.NewPCG(uint64(seed), uint64(f)))
-			tracks = append(tracks, planTrack(kinds, duration, random, len(kinds) < len(n.kinds)))
+			var shortest time.Duration
+			if family(f) == cuts || family(f) == processes {
+				shortest = failoversPerRound * failover
+			}
+			tracks = append(tracks, planTrack(kinds, duration, shortest, random, len(kinds) < len(n.kinds)))
 		}
 	}
 	return tracks
 }
 
-// planTrack gives each kind the same number of rounds. A staggered track starts its faults at
-// random, so that they meet those of other tracks in different orders.
-func planTrack(kinds []kind, duration time.Duration, random *rand.Rand, staggered bool) (turns []turn) {
-	rounds := max(len(kinds), int(duration/roundLength))
-	round := duration / time.Duration(rounds)
+// planTrack gives each kind the same number of rounds, and overruns the duration if a round would be
+// less than shortest. A staggered track starts its faults at random, so that they meet those of other
+// tracks in different orders.
+func planTrack(kinds []kind, duration, shortest time.Duration, random *rand.Rand, staggered bool) (turns []turn) {
+	rounds := max(len(kinds), int(duration/max(roundLength, shortest)))
+	round := max(duration/time.Duration(rounds), shortest)
 	for i := range rounds {
 		if i%len(kinds) == 0 {
 			random.Shuffle(len(kinds), func(a, b int) { kinds[a], kinds[b] = kinds[b], kinds[a] })
 		}
-		t := turn{kind: kinds[i%len(kinds)], seed: random.Uint64()}
+		t := turn{kind: kinds[i%len(kinds)], round: i / len(kinds), seed: random.Uint64()}
 		parts := 1
 		if t.kind.twice {
 			parts = 2

@@ -14,7 +14,7 @@ func TestAScheduleDependsOnItsSeedAlone(t *testing.T) {
 		t.Fatal(err)
 	}
 	describe := func(seed int64) (text string) {
-		for _, turns := range all.schedule(duration, seed) {
+		for _, turns := range all.schedule(duration, 0, seed) {
 			var free time.Duration
 			for _, turn := range turns {
 				if turn.start < free || turn.length <= 0 || turn.start+turn.length >= duration {

@@ -19,6 +19,32 @@ type Fault struct {
 	// Nodes are the fault's victims: for a partition, the smaller side.
 	Nodes       []string `json:"nodes,omitempty"`
 	Description string   `json:"description"`
+	// Struck is the proof that the fault took effect. If it did not, Missed says why, and the run is
+	// undecided. Results from before faults were proved have neither.
+	Struck *Proof `json:"struck,omitempty"`
+	Missed string `json:"missed,omitempty"`
+}
+
+// Proof is what a fault was seen to do. Each kind of fault and of cluster fills in its own counts.
+type Proof struct {
+	// Summary gives the other fields in words.
+	Summary string `json:"summary"`
+
+	PacketsDropped   int64 `json:"packets_dropped,omitempty"`
+	PacketsDelayed   int64 `json:"packets_delayed,omitempty"`
+	ConnectionsReset int64 `json:"connections_reset,omitempty"`
+	ConnectionsHeld  int64 `json:"connections_held,omitempty"`
+	BytesHeld        int64 `json:"bytes_held,omitempty"`
+	BytesDelayed     int64 `json:"bytes_delayed,omitempty"`
+	ProcessesStopped int64 `json:"processes_stopped,omitempty"`
+	ProcessesKilled  int64 `json:"processes_killed,omitempty"`
+	BytesWiped       int64 `json:"bytes_wiped,omitempty"`
+	// OffsetsMS has the offset that was read back from each clock.
+	OffsetsMS map[string]float64 `json:"offsets_ms,omitempty"`
+	// LeaderBefore and LeaderAfter are the leader that a majority named as the fault began, and just
+	// before it was healed. A sharded store has one for each shard, joined with commas.
+	LeaderBefore string `json:"leader_before,omitempty"`
+	LeaderAfter  string `json:"leader_after,omitempty"`
 }
 
 // ClockChange sets a node's clock, which is true until its first change.
@@ -40,9 +66,9 @@ const (
 	LeaderChange EventKind = "leader-change"
 	// CrashStop is a node that stopped itself because its clock was wrong, as it should.
 	CrashStop EventKind = "crash-stop"
-	// Crash is a node that exited for any other reason. Detail has its last words.
+	// Crash is a node that exited for any other reason. Detail has the last line that it wrote.
 	Crash EventKind = "crash"
-	// NemesisError is a fault that could not be injected or healed.
+	// NemesisError is a fault that could not be injected or healed, or that did not strike.
 	NemesisError EventKind = "nemesis-error"
 )
 

@@ -29,6 +29,13 @@ type Fault struct {
 	Delay, Jitter time.Duration
 }
 
+// Counts says what faults have done to one direction. Connections count in the forward one.
+type Counts struct {
+	// ConnectionsReset were broken or refused, and ConnectionsHeld were kept from reaching the target.
+	ConnectionsReset, ConnectionsHeld int64
+	BytesHeld, BytesDelayed           int64
+}
+
 const (
 	dialTimeout = 5 * time.Second
 	// maxConnections bounds what a node that redials a held link can pile up.
@@ -40,15 +47,18 @@ type Proxy struct {
 	listener net.Listener
 	running  sync.WaitGroup
 
-	mu      sync.Mutex
-	target  string
-	faults  [2]Fault
+	// mu guards the fields below.
+	mu     sync.Mutex
+	target string
+	faults [2]Fault
+	counts [2]Counts
+	// changed is closed and replaced each time that faults is set.
 	changed chan struct{}
 	relays  map[*relay]struct{}
 	closed  bool
 }
 
-// The indexes of Proxy.faults.
+// The indexes of Proxy.faults and Proxy.counts.
 const (
 	toTarget = iota
 	toDialler
@@ -80,12 +90,35 @@ func (p *Proxy) SetTarget(addr string) {
 func (p *Proxy) Set(forward, backward Fault) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	rejected := p.rejects()
 	p.faults = [2]Fault{toTarget: forward, toDialler: backward}
 	close(p.changed)
 	p.changed = make(chan struct{})
-	if p.rejects() {
+	if p.rejects() && !rejected {
+		p.counts[toTarget].ConnectionsReset += int64(len(p.relays))
 		p.abortAll()
 	}
+}
+
+// Counts returns what faults have done to the link since it was made.
+func (p *Proxy) Counts() (forward, backward Counts) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.counts[toTarget], p.counts[toDialler]
+}
+
+// noteRead counts bytes that have just entered a direction, and returns its condition.
+func (p *Proxy) noteRead(direction, bytes int) Fault {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	fault, counts := p.faults[direction], &p.counts[direction]
+	if fault.Cut == Hold {
+		counts.BytesHeld += int64(bytes)
+	}
+	if fault.Delay+fault.Jitter > 0 {
+		counts.BytesDelayed += int64(bytes)
+	}
+	return fault
 }
 
 // Close breaks every connection and waits for the proxy's goroutines. It is safe to repeat.
@@ -136,8 +169,12 @@ func (p *Proxy) admit(conn net.Conn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.rejects() || len(p.relays) >= maxConnections {
+		p.counts[toTarget].ConnectionsReset++
 		reset(conn)
 		return
+	}
+	if p.faults[toTarget].Cut == Hold {
+		p.counts[toTarget].ConnectionsHeld++
 	}
 	r := newRelay(p, conn)
 	p.relays[r] = struct{}{}

@@ -102,7 +102,7 @@ func (r *relay) read(direction int, from net.Conn, inFlight chan<- chunk, window
 	buffer := make([]byte, readBytes)
 	for {
 		n, _ := from.Read(buffer) // A TCP connection gives bytes or an error, never both.
-		fault, _ := r.proxy.fault(direction)
+		fault := r.proxy.noteRead(direction, n)
 		c := chunk{due: time.Now().Add(fault.Delay)}
 		if fault.Jitter > 0 {
 			c.due = c.due.Add(rand.N(fault.Jitter))

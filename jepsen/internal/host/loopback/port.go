@@ -1,4 +1,4 @@
-package cluster
+package loopback
 
 import (
 	"fmt"
@@ -19,7 +19,7 @@ type port struct {
 // reservePort reserves the port with this number, or any if it is 0.
 func reservePort(number int) (port, error) {
 	if number != 0 {
-		probe, err := net.Listen("tcp", loopback(number))
+		probe, err := net.Listen("tcp", address(number))
 		if err != nil {
 			return port{}, err
 		}
@@ -38,18 +38,18 @@ func reservePort(number int) (port, error) {
 		_ = syscall.Close(socket)
 		return port{}, fmt.Errorf("reserve a port: %w", err)
 	}
-	return port{socket, loopback(number)}, nil
+	return port{socket, address(number)}, nil
 }
 
 func bind(socket, number int) (int, error) {
-	address := &syscall.SockaddrInet4{Port: number}
+	local := &syscall.SockaddrInet4{Port: number}
 	if runtime.GOOS == "linux" { // The BSDs share a port only between a wildcard and an address.
-		address.Addr = [4]byte{127, 0, 0, 1}
+		local.Addr = [4]byte{127, 0, 0, 1}
 	}
 	if err := syscall.SetsockoptInt(socket, syscall.SOL_SOCKET, syscall.SO_REUSEADDR, 1); err != nil {
 		return 0, err
 	}
-	if err := syscall.Bind(socket, address); err != nil {
+	if err := syscall.Bind(socket, local); err != nil {
 		return 0, err
 	}
 	bound, err := syscall.Getsockname(socket)
@@ -59,6 +59,6 @@ func bind(socket, number int) (int, error) {
 	return bound.(*syscall.SockaddrInet4).Port, nil
 }
 
-func loopback(number int) string { return "127.0.0.1:" + strconv.Itoa(number) }
+func address(number int) string { return "127.0.0.1:" + strconv.Itoa(number) }
 
 func (p port) release() { _ = syscall.Close(p.socket) }

@@ -122,7 +122,7 @@ type observations struct {
 // exercise runs the clients under the faults, and then makes the final reads on the healed store.
 func (s *subject) exercise(ctx context.Context, faults nemesis.Nemesis, cells []*cell) (seen observations) {
 	injector := faults.Prepare(nemesis.Config{
-		Cluster: s.cluster, Capabilities: s.status.Capabilities, StopsPast: s.stopsPast(),
+		Cluster: s.cluster, Capabilities: s.status.Capabilities, StopsPast: s.stopsPast(), Failover: s.profile.Failover,
 		Start: s.start, Duration: s.test.Time, Seed: s.test.Seed, SpareFirst: s.test.Soak,
 		Note: func(f, text string) {
 			for _, c := range cells {

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/ordo-kv/ordo/client"
 	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
@@ -62,7 +63,7 @@ func openSubject(ctx context.Context, test Test) (*subject, error) {
 
 func (s *subject) launch(ctx context.Context) (err error) {
 	s.cluster, err = cluster.Start(ctx, cluster.Config{
-		Store: s.test.Target, Nodes: s.test.Nodes, Logs: s.test.Out, Env: s.test.Env,
+		Store: s.test.Target, Nodes: s.test.Nodes, Logs: s.test.Out, Env: s.test.Env, Skew: s.test.clockSkew(),
 		OnExit: func(exit cluster.Exit) {
 			s.mu.Lock()
 			defer s.mu.Unlock()
@@ -126,7 +127,7 @@ func (s *subject) awaitService(ctx context.Context) error {
 				if err == nil {
 					return nil
 				}
-				refused := errors.Is(err, kv.ErrUnauthorized) || errors.Is(err, kv.ErrForbidden)
+				refused := errors.Is(err, kv.ErrUnauthorized) || errors.Is(err, kv.ErrForbidden) || errors.Is(err, client.ErrTLS)
 				if refused || !wait.Sleep(ctx, 50*time.Millisecond) {
 					return fmt.Errorf("%s does not serve: %w", n.ID, reason)
 				}

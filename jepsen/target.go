@@ -36,6 +36,9 @@ type Profile struct {
 	Replaceable bool
 	// StopsOnBadClock says that a node exits when it is past 80% of the max offset from the others.
 	StopsOnBadClock bool
+	// Failover, if not 0, is how long the store takes to replace a leader that has gone silent. Faults
+	// then outlast it, and one that takes the leader away has struck only once another node leads.
+	Failover time.Duration
 	// Flags select this store in "ordo test", if that command knows it.
 	Flags []string
 }

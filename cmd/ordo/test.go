@@ -15,8 +15,6 @@ import (
 	"github.com/ordo-kv/ordo/jepsen"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
-	"github.com/ordo-kv/ordo/jepsen/report/summary"
-	"github.com/ordo-kv/ordo/jepsen/results"
 	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/node"
 )
@@ -104,19 +102,7 @@ func (f *testFlags) run(cmd *cobra.Command) error {
 	if test.Target, err = f.choose(cmd.Context(), test.Endpoints); err != nil {
 		return err
 	}
-	stopProgress := summary.ShowTime(cmd.ErrOrStderr(), test.Time)
-	runs, err := jepsen.Run(cmd.Context(), test)
-	stopProgress()
-	if err != nil && cmd.Context().Err() != nil {
-		return errHarnessInterrupted
-	}
-	if err != nil {
-		return err
-	}
-	if err := summary.Test(f.report.tables(cmd), runs); err != nil {
-		return err
-	}
-	return f.finish(cmd, test.Out, results.Matrix{Runs: runs, Command: runs[0].Command})
+	return f.runTest(cmd, test)
 }
 
 func (f *testFlags) choose(ctx context.Context, endpoints []string) (jepsen.Target, error) {

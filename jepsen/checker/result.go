@@ -4,7 +4,8 @@ package checker
 // Verdict is a checker's answer.
 type Verdict string
 
-// The verdicts. A time-out, a memory limit or an empty history gives Unknown, never Valid.
+// The verdicts. A time-out, a memory limit, a search that gives up, or a history in which nothing
+// was observed gives Unknown, never Valid.
 const (
 	Valid   Verdict = "true"
 	Invalid Verdict = "false"
@@ -28,6 +29,11 @@ type Result struct {
 	Verdict Verdict `json:"verdict"`
 	// Reason says why the verdict is Unknown.
 	Reason string `json:"reason,omitempty"`
+	// NothingObserved says that the verdict is Unknown because no operation could have shown an
+	// anomaly, and not because the check gave up.
+	NothingObserved bool `json:"nothing_observed,omitempty"`
+	// Notes tell a person how the history was read, or what the verdict leaves out.
+	Notes []string `json:"notes,omitempty"`
 	// Anomalies holds at least one example when the verdict is Invalid. It need not hold them all.
 	Anomalies []Anomaly `json:"anomalies,omitempty"`
 	// RuledOut names the consistency levels that the history cannot satisfy.

@@ -33,17 +33,23 @@ func (t Type) String() string {
 
 // Op is one entry of a history: an invocation, a completion or a note from the nemesis.
 type Op struct {
-	// Index is the entry's "index" field, or its position if it has none. Checkers go by position.
+	// Index is the entry's "index" field, or its position in the file if it has none. Read sorts by
+	// it, and checkers go by position in the History.
 	Index int
 	// Time is nanoseconds on the history's clock, or 0 if the history has no times.
 	Time int64
 	// Process is the client, usually an integer, or Nemesis(). It is nil if the file names none.
 	Process Value
 	Type    Type
+	// Final is the "final?" field. It marks a read that was made once the system had had time to
+	// settle, and that an eventually consistent store must therefore answer in full.
+	Final bool
+	// SharesLine says that another entry starts on the same line, so that Line does not identify it.
+	SharesLine bool
 	// F names the operation, such as "read".
 	F     string
 	Value Value
-	// Key is the "key" field, which the kv model uses.
+	// Key is the "key" field, which names one of several independent objects.
 	Key Value
 	// Node is the server that the client asked.
 	Node  string

@@ -35,6 +35,9 @@ func (o Operation) Value() Value {
 	return o.Invoke.Value
 }
 
+// IsFinal reports whether the invocation or the completion is marked Final.
+func (o Operation) IsFinal() bool { return o.Invoke.Final || o.Complete != nil && o.Complete.Final }
+
 // Precedes reports whether o was acknowledged or refused before other began.
 func (o Operation) Precedes(other Operation) bool {
 	return o.Type() != Info && o.EndIndex < other.Index
@@ -44,6 +47,9 @@ func (o Operation) Precedes(other Operation) bool {
 // passes over the nemesis. In a history with no invocations at all, each completion is an
 // operation that takes no time, with Invoke equal to Complete. Entries that cannot be paired give
 // an *Error.
+//
+// If no entry names a process, all are taken to come from one, unless operations overlap. Those are
+// then paired by their f, and each is a session of its own.
 func (h History) Operations() ([]Operation, error) {
 	invocations := 0
 	for i := range h {
@@ -76,7 +82,7 @@ func (h History) Operations() ([]Operation, error) {
 			running[session] = len(operations)
 			operations = append(operations, Operation{op, nil, i, -1, session})
 		case op.Type == Invoke && op.Process.IsNil():
-			return nil, Errorf(op, "operations overlap, so each entry needs a process")
+			return h.pairByF(op)
 		case op.Type == Invoke:
 			return nil, Errorf(op, "process %.60s invokes an operation before its last one has completed", op.Process)
 		case current == idle:
@@ -88,6 +94,28 @@ func (h History) Operations() ([]Operation, error) {
 			}
 			o.Complete, o.EndIndex = op, i
 			running[session] = idle
+		}
+	}
+	return operations, nil
+}
+
+// pairByF pairs the entries of a history that names no processes. That is unambiguous as long as
+// no two operations in progress have the same f. overlapping is the first invocation that overlaps.
+func (h History) pairByF(overlapping *Op) ([]Operation, error) {
+	var operations []Operation
+	running := make(map[string]int) // by f, an index into operations
+	for i := range h {
+		op := &h[i]
+		switch current, busy := running[op.F]; {
+		case op.IsNemesis():
+		case !op.Process.IsNil() || op.F == "" || busy == (op.Type == Invoke):
+			return nil, Errorf(overlapping, "operations overlap, so each entry needs a process")
+		case op.Type == Invoke:
+			running[op.F] = len(operations)
+			operations = append(operations, Operation{op, nil, i, -1, len(operations)})
+		default:
+			operations[current].Complete, operations[current].EndIndex = op, i
+			delete(running, op.F)
 		}
 	}
 	return operations, nil
@@ -125,8 +153,8 @@ func (t *sessionTable) add(process Value, session int) {
 	t.others[process.Key()] = session
 }
 
-// isNote reports whether an entry by a process that has invoked nothing is a remark, as those of
-// a nemesis under another name are.
+// isNote reports whether an entry by a process that has invoked nothing is only a remark. A nemesis
+// that goes by another name writes such entries.
 func (op *Op) isNote() bool {
 	return op.Type == Info && op.Process.Kind() != KindInt
 }

@@ -22,6 +22,8 @@ type parser struct {
 	stack []Value // the items of the collections that are open
 	names [512]string
 	slabs slabs
+	// details describes the entry that is being parsed.
+	details details
 	// general turns the shortcuts off, so that tests can compare them with the rest.
 	general bool
 }
@@ -59,6 +61,7 @@ func excerpt(data []byte) string {
 func (p *parser) start(data []byte) *parser {
 	p.data, p.pos, p.json, p.skipping = data, 0, false, false
 	p.depth, p.tags, p.stack = 0, 0, p.stack[:0]
+	p.details = details{ignored: p.details.ignored[:0], repeated: p.details.repeated[:0]}
 	return p
 }
 

@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-
-	"github.com/ordo-kv/ordo/internal/leaf/textfile"
 )
 
 const (
@@ -17,33 +15,6 @@ const (
 	// An entry longer than this is measured before it is built, so that refusing it costs little.
 	largeEntry = 1 << 20
 )
-
-// Read reads a history in any of Jepsen's forms, which it tells apart by their content: EDN (bare
-// maps, a vector or a list), JSON (an array, or lines), history.txt, or a log that holds the lines
-// of history.txt. The input may be gzipped, and in UTF-8 or UTF-16.
-//
-// Input that is malformed or cut short gives an *Error. If ctx ends, Read returns its cause.
-func Read(ctx context.Context, input io.Reader) (History, error) {
-	entries := newCollector(input)
-	source, err := textfile.NewReader(entries)
-	if err != nil {
-		return nil, err
-	}
-	r := &reader{ctx: ctx, source: source, line: 1, entries: entries}
-	structured, err := r.isStructured()
-	if err != nil {
-		return nil, err
-	}
-	if structured {
-		err = r.readStructured()
-	} else {
-		err = r.readText()
-	}
-	if err != nil {
-		return nil, err
-	}
-	return entries.history(ctx)
-}
 
 // reader slides a window over the input, and hands whole entries in it to a parser.
 type reader struct {
@@ -55,6 +26,13 @@ type reader struct {
 	line    int    // of the window's first byte
 	parser  parser
 	entries *collector
+	survey  survey
+}
+
+// add keeps the entry that the parser has just read.
+func (r *reader) add(op *Op) error {
+	r.survey.add(r.entries.count, op, &r.parser.details)
+	return r.entries.add(r.ctx, *op)
 }
 
 func (r *reader) errorf(format string, args ...any) error {
@@ -189,7 +167,7 @@ func (r *reader) readEntry() error {
 			if !found {
 				return nil
 			}
-			return r.entries.add(r.ctx, op)
+			return r.add(&op)
 		case !errors.Is(err, errShort):
 			r.consume(p.pos)
 			return r.errorf("%v", err)

@@ -21,7 +21,7 @@ type textState struct {
 	prefix []byte
 	// inError says that the last entry ended in free text, which may run over several lines.
 	inError bool
-	// stray is about the first line that only a log would excuse.
+	// stray is the error for the first line that is no entry. It counts unless the file is a log.
 	stray error
 }
 
@@ -92,7 +92,7 @@ func (r *reader) readLine(state *textState, line []byte, unterminated bool) erro
 		return r.errorf("%v", err)
 	}
 	state.inError = op.Error != "" || op.IsNemesis()
-	return r.entries.add(r.ctx, op)
+	return r.add(&op)
 }
 
 func cutField(text []byte) (field, rest []byte) {
@@ -104,7 +104,8 @@ func cutField(text []byte) (field, rest []byte) {
 }
 
 // findEntry returns where in a line a process is followed by a type, or -1. After a logger's prefix
-// it asks for more, so as not to take the results that a log also holds for entries.
+// it also requires keywords for the type and the f, because a log holds the checker's results too,
+// and those must not be taken for entries.
 func findEntry(text []byte) int {
 	for rest := text; len(rest) > 0; {
 		start := len(text) - len(rest)
@@ -137,6 +138,9 @@ func (p *parser) textEntry(op *Op, unterminated bool) error {
 		p.skipSpace()
 		last = p.pos
 		var err error
+		if i == len(fields)-1 && p.unquotedText(fields[1], &fields[i]) {
+			break
+		}
 		fields[i], err = p.value()
 		op.Process = fields[0]
 		switch {
@@ -150,9 +154,41 @@ func (p *parser) textEntry(op *Op, unterminated bool) error {
 		}
 	}
 	op.F, op.Value = plain(fields[2]), fields[3]
-	op.Error = string(bytes.TrimSpace(p.data[p.pos:]))
+	if rest := bytes.TrimSpace(p.data[p.pos:]); !bytes.HasPrefix(rest, []byte{';'}) {
+		op.Error = string(rest)
+	}
 	if rest := bytes.TrimSpace(p.data[last:]); unterminated && (string(rest) == "n" || string(rest) == "ni") {
 		return fmt.Errorf("the file is truncated: it ends in %s", excerpt(rest))
 	}
 	return op.setType(fields[1])
+}
+
+// unquotedText parses a value that is several words with no quotes, such as red fox, which EDN would
+// cut short. The value runs to the next tab or to the end of the line. It reports whether the value
+// is of that kind, and otherwise consumes nothing.
+//
+// Where spaces separate the columns, the words after the first could be the error column instead.
+// They are taken for it if the operation went wrong, or if they start like an EDN keyword or
+// collection.
+func (p *parser) unquotedText(typ Value, into *Value) bool {
+	cell, _, _ := bytes.Cut(p.data[p.pos:], []byte{'\t'})
+	cell, _, _ = bytes.Cut(cell, []byte(" ;"))
+	cell = bytes.TrimSpace(cell)
+	end := slices.IndexFunc(cell, func(c byte) bool { return classes[c]&delimiter != 0 })
+	if end <= 0 || bytes.ContainsAny(cell[:1], `:#\`) {
+		return false
+	}
+	first, rest := string(cell[:end]), bytes.TrimLeft(cell[end:], " ,;")
+	if len(rest) == 0 || first == "nil" || first == "null" {
+		return false
+	}
+	name, _ := typ.Text()
+	wentWrong := name == Fail.String() || name == Info.String()
+	tabbed := p.data[p.pos-1] == '\t'
+	if !tabbed && cell[end] == ' ' && (wentWrong || bytes.ContainsAny(rest[:1], ":[{")) {
+		return false
+	}
+	*into = String(string(cell))
+	p.pos += len(cell)
+	return true
 }

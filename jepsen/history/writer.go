@@ -13,6 +13,8 @@ const (
 	formatVersion = 1
 )
 
+const finalField = "final?"
+
 // Writer writes a history as JSON, one entry to a line. It is not safe for concurrent use.
 type Writer struct {
 	out     *bufio.Writer
@@ -34,6 +36,9 @@ func (w *Writer) Write(op Op) error {
 		b = op.Key.appendJSON(append(b, `,"key":`...))
 	}
 	b = op.Value.appendJSON(append(b, `,"value":`...))
+	if op.Final {
+		b = append(b, `,"`+finalField+`":true`...)
+	}
 	if op.Node != "" {
 		b = appendQuoted(append(b, `,"node":`...), op.Node)
 	}

@@ -14,7 +14,9 @@ import (
 
 // Run gives the operations of h to check, and returns its result unless ctx has ended or nothing
 // succeeded. So check may return anything once ctx ends.
-func Run(ctx context.Context, h history.History, check func([]history.Operation) (checker.Result, error)) (checker.Result, error) {
+func Run(
+	ctx context.Context, h history.History, check func([]history.Operation) (checker.Result, error),
+) (checker.Result, error) {
 	if ctx.Err() != nil {
 		return checker.Interrupted(ctx), nil
 	}
@@ -23,7 +25,7 @@ func Run(ctx context.Context, h history.History, check func([]history.Operation)
 		return checker.Result{}, err
 	}
 	if len(ops) == 0 {
-		return Unknown("the history has no operations"), nil
+		return NothingObserved("the history has no operations"), nil
 	}
 	result, err := check(ops)
 	switch {
@@ -32,7 +34,7 @@ func Run(ctx context.Context, h history.History, check func([]history.Operation)
 	case ctx.Err() != nil:
 		return checker.Interrupted(ctx), nil
 	case !slices.ContainsFunc(ops, func(o history.Operation) bool { return o.Type() == history.OK }):
-		return Unknown("no operation succeeded"), nil
+		return NothingObserved("no operation succeeded"), nil
 	}
 	return result, nil
 }
@@ -42,13 +44,26 @@ func Unknown(reason string) checker.Result {
 	return checker.Result{Verdict: checker.Unknown, Reason: reason}
 }
 
+// NothingObserved returns the result for a history in which no operation could have shown an anomaly.
+func NothingObserved(reason string) checker.Result {
+	return checker.Result{Verdict: checker.Unknown, Reason: reason, NothingObserved: true}
+}
+
 // NoReads is the result of a check that judges reads, when none succeeded.
-func NoReads() checker.Result { return Unknown("no read succeeded") }
+func NoReads() checker.Result { return NothingObserved("no read succeeded") }
+
+// Earned returns result, unless it is Valid and nothing was observed. It then returns Unknown with
+// the reason, and keeps the amounts.
+func Earned(result checker.Result, observed bool, reason string) checker.Result {
+	if result.Verdict == checker.Valid && !observed {
+		result.Verdict, result.Reason, result.NothingObserved = checker.Unknown, reason, true
+	}
+	return result
+}
 
 // At says where an operation starts: by line, unless the file does not give each entry its own.
 func At(o history.Operation) string {
-	sharesLine := o.Complete != nil && o.Complete != o.Invoke && o.Complete.Line == o.Invoke.Line
-	if o.Invoke.Line > o.Index && !sharesLine {
+	if o.Invoke.Line > 0 && !o.Invoke.SharesLine {
 		return fmt.Sprintf("line %d", o.Invoke.Line)
 	}
 	return fmt.Sprintf("entry %d", o.Index)

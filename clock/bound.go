@@ -1,14 +1,10 @@
 package clock
 
 import (
-	"encoding/binary"
-	"errors"
-	"fmt"
-	"hash/crc32"
-	"io/fs"
 	"os"
 
 	"github.com/ordo-kv/ordo/internal/leaf/atomicfile"
+	"github.com/ordo-kv/ordo/internal/leaf/boundfile"
 )
 
 // BoundStore keeps a number above every stamp that a clock has issued, so that a restart reuses none.
@@ -23,31 +19,10 @@ type BoundStore interface {
 // BoundFile is a [BoundStore] in the file of that name. Its directory must exist.
 type BoundFile string
 
-// The file is a format byte, the bound, and a CRC-32 of both.
-const (
-	boundFormat   = 1
-	boundFileSize = 1 + 8 + 4
-)
-
 // LoadBound reads the file. A missing file is a first start; a damaged one is an error.
-func (f BoundFile) LoadBound() (uint64, error) {
-	data, err := os.ReadFile(string(f))
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return 0, nil
-	case err != nil:
-		return 0, err
-	case len(data) > 0 && data[0] > boundFormat:
-		return 0, fmt.Errorf("%s: clock bound has format %d, and this release reads up to %d", f, data[0], boundFormat)
-	case len(data) != boundFileSize || crc32.ChecksumIEEE(data[:9]) != binary.BigEndian.Uint32(data[9:]):
-		return 0, fmt.Errorf("%s: clock bound is damaged", f)
-	}
-	return binary.BigEndian.Uint64(data[1:]), nil
-}
+func (f BoundFile) LoadBound() (uint64, error) { return boundfile.Load(os.ReadFile, string(f)) }
 
 // StoreBound replaces the file atomically and syncs it.
 func (f BoundFile) StoreBound(bound uint64) error {
-	data := binary.BigEndian.AppendUint64([]byte{boundFormat}, bound)
-	data = binary.BigEndian.AppendUint32(data, crc32.ChecksumIEEE(data))
-	return atomicfile.Write(atomicfile.Private, string(f), data)
+	return atomicfile.Write(atomicfile.Private, string(f), boundfile.Encode(bound))
 }

@@ -42,7 +42,7 @@ var stored = []struct{ kind, text, hex string }{
 	{"dvv", `a:3[x,""] b:1[]`, "0102" + "01610302017800" + "01620100"},
 	{"itc", "((0,1);(1,0,1))", "4b2640"},
 	{"bloom", "AQIFAwABAg", "01020503000102"},
-	{"timed", "", "0105010101610107"},
+	{"timed", "a:1@7", "0105010101610107"},
 }
 
 func TestStoredFormsDoNotChange(t *testing.T) {
@@ -81,7 +81,8 @@ func TestDecodersRefuseDamageAndKeepTheOldValue(t *testing.T) {
 
 func TestNewerFormatsAreRefusedByName(t *testing.T) {
 	for _, kind := range []string{"vector", "timed", "dvv", "bloom"} {
-		if err := blankStamps()[kind].UnmarshalBinary([]byte{2, 0}); err == nil || !strings.Contains(err.Error(), "format 2") {
+		err := blankStamps()[kind].UnmarshalBinary([]byte{2, 0})
+		if err == nil || !strings.Contains(err.Error(), "format 2") {
 			t.Errorf("%s: %v", kind, err)
 		}
 	}
@@ -92,6 +93,7 @@ func TestBadTextIsRefused(t *testing.T) {
 		"lamport": {"", "1", "-1@a", "x@a", "1@%zz", "18446744073709551616@a"},
 		"hlc":     {"", "1", "1.", ".1", "+1.1", "1.-1", "1.4294967296", "1.2.3", " 1.2"},
 		"vector":  {"a", "a:", "a:-1", "a:1,", "a:1,a:2", "%:1"},
+		"timed":   {"a", "a:1", "a:0@1", "a:1@x", "a:1@1,a:2@1"},
 		"dvv":     {"a", "a:0[]", "a:1[x,y]", "a:1[x", "b:1[] a:1[]", "a:2[x,]"},
 		"itc":     {"", "(1;0", "(2;0)", "((1,1);0)", "(1;(0,1,1))", "(1;(0,2,1))", "(1;01)", strings.Repeat("(", 1e6)},
 		"bloom":   {"", "!", "AQIFAA"},

@@ -8,7 +8,7 @@ import (
 // Order is how one stamp relates to another under a partial order.
 type Order uint8
 
-// The four answers. Before and After are bits, and Concurrent is both: each side has something the other lacks.
+// Before and After are bits, and Concurrent is both: each stamp has seen an event that the other has not.
 const (
 	Equal Order = iota
 	Before

@@ -10,7 +10,8 @@ import (
 // Its times carry no monotonic reading, so that comparing two of them shows the skew.
 type Skewed struct {
 	base Source
-	mu   sync.Mutex // serialises changes; readers do not lock
+	// mu serialises changes. Readers do not take it, since a change replaces the whole skew atomically.
+	mu   sync.Mutex
 	skew atomic.Pointer[skew]
 }
 

@@ -34,7 +34,7 @@ func (c *GCounter) Value() uint64 {
 func (c *GCounter) Merge(other *GCounter) { c.totals = c.totals.Merge(other.totals) }
 
 // MarshalBinary encodes the counter. It never fails.
-func (c *GCounter) MarshalBinary() ([]byte, error) {
+func (c GCounter) MarshalBinary() ([]byte, error) {
 	return appendVector(header(KindGCounter), c.totals), nil
 }
 
@@ -87,7 +87,7 @@ func (c *PNCounter) Merge(other *PNCounter) {
 }
 
 // MarshalBinary encodes the counter. It never fails.
-func (c *PNCounter) MarshalBinary() ([]byte, error) {
+func (c PNCounter) MarshalBinary() ([]byte, error) {
 	return appendVector(appendVector(header(KindPNCounter), c.up), c.down), nil
 }
 

@@ -11,6 +11,9 @@
 // If this copy has not yet received those updates, the remove waits for them. To remove all that
 // a copy holds, pass its own Context.
 //
+// Every type has a binary form and a text form, which package encoding/json uses. Both hold the whole
+// state, so a decoded copy can be merged and updated.
+//
 // The zero value of each type is empty and ready. None is safe for concurrent use, and none may be
 // copied by assignment: merge it into a zero value instead.
 package crdt

@@ -83,7 +83,8 @@ func TestAFalseContextCannotSwallowLaterAdds(t *testing.T) {
 	if s.Add("a", "x"); !merged(other, &s).Contains("x") {
 		t.Error("the add was lost")
 	}
-	if err := s.Remove("x", vector.Of(map[string]uint64{"a": math.MaxUint64})); !errors.Is(err, crdt.ErrContext) || !s.Contains("x") {
+	forged := vector.Of(map[string]uint64{"a": math.MaxUint64})
+	if err := s.Remove("x", forged); !errors.Is(err, crdt.ErrContext) || !s.Contains("x") {
 		t.Errorf("a context at the end of the range: %v", err)
 	}
 }
@@ -126,7 +127,9 @@ func TestMapFields(t *testing.T) {
 	if got := merged(&a, &b).Value(); got.Counters["n"] != 6 || got.Registers["n"] != "high" {
 		t.Errorf("got %+v", got)
 	}
-	for _, err := range []error{a.Enable("a", nil), a.Enable("a", make(crdt.Path, 33)), a.Remove(n, crdt.KindGCounter, a.Context())} {
+	for _, err := range []error{
+		a.Enable("a", nil), a.Enable("a", make(crdt.Path, 33)), a.Remove(n, crdt.KindGCounter, a.Context()),
+	} {
 		if !errors.Is(err, crdt.ErrPath) {
 			t.Errorf("got %v", err)
 		}

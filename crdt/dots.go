@@ -13,7 +13,7 @@ import (
 const (
 	// maxWaiting bounds the removes that wait for updates. Merges ignore it, or replicas could not converge.
 	maxWaiting = 1 << 16
-	// maxContextCounter leaves an actor room to count on, whatever context a client makes up.
+	// maxContextCounter bounds the counters of a context, so that a forged one cannot make an actor's overflow.
 	maxContextCounter = 1 << 62
 )
 
@@ -54,8 +54,8 @@ func (s *dotStore) set(k key, updates []update) {
 
 // write gives k a new update, beside those in keep and in place of the rest.
 func (s *dotStore) write(actor string, k key, payload string, keep []update) {
-	// A waiting remove covers the actor's next dots only if its context is false. Step over it,
-	// or it would swallow an update that it never saw.
+	// A waiting remove can cover dots that the actor has not issued only if its context was forged.
+	// The new dot skips past it, so that the remove does not delete an update that it never saw.
 	counter := max(s.seen.Get(actor), s.removedUpTo(k, actor)) + 1
 	s.seen = s.seen.With(actor, counter)
 	s.set(k, append(slices.Clip(keep), update{vector.Dot{Node: actor, Counter: counter}, payload}))
@@ -108,7 +108,7 @@ func (s *dotStore) wait(k key, context vector.Vector) {
 func (s *dotStore) removedUpTo(k key, actor string) uint64 {
 	var highest uint64
 	if len(s.waiting) > 0 {
-		for above := range k.lineage() {
+		for above := range k.prefixes() {
 			highest = max(highest, s.waiting[above].Get(actor))
 		}
 	}

@@ -65,7 +65,7 @@ func (sh shape) read(r *wire.Reader) dotStore {
 	return s
 }
 
-// readCounters reads a vector whose actors all have room to count on.
+// readCounters reads a vector, and refuses a counter so high that further updates could overflow it.
 func readCounters(r *wire.Reader) vector.Vector {
 	v := readVector(r)
 	for _, counter := range v.All() {

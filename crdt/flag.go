@@ -30,7 +30,7 @@ func (f *Flag) Context() vector.Vector { return f.store.seen }
 func (f *Flag) Merge(other *Flag) { f.store.merge(&other.store) }
 
 // MarshalBinary encodes the flag. It never fails.
-func (f *Flag) MarshalBinary() ([]byte, error) { return f.store.encode(KindFlag), nil }
+func (f Flag) MarshalBinary() ([]byte, error) { return f.store.encode(KindFlag), nil }
 
 // UnmarshalBinary reads what MarshalBinary writes, and nothing else.
 func (f *Flag) UnmarshalBinary(data []byte) error {

@@ -30,8 +30,8 @@ func (k key) child(kind Kind, name string) key {
 
 func (k key) under(above key) bool { return strings.HasPrefix(string(k), string(above)) }
 
-// lineage yields every key that k is under, from root to k itself. The key must be well formed.
-func (k key) lineage() iter.Seq[key] {
+// prefixes yields every key that k is under, from root to k itself. The key must be well formed.
+func (k key) prefixes() iter.Seq[key] {
 	return func(yield func(key) bool) {
 		for end := 0; yield(k[:end]) && end < len(k); {
 			length, n := binary.Uvarint([]byte(k[end+1 : min(len(k), end+1+binary.MaxVarintLen64)]))

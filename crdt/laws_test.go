@@ -2,6 +2,7 @@ package crdt_test
 
 import (
 	"bytes"
+	"encoding/json"
 	"math/rand/v2"
 	"strconv"
 	"testing"
@@ -37,6 +38,15 @@ func encoded[T any, P state[T]](s P) []byte {
 	return data
 }
 
+// throughJSON encodes s by value, as a field, where encoding/json calls no pointer method.
+func throughJSON[T any](s *T) *T {
+	var decoded struct{ State T }
+	data, err := json.Marshal(struct{ State T }{*s})
+	check(err)
+	check(json.Unmarshal(data, &decoded))
+	return &decoded.State
+}
+
 // turn is one random update by actor, from a client that last read some earlier state of any replica.
 type turn[P any] struct {
 	*rand.Rand
@@ -44,9 +54,9 @@ type turn[P any] struct {
 	copy, read P
 }
 
-func (t turn[P]) word() string { return []string{"", "a", "b", "a\x01"}[t.IntN(4)] }
+func (t turn[P]) word() string { return []string{"", "a", "b\xff", "a\x01"}[t.IntN(4)] }
 
-// checkLaws tries the merge laws on states that replicas really reach.
+// checkLaws tries the merge laws and the encodings on states that replicas really reach.
 func checkLaws[T any, P state[T]](t *testing.T, update func(turn[P]) error) {
 	for seed := range uint64(60) {
 		random := rand.New(rand.NewPCG(seed, 0))
@@ -68,6 +78,7 @@ func checkLaws[T any, P state[T]](t *testing.T, update func(turn[P]) error) {
 			a, b, c := P(new(T)), pick(), pick()
 			check(a.UnmarshalBinary(encoded(replicas[i])))
 			same("the same when decoded", a, replicas[i])
+			same("the same after JSON", throughJSON(replicas[i]), replicas[i])
 			same("growing with each update", merged(before, a), a)
 			same("commutative", merged(a, b), merged(b, a))
 			same("associative", merged(merged(a, b), c), merged(a, merged(b, c)))

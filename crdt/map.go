@@ -128,7 +128,7 @@ func (m *Map) Context() vector.Vector { return m.store.seen }
 func (m *Map) Merge(other *Map) { m.store.merge(&other.store) }
 
 // MarshalBinary encodes the map. It never fails.
-func (m *Map) MarshalBinary() ([]byte, error) { return m.store.encode(KindMap), nil }
+func (m Map) MarshalBinary() ([]byte, error) { return m.store.encode(KindMap), nil }
 
 // UnmarshalBinary reads what MarshalBinary writes, and nothing else.
 func (m *Map) UnmarshalBinary(data []byte) error {

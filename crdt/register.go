@@ -42,7 +42,7 @@ func (r *LWWRegister) Timestamp() hlc.Timestamp {
 func (r *LWWRegister) Merge(other *LWWRegister) { r.stamped = max(r.stamped, other.stamped) }
 
 // MarshalBinary encodes the register. It never fails.
-func (r *LWWRegister) MarshalBinary() ([]byte, error) {
+func (r LWWRegister) MarshalBinary() ([]byte, error) {
 	return wire.AppendString(header(KindLWWRegister), r.stamped), nil
 }
 
@@ -91,7 +91,7 @@ func (r *MVRegister) Context() vector.Vector { return r.store.seen }
 func (r *MVRegister) Merge(other *MVRegister) { r.store.merge(&other.store) }
 
 // MarshalBinary encodes the register. It never fails.
-func (r *MVRegister) MarshalBinary() ([]byte, error) { return r.store.encode(KindMVRegister), nil }
+func (r MVRegister) MarshalBinary() ([]byte, error) { return r.store.encode(KindMVRegister), nil }
 
 // UnmarshalBinary reads what MarshalBinary writes, and nothing else.
 func (r *MVRegister) UnmarshalBinary(data []byte) error {

@@ -55,7 +55,7 @@ func (s *Set) Context() vector.Vector { return s.store.seen }
 func (s *Set) Merge(other *Set) { s.store.merge(&other.store) }
 
 // MarshalBinary encodes the set. It never fails.
-func (s *Set) MarshalBinary() ([]byte, error) { return s.store.encode(KindSet), nil }
+func (s Set) MarshalBinary() ([]byte, error) { return s.store.encode(KindSet), nil }
 
 // UnmarshalBinary reads what MarshalBinary writes, and nothing else.
 func (s *Set) UnmarshalBinary(data []byte) error {

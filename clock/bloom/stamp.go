@@ -22,7 +22,7 @@ const (
 	format    = 1
 	maxCells  = 1 << 16
 	maxHashes = 64
-	// maxCount is the highest decoded cell, which leaves room to count on.
+	// maxCount bounds a decoded cell, so that further ticks cannot overflow it.
 	maxCount = 1 << 62
 )
 
@@ -38,7 +38,8 @@ type Stamp struct {
 // New returns a stamp that has seen nothing. Each event will raise hashes of its cells.
 func New(cells, hashes int) (Stamp, error) {
 	if cells < 1 || cells > maxCells || hashes < 1 || hashes > maxHashes {
-		return Stamp{}, fmt.Errorf("bloom: want 1 to %d cells and 1 to %d hashes, not %d and %d", maxCells, maxHashes, cells, hashes)
+		return Stamp{}, fmt.Errorf("bloom: want 1 to %d cells and 1 to %d hashes, not %d and %d",
+			maxCells, maxHashes, cells, hashes)
 	}
 	return Stamp{hashes, make([]uint64, cells)}, nil
 }
@@ -69,7 +70,8 @@ func (s Stamp) sameShape(t Stamp) bool { return s.hashes == t.hashes && len(s.ce
 // Merge returns a stamp that has seen the events of both. The only error is [ErrShape].
 func (s Stamp) Merge(t Stamp) (Stamp, error) {
 	if !s.sameShape(t) {
-		return s, fmt.Errorf("%w: %d cells and %d hashes against %d and %d", ErrShape, len(s.cells), s.hashes, len(t.cells), t.hashes)
+		return s, fmt.Errorf("%w: %d cells and %d hashes against %d and %d",
+			ErrShape, len(s.cells), s.hashes, len(t.cells), t.hashes)
 	}
 	cells := slices.Clone(s.cells)
 	for i, n := range t.cells {

@@ -35,11 +35,16 @@ func (m Message[T]) dot() vector.Dot {
 // for each sender and at most its limit of messages. It is not safe for concurrent use, since the
 // order of its results would be lost between goroutines.
 type Buffer[T any] struct {
-	node      string
-	limit     int
+	node  string
+	limit int
+	// delivered counts the messages delivered from each node. Every cause of a delivered message
+	// has been delivered, so the messages of a node are delivered without gaps.
 	delivered map[string]uint64
-	held      map[vector.Dot]bool
-	waiters   map[vector.Dot][]Message[T] // each held message, under one cause that it lacks
+	// held is the set of messages that have arrived and are waiting.
+	held map[vector.Dot]bool
+	// waiters lists each held message exactly once, under one of its undelivered causes. Delivering
+	// that cause either releases the message or moves it under another.
+	waiters map[vector.Dot][]Message[T]
 }
 
 // New returns node's buffer, which holds up to limit messages. It starts from delivered: the empty
@@ -68,17 +73,18 @@ func (b *Buffer[T]) Receive(m Message[T]) ([]Message[T], error) {
 	case dot.Counter == 0:
 		return nil, fmt.Errorf("%w: it does not count its sender %q", ErrStamp, m.Sender)
 	case m.Stamp.Get(b.node) > b.delivered[b.node]:
-		return nil, fmt.Errorf("%w: it follows message %d of %q, which has sent %d", ErrStamp, m.Stamp.Get(b.node), b.node, b.delivered[b.node])
+		return nil, fmt.Errorf("%w: it follows message %d of %q, which has sent %d",
+			ErrStamp, m.Stamp.Get(b.node), b.node, b.delivered[b.node])
 	case dot.Counter <= b.delivered[dot.Node] || b.held[dot]:
 		return nil, nil
 	}
-	if _, waits := b.lacks(m); waits && len(b.held) >= b.limit {
+	if _, waits := b.undeliveredCause(m); waits && len(b.held) >= b.limit {
 		return nil, fmt.Errorf("%w: %d messages are waiting", ErrFull, len(b.held))
 	}
 	var ready []Message[T]
 	for queue := []Message[T]{m}; len(queue) > 0; queue = queue[1:] {
 		next, dot := queue[0], queue[0].dot()
-		if cause, waits := b.lacks(next); waits {
+		if cause, waits := b.undeliveredCause(next); waits {
 			b.held[dot] = true
 			b.waiters[cause] = append(b.waiters[cause], next)
 			continue
@@ -92,8 +98,8 @@ func (b *Buffer[T]) Receive(m Message[T]) ([]Message[T], error) {
 	return ready, nil
 }
 
-// lacks returns a cause of m that has not been delivered, if there is one.
-func (b *Buffer[T]) lacks(m Message[T]) (vector.Dot, bool) {
+// undeliveredCause returns a cause of m that has not been delivered, if there is one.
+func (b *Buffer[T]) undeliveredCause(m Message[T]) (vector.Dot, bool) {
 	for node, counter := range m.Stamp.All() {
 		if node == m.Sender {
 			counter--
@@ -111,8 +117,8 @@ func (b *Buffer[T]) Len() int { return len(b.held) }
 // Delivered counts the messages delivered from each node.
 func (b *Buffer[T]) Delivered() vector.Vector { return vector.Of(b.delivered) }
 
-// Missing returns messages to ask for again: each has not arrived, and one that has is waiting for it.
-// More may come to light once these arrive.
+// Missing returns the messages to ask for again: those that have not arrived and that a held message
+// is waiting for. The list may be incomplete, since a held message waits for one cause at a time.
 func (b *Buffer[T]) Missing() []vector.Dot {
 	var missing []vector.Dot
 	for cause := range b.waiters {

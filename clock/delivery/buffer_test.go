@@ -32,7 +32,8 @@ func Example() {
 func TestImpossibleStampsAreRefused(t *testing.T) {
 	b := delivery.New[int]("a", 1, vector.Of(map[string]uint64{"a": 1}))
 	for _, counters := range []map[string]uint64{{"c": 1}, {"a": 2, "b": 1}} {
-		if _, err := b.Receive(delivery.Message[int]{Sender: "b", Stamp: vector.Of(counters)}); !errors.Is(err, delivery.ErrStamp) {
+		_, err := b.Receive(delivery.Message[int]{Sender: "b", Stamp: vector.Of(counters)})
+		if !errors.Is(err, delivery.ErrStamp) {
 			t.Errorf("%v: %v", counters, err)
 		}
 	}

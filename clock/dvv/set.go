@@ -103,7 +103,9 @@ func (s Set) Put(actor string, context vector.Vector, value []byte) (Set, error)
 }
 
 func (s Set) find(actor string) (int, bool) {
-	return slices.BinarySearchFunc(s.entries, actor, func(e entry, actor string) int { return strings.Compare(e.actor, actor) })
+	return slices.BinarySearchFunc(s.entries, actor, func(e entry, actor string) int {
+		return strings.Compare(e.actor, actor)
+	})
 }
 
 // Discard returns s without the values that context has seen, even those that have yet to arrive.
@@ -139,6 +141,7 @@ func syncEntries(newer, older entry) entry {
 	if newer.counter < older.counter {
 		newer, older = older, newer
 	}
+	// A dot is live only if neither side has replaced it. The newer side holds every such value.
 	newer.values = newer.values[:newer.counter-max(newer.floor(), older.floor())]
 	return newer
 }

@@ -8,8 +8,8 @@ type history struct {
 	halves *[2]history
 }
 
-// deepen is the cost of splitting a flat history, which outweighs any number of steps down a tree.
-const deepen = 1 << 32
+// splitCost is what grow charges for splitting a flat history. It outweighs any number of steps down a tree.
+const splitCost = 1 << 32
 
 func newHistory(base uint64, left, right history) history {
 	shared := min(left.base, right.base)
@@ -90,7 +90,7 @@ func (h history) grow(i *id) (history, uint64) {
 	}
 	cost := uint64(1)
 	if h.halves == nil {
-		cost += deepen
+		cost += splitCost
 	}
 	left, right := h.split()
 	var grownLeft, grownRight history

@@ -41,7 +41,7 @@ func Parse(text string) (Stamp, error) {
 	owned := p.id(0)
 	p.skip(";")
 	s := Stamp{owned, p.history(0)}
-	// The parser takes anything; printing the result back is the check.
+	// The parser reports no errors. The text is valid exactly if printing the result gives it back.
 	if s.String() != text {
 		return Stamp{}, fmt.Errorf("itc: %.40q is not a stamp in normal form: want (ID;EVENTS)", text)
 	}

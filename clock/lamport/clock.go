@@ -16,7 +16,7 @@ import (
 // ErrTooFarAhead reports a remote counter beyond the clock's max lead, or so high that it could wrap.
 var ErrTooFarAhead = errors.New("lamport: stamp is too far ahead")
 
-// maxCounter is the highest counter accepted. Above it are centuries of ticks.
+// maxCounter is the highest counter accepted. A clock at this value would need centuries to wrap.
 const maxCounter = 1 << 63
 
 // Clock issues stamps for one node. It is safe for concurrent use.
@@ -27,8 +27,11 @@ type Clock struct {
 
 	store  clock.BoundStore // nil if nothing is persisted
 	window uint64
-	mu     sync.Mutex    // held while storing
-	bound  atomic.Uint64 // durable, and at least every counter issued
+	// mu serialises writes to the store. Tick takes it only when the counter has passed the bound.
+	mu sync.Mutex
+	// bound is at least every counter that Tick has returned. It is raised only after the store has
+	// the new value, so a restart from the stored bound repeats no counter.
+	bound atomic.Uint64
 }
 
 // New returns a clock that starts at 0 and keeps nothing across restarts.
@@ -72,16 +75,22 @@ func (c *Clock) SetMaxLead(lead uint64) { c.maxLead.Store(lead) }
 
 // Update makes every later stamp higher than remote; call Now next to stamp the receive.
 // A counter above 2^63, or beyond the max lead, is refused with [ErrTooFarAhead].
-func (c *Clock) Update(remote Stamp) error {
-	if remote.Counter > maxCounter {
-		return fmt.Errorf("%w: counter %d", ErrTooFarAhead, remote.Counter)
+func (c *Clock) Update(remote Stamp) error { return c.advance(remote.Counter, c.maxLead.Load()) }
+
+// advance raises the counter, by at most maxLead unless that is 0.
+func (c *Clock) advance(counter, maxLead uint64) error {
+	if counter > maxCounter {
+		return fmt.Errorf("%w: counter %d", ErrTooFarAhead, counter)
 	}
 	for {
 		local := c.counter.Load()
-		if lead := c.maxLead.Load(); lead > 0 && remote.Counter > local && remote.Counter-local > lead {
-			return fmt.Errorf("%w: %d ahead of this clock, and the max lead is %d", ErrTooFarAhead, remote.Counter-local, lead)
+		if counter <= local {
+			return nil
 		}
-		if remote.Counter <= local || c.counter.CompareAndSwap(local, remote.Counter) {
+		if lead := counter - local; maxLead > 0 && lead > maxLead {
+			return fmt.Errorf("%w: %d ahead of this clock, and the max lead is %d", ErrTooFarAhead, lead, maxLead)
+		}
+		if c.counter.CompareAndSwap(local, counter) {
 			return nil
 		}
 	}

@@ -6,7 +6,8 @@ import (
 )
 
 // ErrUnsynchronized reports that no time daemon vouches for the host's clock.
-var ErrUnsynchronized = errors.New("truetime: the kernel's clock is not synchronised, so its error has no bound; run chrony or ntpd, or give a fixed epsilon")
+var ErrUnsynchronized = errors.New("truetime: the kernel's clock is not synchronised, so its error has no bound; " +
+	"run chrony or ntpd, or give a fixed epsilon")
 
 // kernelCeiling is the error at which Linux gives up and calls its clock unsynchronised.
 const kernelCeiling = 16 * time.Second

@@ -6,14 +6,19 @@ package truetime
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/ordo-kv/ordo/clock"
 	"github.com/ordo-kv/ordo/internal/leaf/wait"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 // recheck is how soon a waiter notices that the source has stepped or that epsilon has shrunk.
 const recheck = 10 * time.Millisecond
+
+// format is the first byte of an interval's binary form.
+const format = 1
 
 // Interval holds the true time, ends included.
 type Interval struct {
@@ -22,6 +27,34 @@ type Interval struct {
 
 // Before reports whether i certainly came before j. If neither is before the other, the order is unknown.
 func (i Interval) Before(j Interval) bool { return i.Latest.Before(j.Earliest) }
+
+// MarshalBinary returns a format byte and both ends, each as Unix seconds and nanoseconds.
+// It never fails.
+func (i Interval) MarshalBinary() ([]byte, error) {
+	w := wire.Writer{format}
+	for _, end := range []time.Time{i.Earliest, i.Latest} {
+		w.Int(end.Unix())
+		w.Uint(uint64(end.Nanosecond()))
+	}
+	return w, nil
+}
+
+// UnmarshalBinary reads what MarshalBinary writes, and nothing else. The times are in UTC.
+func (i *Interval) UnmarshalBinary(data []byte) error {
+	r := wire.NewReader(data)
+	r.Format(format)
+	end := func() time.Time {
+		seconds, nanoseconds := r.Int(), r.Uint()
+		r.Require(nanoseconds < uint64(time.Second), "the nanoseconds are out of range")
+		return time.Unix(seconds, int64(nanoseconds)).UTC()
+	}
+	decoded := Interval{Earliest: end(), Latest: end()}
+	if err := r.Finish(); err != nil {
+		return fmt.Errorf("truetime: %w", err)
+	}
+	*i = decoded
+	return nil
+}
 
 // Clock reads intervals. It is safe for concurrent use if its epsilon function is.
 type Clock struct {

@@ -12,8 +12,8 @@ var ErrTooFarAhead = errors.New("vector: stamp is too far ahead")
 
 // Clock is the vector clock of one node. It is safe for concurrent use.
 type Clock struct {
+	mu   sync.Mutex // guards both fields
 	node string
-	mu   sync.Mutex
 	last Vector
 }
 

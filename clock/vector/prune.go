@@ -5,7 +5,10 @@ import (
 	"encoding/binary"
 	"fmt"
 	"maps"
+	"net/url"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/ordo-kv/ordo/internal/leaf/wire"
@@ -87,5 +90,35 @@ func (t *Timed) UnmarshalBinary(data []byte) error {
 		return fmt.Errorf("vector: timed: %w", err)
 	}
 	*t = decoded
+	return nil
+}
+
+// MarshalText returns the entries as "a:1@NANOSECONDS,b:2@NANOSECONDS", with nodes escaped as in a
+// URL's query. It is also the form in JSON, and it never fails.
+func (t Timed) MarshalText() ([]byte, error) {
+	var entries []string
+	for node, counter := range t.vector.All() {
+		entries = append(entries, fmt.Sprintf("%s:%d@%d", url.QueryEscape(node), counter, t.touched[node]))
+	}
+	return []byte(strings.Join(entries, ",")), nil
+}
+
+// UnmarshalText reads what MarshalText writes, with the nodes in any order.
+func (t *Timed) UnmarshalText(text []byte) error {
+	counters, touched := map[string]uint64{}, map[string]int64{}
+	for part := range strings.FieldsFuncSeq(string(text), func(r rune) bool { return r == ',' }) {
+		entryText, timeText, _ := strings.Cut(part, "@")
+		v, entryErr := Parse(entryText)
+		at, timeErr := strconv.ParseInt(timeText, 10, 64)
+		if entryErr != nil || timeErr != nil || v.Len() != 1 {
+			return fmt.Errorf("vector: %.40q is not a timed entry: want NODE:COUNTER@NANOSECONDS", part)
+		}
+		e := v.entries[0]
+		if counters[e.node] > 0 {
+			return fmt.Errorf("vector: node %.40q appears twice", e.node)
+		}
+		counters[e.node], touched[e.node] = e.counter, at
+	}
+	*t = Timed{Of(counters), touched}
 	return nil
 }

@@ -58,7 +58,9 @@ func (v Vector) All() iter.Seq2[string, uint64] {
 }
 
 func (v Vector) find(node string) (int, bool) {
-	return slices.BinarySearchFunc(v.entries, node, func(e entry, node string) int { return strings.Compare(e.node, node) })
+	return slices.BinarySearchFunc(v.entries, node, func(e entry, node string) int {
+		return strings.Compare(e.node, node)
+	})
 }
 
 // Get returns node's counter.

@@ -2,11 +2,6 @@ package chart
 
 import (
 	"math"
-
-	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/font"
-	"gonum.org/v1/plot/text"
-	"gonum.org/v1/plot/vg"
 )
 
 // Axis describes one scale of a chart.
@@ -42,20 +37,38 @@ func (a Axis) clamp(value float64) float64 {
 
 // scale is an axis that has been fitted to its data.
 type scale struct {
+	Axis
+	// The values low and high are drawn at the pixels from and to.
 	low, high float64
-	ticks     []plot.Tick
+	from, to  float64
+	ticks     []tick
+}
+
+type tick struct {
+	value float64
+	label string
+}
+
+// place returns the pixel of a value, or of the nearest value on the scale.
+func (s scale) place(value float64) float64 {
+	value = min(max(s.clamp(value), s.low), s.high)
+	share := (value - s.low) / (s.high - s.low)
+	if s.Log {
+		share = math.Log(value/s.low) / math.Log(s.high/s.low)
+	}
+	return s.from + share*(s.to-s.from)
 }
 
 // fit covers the values from low to high with about count ticks.
 func (a Axis) fit(low, high float64, count int) scale {
 	high = max(high, a.clamp(a.AtLeast))
 	low = min(low, high)
-	var s scale
+	s := scale{Axis: a}
 	switch {
 	case len(a.Steps) > 0:
 		s.low, s.high = -0.25, float64(len(a.Steps))-0.75
 		for i := 0; i < len(a.Steps); i += 1 + (len(a.Steps)-1)/(count+2) {
-			s.ticks = append(s.ticks, plot.Tick{Value: float64(i), Label: a.Steps[i]})
+			s.ticks = append(s.ticks, tick{float64(i), a.Steps[i]})
 		}
 	case a.Log:
 		first := math.Floor(math.Log10(low))
@@ -84,7 +97,7 @@ func (a Axis) fit(low, high float64, count int) scale {
 	return s
 }
 
-func (a Axis) tick(value float64) plot.Tick { return plot.Tick{Value: value, Label: a.Format(value)} }
+func (a Axis) tick(value float64) tick { return tick{value, a.Format(value)} }
 
 // RoundStep returns the least of 1, 2 or 5 times a power of ten that is no less than rough.
 func RoundStep(rough float64) float64 {
@@ -95,19 +108,4 @@ func RoundStep(rough float64) float64 {
 		}
 	}
 	return 10 * power
-}
-
-// labelStyle has the metrics of the font that the style sheet gives to charts.
-func labelStyle(of ink) text.Style {
-	return text.Style{Color: of, Font: font.Font{Typeface: "Liberation", Variant: "Sans", Size: 12}, Handler: plot.DefaultTextHandler}
-}
-
-func (a Axis) apply(s scale, to *plot.Axis) {
-	to.Min, to.Max, to.Tick.Marker = s.low, s.high, plot.ConstantTicks(s.ticks)
-	if a.Log {
-		to.Scale = plot.LogScale{}
-	}
-	style := labelStyle("faint")
-	style.XAlign, style.YAlign = to.Tick.Label.XAlign, to.Tick.Label.YAlign
-	to.Tick.Label, to.Tick.Length, to.Tick.Width, to.Width, to.Padding = style, 0, 0, 0, vg.Length(6)
 }

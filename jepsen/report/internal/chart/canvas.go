@@ -3,77 +3,52 @@ package chart
 import (
 	"fmt"
 	"html"
-	"image"
-	"image/color"
+	"html/template"
 	"math"
 	"strconv"
 	"strings"
-
-	"gonum.org/v1/plot/font"
-	"gonum.org/v1/plot/vg"
 )
 
-// ink is a colour that the page's style sheet decides, so that a chart follows the light or dark
-// theme. It is a list of class names.
-type ink string
-
-func (ink) RGBA() (r, g, b, a uint32) { return color.Black.RGBA() }
-
-// canvas is a vg.Canvas that writes SVG for a page. Unlike vgsvg it styles by class, and it joins a
-// run of shapes in one style into one path, which keeps thousands of points small and quick to show.
+// canvas writes SVG, in pixels from the top left corner. It styles by class, so that a chart follows
+// the page's light or dark theme. It joins a run of shapes in one style into one path element, which
+// keeps thousands of points small and quick to show.
 type canvas struct {
-	out    strings.Builder
-	height vg.Length
-	ink    ink
-	width  vg.Length
-	// open is the start of the path element that is being extended.
+	out strings.Builder
+	// open is the start tag of the path element that is being extended, if there is one.
 	open string
 }
 
-func (c *canvas) SetLineWidth(w vg.Length) { c.width = w }
-func (c *canvas) SetColor(to color.Color)  { c.ink, _ = to.(ink) }
-
-// Dashes come with the ink, and no chart has a transform or an image.
-func (*canvas) SetLineDash([]vg.Length, vg.Length)  {}
-func (*canvas) Rotate(float64)                      {}
-func (*canvas) Translate(vg.Point)                  {}
-func (*canvas) Scale(_, _ float64)                  {}
-func (*canvas) Push()                               {}
-func (*canvas) Pop()                                {}
-func (*canvas) DrawImage(vg.Rectangle, image.Image) {}
-
-func (c *canvas) Stroke(p vg.Path) {
-	if c.width > 0 {
-		c.extend(`<path class="stroke `+string(c.ink)+`" stroke-width="`+short(c.width)+`" d="`, p)
-	}
+func (c *canvas) stroke(class string, width float64, points ...Point) {
+	c.extend(`<path class="stroke `+class+`" stroke-width="`+short(width)+`" d="`, points)
 }
 
-func (c *canvas) Fill(p vg.Path) { c.extend(`<path class="fill `+string(c.ink)+`" d="`, p) }
+func (c *canvas) fill(class string, points ...Point) {
+	c.extend(`<path class="fill `+class+`" d="`, points)
+	c.out.WriteString("z")
+}
 
-func (c *canvas) FillString(_ font.Face, at vg.Point, text string) {
+// label writes text whose start, middle or end, as anchor says, is at a point of its baseline.
+func (c *canvas) label(at Point, anchor, text string) {
 	c.closePath()
-	fmt.Fprintf(&c.out, `<text class="%s" x="%s" y="%s">%s</text>`, c.ink, short(at.X), short(c.height-at.Y), html.EscapeString(text))
+	fmt.Fprintf(&c.out, `<text class="faint" text-anchor="%s" x="%s" y="%s">%s</text>`,
+		anchor, short(at.X), short(at.Y), html.EscapeString(text))
 }
 
-func (c *canvas) extend(element string, p vg.Path) {
+func (c *canvas) extend(element string, points []Point) {
 	if c.open != element {
 		c.closePath()
 		c.open = element
 		c.out.WriteString(element)
 	}
-	var last vg.Point
-	for _, step := range p {
+	for i, p := range points {
 		switch {
-		case step.Type == vg.CloseComp:
-			c.out.WriteString("z")
-		case step.Type == vg.MoveComp:
-			c.out.WriteString("M" + short(step.Pos.X) + " " + short(c.height-step.Pos.Y))
-		case step.Pos == last:
+		case i == 0:
+			c.out.WriteString("M" + short(p.X) + " " + short(p.Y))
+		case p == points[i-1]:
 			c.out.WriteString("h0")
 		default:
-			c.out.WriteString("L" + short(step.Pos.X) + " " + short(c.height-step.Pos.Y))
+			c.out.WriteString("L" + short(p.X) + " " + short(p.Y))
 		}
-		last = step.Pos
 	}
 }
 
@@ -84,11 +59,16 @@ func (c *canvas) closePath() {
 	}
 }
 
-func (c *canvas) String() string {
+func (c *canvas) svg(width, height int) template.HTML {
 	c.closePath()
-	return c.out.String()
+	const element = `<svg class="plot" viewBox="0 0 %[1]d %[2]d" width="%[1]d" height="%[2]d" aria-hidden="true">%s</svg>`
+	return template.HTML(fmt.Sprintf(element, width, height, c.out.String()))
 }
 
-func short(length vg.Length) string {
-	return strconv.FormatFloat(math.Round(float64(length)*10)/10, 'f', -1, 64)
+func short(pixels float64) string {
+	return strconv.FormatFloat(math.Round(pixels*10)/10, 'f', -1, 64)
 }
+
+// textWidth estimates a label's width in the style sheet's 12-pixel font. A digit there is 6.7 pixels
+// wide, and most letters are narrower.
+func textWidth(text string) float64 { return 6.7 * float64(len([]rune(text))) }

@@ -1,15 +1,9 @@
-// Package chart draws line and scatter charts with gonum/plot, as SVG to be set in a page.
+// Package chart draws line and scatter charts as SVG to be set in a page.
 package chart
 
 import (
-	"fmt"
 	"html/template"
 	"math"
-
-	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/vg"
-	"gonum.org/v1/plot/vg/draw"
 )
 
 // Point is one datum.
@@ -36,95 +30,87 @@ type Chart struct {
 
 // Margins around the data, the same for every chart so that those above one another line up.
 const (
-	leftMargin  = 62
-	rightMargin = 22
-	topMargin   = 20
-	markRadius  = 3
+	leftMargin   = 62
+	rightMargin  = 22
+	topMargin    = 20
+	bottomMargin = 22
+	// labelGap is the space between the data and an axis's labels.
+	labelGap = 7
 )
+
+// frame maps data to the pixels of one drawing.
+type frame struct{ x, y scale }
+
+func (f frame) place(p Point) Point { return Point{f.x.place(p.X), f.y.place(p.Y)} }
 
 // SVG draws the chart at a size in pixels.
 func (c *Chart) SVG(width, height int) template.HTML {
-	out := &canvas{height: vg.Length(height)}
-	p := c.frame(width, height)
-	area := draw.Crop(draw.NewCanvas(out, vg.Length(width), vg.Length(height)), 0, 0, 2, -topMargin)
-	data := p.DataCanvas(area)
-	area = draw.Crop(area, max(0, leftMargin-data.Min.X), min(0, vg.Length(width)-rightMargin-data.Max.X), 0, 0)
-	data = p.DataCanvas(area)
-
-	grid := &plotter.Grid{Horizontal: draw.LineStyle{Color: ink("grid"), Width: 1}}
-	p.Add(grid, backdrop{c})
-	p.Draw(area)
-	// The series are drawn apart from the frame, or gonum would move the axes to make room for marks.
-	for _, s := range c.Series {
-		c.drawSeries(s, p, data)
+	var out canvas
+	f := c.fit(width, height)
+	for _, t := range f.y.ticks {
+		y := f.y.place(t.value)
+		out.stroke("grid", 1, Point{f.x.from, y}, Point{f.x.to, y})
 	}
-	return wrap(width, height, out)
+	for _, t := range f.y.ticks {
+		out.label(Point{f.x.from - labelGap, f.y.place(t.value) + 4}, "end", t.label)
+	}
+	for _, t := range f.x.ticks {
+		out.label(Point{f.x.place(t.value), f.y.from + labelGap + 10}, "middle", t.label)
+	}
+	c.drawBackdrop(&out, f)
+	for _, s := range c.Series {
+		s.draw(&out, f)
+	}
+	return out.svg(width, height)
 }
 
-func (c *Chart) frame(width, height int) *plot.Plot {
+func (c *Chart) fit(width, height int) frame {
 	low, high := Point{math.Inf(1), math.Inf(1)}, Point{math.Inf(-1), math.Inf(-1)}
 	for _, s := range c.Series {
-		for _, point := range s.Points {
-			point = c.clamp(point)
-			low, high = Point{min(low.X, point.X), min(low.Y, point.Y)}, Point{max(high.X, point.X), max(high.Y, point.Y)}
+		for _, p := range s.Points {
+			p = Point{c.X.clamp(p.X), c.Y.clamp(p.Y)}
+			low, high = Point{min(low.X, p.X), min(low.Y, p.Y)}, Point{max(high.X, p.X), max(high.Y, p.Y)}
 		}
 	}
-	p := plot.New()
-	p.BackgroundColor = nil
-	c.X.apply(c.X.fit(low.X, high.X, max(4, width/80)), &p.X)
-	c.Y.apply(c.Y.fit(low.Y, high.Y, max(3, height/55)), &p.Y)
-	return p
+	f := frame{c.X.fit(low.X, high.X, max(4, width/80)), c.Y.fit(low.Y, high.Y, max(3, height/55))}
+	f.x.from, f.x.to = leftMargin, float64(width-rightMargin)
+	f.y.from, f.y.to = float64(height-bottomMargin), topMargin
+	for _, t := range f.y.ticks {
+		f.x.from = max(f.x.from, min(textWidth(t.label)+labelGap, float64(width)/3))
+	}
+	return f
 }
 
-func (c *Chart) clamp(p Point) Point { return Point{c.X.clamp(p.X), c.Y.clamp(p.Y)} }
-
-func (c *Chart) drawSeries(s Series, p *plot.Plot, data draw.Canvas) {
-	toX, toY := p.Transforms(&data)
-	place := func(point Point) vg.Point { return vg.Point{X: toX(point.X), Y: toY(point.Y)} }
-	points := make([]Point, len(s.Points))
-	for i, point := range s.Points {
-		points[i] = c.clamp(point)
+func (s Series) draw(out *canvas, f frame) {
+	pixels := make([]Point, len(s.Points))
+	for i, p := range s.Points {
+		pixels[i] = f.place(p)
 	}
-	if s.Line && len(points) > 1 {
-		line := plotter.Line{XYs: thinLine(points, place), LineStyle: s.lineStyle()}
-		line.Plot(data, p)
+	if s.Line && len(pixels) > 1 {
+		s.drawLine(out, thinLine(pixels)...)
+	}
+	square := 2.0 * markRadius
+	if s.Shape == Dot {
+		square = 2
 	}
 	if s.Shape != 0 {
-		square := vg.Length(2 * markRadius)
-		if s.Shape == Dot {
-			square = 2
+		for _, at := range thinScatter(pixels, square) {
+			s.Shape.draw(out, s.Ink, at)
 		}
-		scatter := plotter.Scatter{XYs: thinScatter(points, place, square), GlyphStyle: s.glyphStyle()}
-		scatter.Plot(data, p)
 	}
 }
 
-func (s Series) lineStyle() draw.LineStyle {
-	return draw.LineStyle{Color: ink("line " + s.Ink), Width: 2}
-}
-
-func (s Series) glyphStyle() draw.GlyphStyle {
-	return draw.GlyphStyle{Color: ink(s.Ink), Radius: markRadius, Shape: s.Shape}
-}
+func (s Series) drawLine(out *canvas, pixels ...Point) { out.stroke("line "+s.Ink, 2, pixels...) }
 
 // Swatch draws a sample of the series, for a legend.
 func (s Series) Swatch() template.HTML {
-	const height = 12
+	const height, lineWidth = 12, 28
+	var out canvas
 	width := height
 	if s.Line {
-		width = 28
+		width = lineWidth
+		s.drawLine(&out, Point{1, height / 2}, Point{lineWidth - 1, height / 2})
 	}
-	out := &canvas{height: height}
-	c := draw.NewCanvas(out, vg.Length(width), height)
-	if s.Line {
-		c.StrokeLine2(s.lineStyle(), 1, height/2, c.Max.X-1, height/2)
-	}
-	if s.Shape != 0 {
-		c.DrawGlyph(s.glyphStyle(), c.Center())
-	}
-	return wrap(width, height, out)
-}
-
-func wrap(width, height int, drawing *canvas) template.HTML {
-	return template.HTML(fmt.Sprintf(`<svg class="plot" viewBox="0 0 %[1]d %[2]d" width="%[1]d" height="%[2]d" aria-hidden="true">%[3]s</svg>`, width, height, drawing))
+	s.Shape.draw(&out, s.Ink, Point{float64(width) / 2, height / 2})
+	return out.svg(width, height)
 }

@@ -7,9 +7,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-
-	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/vg"
 )
 
 func TestThinningKeepsAnOutlier(t *testing.T) {
@@ -19,9 +16,8 @@ func TestThinningKeepsAnOutlier(t *testing.T) {
 		points[i] = Point{float64(i) / 1000, 10 + 10*random.Float64()}
 	}
 	points[31_415].Y, points[27_182].Y = 200, 0
-	place := func(p Point) vg.Point { return vg.Point{X: vg.Length(p.X), Y: vg.Length(p.Y)} }
-	for kind, kept := range map[string]plotter.XYs{"scatter": thinScatter(points, place, 2), "line": thinLine(points, place)} {
-		if len(kept) > 400 || !slices.Contains(kept, plotter.XY(points[31_415])) || !slices.Contains(kept, plotter.XY(points[27_182])) {
+	for kind, kept := range map[string][]Point{"scatter": thinScatter(points, 2), "line": thinLine(points)} {
+		if len(kept) > 400 || !slices.Contains(kept, points[31_415]) || !slices.Contains(kept, points[27_182]) {
 			t.Errorf("%s: %d points are left, or an outlier is not", kind, len(kept))
 		}
 	}
@@ -38,6 +34,18 @@ func TestAnyNumbersCanBeDrawn(t *testing.T) {
 					t.Fatalf("%v and %v give %s", a, b, svg)
 				}
 			}
+		}
+	}
+}
+
+func TestValuesLandWhereTheirTicksAre(t *testing.T) {
+	axis := Axis{Format: func(x float64) string { return fmt.Sprint(x) }}
+	c := Chart{X: axis, Y: axis, Series: []Series{{Line: true, Points: []Point{{0, 1}, {20, 10}, {40, 100}}}}}
+	c.Y.Log = true
+	svg := string(c.SVG(leftMargin+400+rightMargin, topMargin+200+bottomMargin))
+	for _, want := range []string{`d="M62 220L262 120L462 20"`, `x="262" y="237">20<`, `x="55" y="124">10<`} {
+		if !strings.Contains(svg, want) {
+			t.Errorf("%s is not in %s", want, svg)
 		}
 	}
 }

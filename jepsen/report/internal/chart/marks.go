@@ -1,11 +1,5 @@
 package chart
 
-import (
-	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/vg"
-	"gonum.org/v1/plot/vg/draw"
-)
-
 // Shape is the mark at each point of a series.
 type Shape int
 
@@ -21,8 +15,8 @@ const (
 	Plus
 )
 
-// outlines has the strokes of each shape, for a radius of 1.
-var outlines = map[Shape][][]vg.Point{
+// outlines has the strokes of each shape, for a radius of 1 and with Y upwards.
+var outlines = map[Shape][][]Point{
 	Dot:      {{{}, {}}},
 	Disc:     {{{}, {}}},
 	Square:   {{{X: -1, Y: -1}, {X: 1, Y: -1}, {X: 1, Y: 1}, {X: -1, Y: 1}, {X: -1, Y: -1}}},
@@ -33,24 +27,22 @@ var outlines = map[Shape][][]vg.Point{
 	Plus:     {{{X: -1.4}, {X: 1.4}}, {{Y: -1.4}, {Y: 1.4}}},
 }
 
-// DrawGlyph implements draw.GlyphDrawer.
-func (s Shape) DrawGlyph(c *draw.Canvas, style draw.GlyphStyle, at vg.Point) {
+const markRadius = 3
+
+func (s Shape) draw(out *canvas, class string, at Point) {
+	width := 1.5
 	switch s { // A round mark is a stroke of no length with round ends.
 	case Dot:
-		c.SetLineWidth(3.5)
+		width = 3.5
 	case Disc:
-		c.SetLineWidth(7)
-	default:
-		c.SetLineWidth(1.5)
+		width = 7
 	}
-	c.SetColor(style.Color)
 	for _, outline := range outlines[s] {
-		var path vg.Path
-		path.Move(at.Add(outline[0].Scale(style.Radius)))
-		for _, corner := range outline[1:] {
-			path.Line(at.Add(corner.Scale(style.Radius)))
+		corners := make([]Point, len(outline))
+		for i, corner := range outline {
+			corners[i] = Point{at.X + markRadius*corner.X, at.Y - markRadius*corner.Y}
 		}
-		c.Stroke(path)
+		out.stroke(class, width, corners...)
 	}
 }
 
@@ -68,36 +60,32 @@ type Rule struct {
 	Label string
 }
 
-// backdrop draws a chart's bands and rules.
-type backdrop struct{ *Chart }
-
-func (b backdrop) Plot(c draw.Canvas, p *plot.Plot) {
-	toX, _ := p.Transforms(&c)
-	x := func(value float64) vg.Length { return toX(min(max(b.X.clamp(value), p.X.Min), p.X.Max)) }
-	type stretch struct{ from, to int }
-	shaded := map[stretch]bool{}
-	style, free := labelStyle("faint"), c.Min.X
-	label := func(at vg.Length, words string) {
-		if end := at + style.Width(words); words != "" && at >= free && end <= c.Max.X {
-			c.FillText(style, vg.Point{X: at, Y: c.Max.Y + 4}, words)
-			free = end + 12
+// drawBackdrop draws the bands and rules. Those that fall on the same pixels are drawn once, and a
+// label is left out if it would overlap the one before.
+func (c *Chart) drawBackdrop(out *canvas, f frame) {
+	bottom, top, free := f.y.from, f.y.to, f.x.from
+	label := func(at float64, text string) {
+		if end := at + textWidth(text); text != "" && at >= free && end <= f.x.to {
+			out.label(Point{at, top - 6}, "start", text)
+			free = end + 6
 		}
 	}
-	for _, band := range b.Bands {
-		from := x(band.From)
-		to := max(x(band.To), from+1)
-		if pixels := (stretch{int(from), int(to)}); !shaded[pixels] {
+	shaded := map[[2]int]bool{}
+	for _, band := range c.Bands {
+		from := f.x.place(band.From)
+		to := max(f.x.place(band.To), from+1)
+		if pixels := [2]int{int(from), int(to)}; !shaded[pixels] {
 			shaded[pixels] = true
-			c.FillPolygon(ink("band"), []vg.Point{{X: from, Y: c.Min.Y}, {X: to, Y: c.Min.Y}, {X: to, Y: c.Max.Y}, {X: from, Y: c.Max.Y}})
+			out.fill("band", Point{from, bottom}, Point{to, bottom}, Point{to, top}, Point{from, top})
 		}
 		label(from, band.Label)
 	}
 	ruled := map[Rule]bool{}
-	for _, rule := range b.Rules {
-		at := x(rule.At)
+	for _, rule := range c.Rules {
+		at := f.x.place(rule.At)
 		if pixel := (Rule{At: float64(int(at)), Ink: rule.Ink}); !ruled[pixel] {
 			ruled[pixel] = true
-			c.StrokeLine2(draw.LineStyle{Color: ink(rule.Ink), Width: 1.5}, at, c.Min.Y, at, c.Max.Y)
+			out.stroke(rule.Ink, 1.5, Point{at, bottom}, Point{at, top})
 			label(at, rule.Label)
 		}
 	}

@@ -1,19 +1,13 @@
 package chart
 
-import (
-	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/vg"
-)
-
 // thinScatter keeps one point in each square of a grid on the drawing. A crowd looks the same, and
 // a point that stands alone always stays.
-func thinScatter(points []Point, place func(Point) vg.Point, square vg.Length) (kept plotter.XYs) {
+func thinScatter(points []Point, square float64) (kept []Point) {
 	taken := make(map[[2]int16]bool)
 	for _, p := range points {
-		at := place(p)
-		if cell := [2]int16{int16(at.X / square), int16(at.Y / square)}; !taken[cell] {
+		if cell := [2]int16{int16(p.X / square), int16(p.Y / square)}; !taken[cell] {
 			taken[cell] = true
-			kept = append(kept, plotter.XY(p))
+			kept = append(kept, p)
 		}
 	}
 	return kept
@@ -21,10 +15,10 @@ func thinScatter(points []Point, place func(Point) vg.Point, square vg.Length) (
 
 // thinLine keeps, of the points that follow each other in one column of pixels, the first, lowest,
 // highest and last, which draw the same line.
-func thinLine(points []Point, place func(Point) vg.Point) (kept plotter.XYs) {
+func thinLine(points []Point) (kept []Point) {
 	for first := 0; first < len(points); {
-		column, low, high, end := int(place(points[first]).X), first, first, first
-		for ; end < len(points) && int(place(points[end]).X) == column; end++ {
+		column, low, high, end := int(points[first].X), first, first, first
+		for ; end < len(points) && int(points[end].X) == column; end++ {
 			if points[end].Y < points[low].Y {
 				low = end
 			}
@@ -35,7 +29,7 @@ func thinLine(points []Point, place func(Point) vg.Point) (kept plotter.XYs) {
 		previous := -1
 		for _, i := range []int{first, min(low, high), max(low, high), end - 1} {
 			if i != previous {
-				kept, previous = append(kept, plotter.XY(points[i])), i
+				kept, previous = append(kept, points[i]), i
 			}
 		}
 		first = end

@@ -43,9 +43,13 @@ func Run(ctx context.Context, test Test) ([]results.Run, error) {
 	}
 	cells := test.cells()
 	profile := test.Target.Profile()
-	if err := faults.Fits(test.Nodes, profile.MovableClocks, profile.Replaceable); err != nil {
+	if err := faults.FitsScope(profile.scope(test.Nodes)); err != nil {
 		for _, c := range cells {
 			c.run.NotApplicable, c.run.Reason = true, err.Error()
+		}
+	} else if d, delegates := test.Target.(delegate); delegates {
+		if runs, err := test.runThrough(ctx, d, cells); runs != nil || err != nil {
+			return runs, err
 		}
 	} else if err := test.execute(ctx, faults, cells); err != nil {
 		return nil, err
@@ -68,6 +72,7 @@ func (t Test) cells() (cells []*cell) {
 		cells = append(cells, &cell{run: results.Run{
 			Format: results.Format, Backend: profile.Name, Workload: name, Nemesis: t.Nemesis, Seed: t.Seed,
 			Promise: results.Unknown, Checks: map[string]checker.Verdict{}, PromiseText: profile.Promise, Command: t.command(),
+			Simulated: profile.Simulated,
 		}})
 	}
 	return cells
@@ -122,6 +127,7 @@ type observations struct {
 // exercise runs the clients under the faults, and then makes the final reads on the healed store.
 func (s *subject) exercise(ctx context.Context, faults nemesis.Nemesis, cells []*cell) (seen observations) {
 	injector := faults.Prepare(nemesis.Config{
+		Scope:   s.profile.scope(s.test.Nodes),
 		Cluster: s.cluster, Capabilities: s.status.Capabilities, StopsPast: s.stopsPast(), Failover: s.profile.Failover,
 		Start: s.start, Duration: s.test.Time, Seed: s.test.Seed, SpareFirst: s.test.Soak,
 		Note: func(f, text string) {

@@ -39,8 +39,14 @@ type Profile struct {
 	// Failover, if not 0, is how long the store takes to replace a leader that has gone silent. Faults
 	// then outlast it, and one that takes the leader away has struck only once another node leads.
 	Failover time.Duration
+	// Simulated says that the nodes run in simulated time, on simulated disks and links.
+	Simulated bool
 	// Flags select this store in "ordo test", if that command knows it.
 	Flags []string
+}
+
+func (p Profile) scope(nodes int) nemesis.Scope {
+	return nemesis.Scope{Nodes: nodes, MovableClocks: p.MovableClocks, Replaceable: p.Replaceable, Simulated: p.Simulated}
 }
 
 func fromMilliseconds(ms float64) time.Duration { return time.Duration(ms * float64(time.Millisecond)) }

@@ -31,6 +31,10 @@ func (s *subject) judge(ctx context.Context, c *cell, seen observations) error {
 		// Without its final reads, a history cannot show what the store ended up with.
 		seen.recovers = checker.Result{Verdict: checker.Unknown, Reason: cmp.Or(seen.recovers.Reason, c.unfinished.Error())}
 	}
+	if s.profile.Simulated && seen.recovers.Verdict == checker.Unknown {
+		// Simulated time does not depend on the machine's load, so the store has really had that long.
+		seen.recovers = violation("no-recovery", seen.recovers.Reason)
+	}
 	add := func(check string, result checker.Result) {
 		run.Findings = append(run.Findings, results.Finding{Check: check, Promised: true, Result: result})
 	}

@@ -32,6 +32,8 @@ Workloads: ` + harnessList(workload.Names()) + `
 
 Nemeses: ` + harnessList(append(nemesis.Names(), "offset=DURATION")) + `
 
+Nemeses that need --sim: ` + harnessList(nemesis.SimulatedNames()) + `
+
 Exit status: 0 every promise held, 1 one was broken, 2 undecided, 3 could not run.`
 }
 
@@ -48,6 +50,7 @@ type harnessFlags struct {
 	consistency string
 	serveFlags  []string
 	report      reportFlags
+	sim         simFlags
 }
 
 func bindHarness(cmd *cobra.Command) *harnessFlags {
@@ -62,6 +65,7 @@ func bindHarness(cmd *cobra.Command) *harnessFlags {
 	flags.BoolVar(&f.test.ExactClocks, "exact-clocks", false,
 		"give every node the host's clock (by default each is up to 4ms off, as on real hosts)")
 	flags.StringArrayVar(&f.serveFlags, "serve-flag", nil, "a flag for every node, as in --serve-flag=--crash-stop=false; may be repeated")
+	f.sim.bind(cmd)
 	f.report.bind(cmd)
 	return f
 }
@@ -76,7 +80,7 @@ func (f *harnessFlags) complete(cmd *cobra.Command) (jepsen.Test, error) {
 	}
 	test.Consistency, test.Workloads = kv.Consistency(f.consistency), harnessNames(test.Workloads)
 	test.Out = cmp.Or(test.Out, filepath.Join("ordo-results", time.Now().Format("20060102-150405.000")))
-	return test, nil
+	return test, f.sim.prepare(cmd)
 }
 
 // harnessNames allows "a, b" and a trailing comma.
@@ -98,6 +102,9 @@ func harnessBinary(backend string) (string, error) {
 
 // target returns a backend, or etcd.
 func (f *harnessFlags) target(name string) (jepsen.Target, error) {
+	if f.sim.on {
+		return f.sim.target(name, f.serveFlags)
+	}
 	if name == harnessEtcd {
 		return jepsen.Etcd(harnessEtcd, f.serveFlags...), nil
 	}

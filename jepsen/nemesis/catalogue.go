@@ -1,10 +1,8 @@
-// Package nemesis injects faults into a cluster, on a schedule that a seed decides.
 package nemesis
 
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -16,6 +14,9 @@ const (
 	delays
 	processes
 	clocks
+	disks
+	// wipes is the lane of the faults that erase a disk. They are of the family of processes.
+	wipes
 	families
 )
 
@@ -30,6 +31,34 @@ type kind struct {
 	inject func(*episode) error
 	// twice gives it two episodes in the time of one, the second being the mirror of the first.
 	twice bool
+	// wipes says that it erases a node's data, and simulated that it needs a simulated cluster.
+	wipes, simulated bool
+}
+
+// lane returns the group within which timed faults wait for each other. No store survives the loss of
+// one disk after another, so the faults that wipe have a lane of their own.
+func (k kind) lane() family {
+	if k.wipes {
+		return wipes
+	}
+	return k.family
+}
+
+// takesTurns reports whether the faults of a lane would undo each other if they overlapped.
+func (f family) takesTurns() bool { return f != processes }
+
+func (k kind) fits(scope Scope) error {
+	switch {
+	case scope.Nodes < k.nodes:
+		return fmt.Errorf("not applicable: %s needs %d nodes", k.name, k.nodes)
+	case k.wipes && !scope.Replaceable:
+		return fmt.Errorf("not applicable: %s needs a store whose nodes can be replaced", k.name)
+	case k.family == clocks && !scope.MovableClocks:
+		return fmt.Errorf("not applicable: %s needs a store whose clocks can be moved", k.name)
+	case k.simulated && !scope.Simulated:
+		return fmt.Errorf("not applicable: %s needs a simulated cluster (--sim)", k.name)
+	}
+	return nil
 }
 
 const (
@@ -45,104 +74,52 @@ var catalogue = []kind{
 	{name: "step-forward", family: clocks, nodes: 1, inject: steps(+1)},
 	{name: "step-back", family: clocks, nodes: 1, inject: steps(-1)},
 	{name: "strobe", family: clocks, nodes: 1, inject: strobe},
+	{name: "blip", family: clocks, nodes: 1, inject: blip},
+	{name: "skew-many", family: clocks, nodes: 2, inject: skewMany},
 	{name: "partition", family: cuts, nodes: 2, inject: isolate(anyNode)},
 	{name: "partition-leader", family: cuts, nodes: 2, inject: isolate(theLeader)},
 	{name: "partition-halves", family: cuts, nodes: 2, inject: isolate(aMinority)},
 	{name: "partition-bridge", family: cuts, nodes: 3, inject: bridge},
 	{name: "partition-ring", family: cuts, nodes: 5, inject: ring},
 	{name: "partition-one-way", family: cuts, nodes: 2, inject: oneWay},
+	{name: "partition-random", family: cuts, nodes: 2, inject: randomCuts},
 	{name: "delay", family: delays, nodes: 2, inject: delay},
 	{name: "delay-inbound", family: delays, nodes: 2, inject: delayInbound},
 	{name: "delay-calls", family: delays, nodes: 2, inject: delayCalls},
 	{name: "jitter", family: delays, nodes: 2, inject: jitter},
+	{name: "bandwidth", family: delays, nodes: 2, inject: throttle, simulated: true},
 	{name: "kill", family: processes, nodes: 1, inject: kill(anyNode)},
 	{name: "kill-leader", family: processes, nodes: 1, inject: kill(theLeader)},
 	{name: "kill-all", family: processes, nodes: 1, inject: kill(everyNode)},
 	{name: "pause", family: processes, nodes: 1, inject: pause(anyNode)},
 	{name: "pause-leader", family: processes, nodes: 1, inject: pause(theLeader)},
-	{name: membership, family: processes, nodes: 3, inject: replaceNode},
+	{name: "restart", family: processes, nodes: 1, inject: restart},
+	{name: "power-loss", family: processes, nodes: 1, inject: powerLoss(someNodes), simulated: true},
+	{name: "power-loss-all", family: processes, nodes: 1, inject: powerLoss(everyNode), simulated: true},
+	{name: "membership", family: processes, nodes: 3, inject: replaceNode, wipes: true},
+	{name: "members", family: processes, nodes: 3, inject: shrinkAndGrow, wipes: true},
+	{name: "wipe", family: processes, nodes: 3, inject: wipeNode, wipes: true},
+	{name: "disk-slow", family: disks, nodes: 1, inject: slowDisk, simulated: true},
+	{name: "disk-hang", family: disks, nodes: 1, inject: hungDisk, simulated: true},
+	{name: "disk-full", family: disks, nodes: 1, inject: fullDisk, simulated: true},
 }
 
 func offsetKind(name string, offset time.Duration) kind {
 	return kind{name: name, family: clocks, nodes: 1, inject: unadmittedOffset(offset), twice: true}
 }
 
-// Names returns the name of every nemesis. There is also "offset=DURATION", which is skew-beyond
-// with an offset of one's choice.
-func Names() []string {
-	names := []string{none}
+// Names returns the name of every nemesis that real processes can suffer. There is also
+// "offset=DURATION", which is skew-beyond with an offset of one's choice.
+func Names() []string { return slices.Concat([]string{none}, namesWhere(false), []string{overlap}) }
+
+// SimulatedNames returns the names of the further nemeses that a simulated cluster can suffer.
+func SimulatedNames() []string { return namesWhere(true) }
+
+func namesWhere(simulated bool) (names []string) {
 	for _, k := range catalogue {
-		names = append(names, k.name)
+		if k.simulated == simulated {
+			names = append(names, k.name)
+		}
 	}
 	return names
-}
-
-// Nemesis is a combination of faults.
-type Nemesis struct {
-	kinds []kind
-}
-
-// Parse takes names that are joined with commas or plus signs.
-func Parse(names string) (Nemesis, error) {
-	var n Nemesis
-	for name := range strings.SplitSeq(strings.ReplaceAll(names, "+", ","), ",") {
-		name = strings.TrimSpace(name)
-		i := slices.IndexFunc(catalogue, func(k kind) bool { return k.name == name })
-		text, isOffset := strings.CutPrefix(name, offsetPrefix)
-		switch {
-		case name == none || n.has(name):
-		case i >= 0:
-			n.kinds = append(n.kinds, catalogue[i])
-		case isOffset:
-			offset, err := time.ParseDuration(text)
-			if err != nil || offset < 0 || offset > time.Minute {
-				return Nemesis{}, fmt.Errorf("the nemesis %q needs an offset from 0 to 1m, such as offset=250ms", name)
-			}
-			n.kinds = append(n.kinds, offsetKind(name, offset))
-		default:
-			choices := strings.Join(append(Names(), offsetPrefix+"DURATION"), ", ")
-			return Nemesis{}, fmt.Errorf("unknown nemesis %q: choose from %s", name, choices)
-		}
-	}
-	return n, nil
-}
-
-func (n Nemesis) has(name string) bool {
-	return slices.ContainsFunc(n.kinds, func(k kind) bool { return k.name == name })
-}
-
-// String returns the names, joined with commas.
-func (n Nemesis) String() string {
-	if len(n.kinds) == 0 {
-		return none
-	}
-	names := make([]string, len(n.kinds))
-	for i, k := range n.kinds {
-		names[i] = k.name
-	}
-	return strings.Join(names, ",")
-}
-
-// Nodes returns the usual size of a cluster for this nemesis: 3, or 5 if its shape needs them.
-func (n Nemesis) Nodes() int {
-	if n.has("partition-ring") || n.has("partition-halves") {
-		return 5
-	}
-	return 3
-}
-
-// Fits returns an error, with the reason, unless such a cluster can suffer these faults.
-func (n Nemesis) Fits(nodes int, movableClocks, replaceable bool) error {
-	for _, k := range n.kinds {
-		if nodes < k.nodes {
-			return fmt.Errorf("not applicable: %s needs %d nodes", k.name, k.nodes)
-		}
-		if k.name == membership && !replaceable {
-			return fmt.Errorf("not applicable: %s needs a store whose nodes can be replaced", k.name)
-		}
-		if k.family == clocks && !movableClocks {
-			return fmt.Errorf("not applicable: %s needs a store whose clocks can be moved", k.name)
-		}
-	}
-	return nil
 }

@@ -33,6 +33,8 @@ type clockEpisode struct {
 	moved []*cluster.Node
 	// admitted is the error that each moved clock adds to the bound that it reports.
 	admitted time.Duration
+	// momentary says that the run must not wait for the true time to reach what the clocks showed.
+	momentary bool
 	// behind and ahead bound the offsets that the clocks have shown. Injector.mu guards them.
 	behind, ahead time.Duration
 }
@@ -95,7 +97,7 @@ func (c *clockEpisode) reached(offset time.Duration) {
 	c.behind, c.ahead = min(c.behind, offset), max(c.ahead, offset)
 	r, spread := &c.report, c.ahead-c.behind
 	r.Spread, r.Unadmitted = max(r.Spread, spread), max(r.Unadmitted, offset.Abs()-c.admitted)
-	if shown := time.Now().Add(offset + c.admitted); shown.After(r.Settled) {
+	if shown := time.Now().Add(offset + c.admitted); shown.After(r.Settled) && !c.momentary {
 		r.Settled = shown
 	}
 	if limit := c.config.StopsPast; limit > 0 && spread > limit*95/100 {
@@ -216,4 +218,40 @@ func (e *episode) awaitStop(n *cluster.Node) {
 	if e.report.MustStop++; stopped {
 		e.report.Stopped++
 	}
+}
+
+// blip sets one clock far off for a moment, as a bad answer from a time server does.
+func blip(e *episode) error {
+	offset := e.eitherWay(logUniform(e.random, time.Second, time.Hour).Round(time.Second))
+	e.length = min(e.length, time.Second)
+	if e.random.IntN(2) == 0 {
+		e.prefer(e.led)
+	}
+	return e.moveClocks(anyNode(e), 0, func(c *clockEpisode) error {
+		c.momentary = true
+		e.announce(c.moved, fmt.Sprintf("the clock of %s is %s for %v", list(c.moved), describeOffset(offset), e.length))
+		defer e.awaitEnd()
+		return c.setAll(offset)
+	})
+}
+
+// skewMany moves any number of clocks, each by its own amount, and admits nothing.
+func skewMany(e *episode) error {
+	if e.random.IntN(2) == 0 {
+		e.prefer(e.led)
+	}
+	offsets, moved := make([]time.Duration, len(e.nodes)), 1+e.random.IntN(len(e.nodes))
+	for i := range moved {
+		offsets[i] = e.eitherWay(logUniform(e.random, 20*time.Millisecond, 10*time.Second).Round(time.Millisecond))
+	}
+	// Every node counts as moved, because a right clock among wrong ones has cause to stop too.
+	return e.moveClocks(e.nodes, 0, func(c *clockEpisode) error {
+		e.announce(e.nodes[:moved], "clocks: "+e.describeEach(func(i int) string { return describeOffset(offsets[i]) }))
+		defer e.awaitEnd()
+		return c.set(func(i int) kv.ClockFault { return kv.ClockFault{Offset: offsets[i]} })
+	})
+}
+
+func (e *episode) eitherWay(distance time.Duration) time.Duration {
+	return []time.Duration{distance, -distance}[e.random.IntN(2)]
 }

@@ -21,6 +21,8 @@ const patience = 60 * time.Second
 type Config struct {
 	Cluster      *cluster.Cluster
 	Capabilities []kv.Capability
+	// Scope says which faults "overlap" may draw.
+	Scope Scope
 	// StopsPast, if not 0, is the distance from the other clocks at which a node must stop itself.
 	StopsPast time.Duration
 	// Failover, if not 0, is how long the store takes to replace a leader that has gone silent. Cuts,
@@ -58,16 +60,21 @@ type Injector struct {
 	config Config
 	tracks [][]turn
 
+	// lanes are held by the episodes that take turns.
+	lanes [families]sync.Mutex
 	// hasLeader is set once the store has named a leader.
 	hasLeader atomic.Bool
 
 	// mu guards the fields below.
 	mu     sync.Mutex
 	report Report
+	// timedMisses has the timed faults that did not strike. One may find its victim already down, so
+	// they leave the run undecided only if no fault struck at all.
+	timedMisses []results.Event
 	// badClock has the nodes whose clocks gave them cause to stop.
 	badClock map[string]bool
-	// keptDown has the nodes that a fault has killed, and that only that fault may restart.
-	keptDown map[string]bool
+	// keptDown counts the faults that keep each node down. Only the last of them to end restarts it.
+	keptDown map[string]int
 }
 
 // Prepare plans the faults.
@@ -76,8 +83,8 @@ func (n Nemesis) Prepare(config Config) *Injector {
 		config.Note = func(string, string) {}
 	}
 	return &Injector{
-		config: config, tracks: n.schedule(config.Duration, config.Failover, config.Seed),
-		badClock: map[string]bool{}, keptDown: map[string]bool{},
+		config: config, tracks: n.plan(config),
+		badClock: map[string]bool{}, keptDown: map[string]int{},
 	}
 }
 
@@ -97,6 +104,9 @@ func (in *Injector) Run(ctx context.Context) Report {
 	}
 	var tracks sync.WaitGroup
 	for _, turns := range in.tracks {
+		// A track gets its goroutine only when it is due. In a simulation, leaving a fault out then
+		// changes nothing that happens before it, which is what lets a failure be shrunk.
+		wait.Sleep(ctx, time.Until(in.config.Start.Add(turns[0].start)))
 		tracks.Go(func() {
 			for _, t := range turns {
 				if wait.Sleep(ctx, time.Until(in.config.Start.Add(t.start))) {
@@ -108,11 +118,18 @@ func (in *Injector) Run(ctx context.Context) Report {
 	}
 	tracks.Wait()
 	wait.Sleep(ctx, time.Until(in.config.Start.Add(in.config.Duration)))
+	if !slices.ContainsFunc(in.report.Faults, func(f results.Fault) bool { return f.Struck != nil }) {
+		in.report.Errors = append(in.report.Errors, in.timedMisses...)
+	}
 	return in.report
 }
 
 // play carries out one turn, and adds it to the report.
 func (in *Injector) play(ctx context.Context, t turn) {
+	if lane := t.kind.lane(); lane.takesTurns() {
+		in.lanes[lane].Lock()
+		defer in.lanes[lane].Unlock()
+	}
 	ctx, cancel := context.WithTimeout(ctx, t.length+2*patience)
 	defer cancel()
 	e := in.newEpisode(ctx, t)
@@ -128,6 +145,10 @@ func (in *Injector) play(ctx context.Context, t turn) {
 		event.Detail = t.kind.name + ": " + err.Error()
 	case fault.Struck == nil:
 		event.Detail = t.kind.name + " did not strike: " + fault.Missed
+		if t.timed {
+			in.timedMisses = append(in.timedMisses, event)
+			return
+		}
 	default:
 		return
 	}
@@ -167,7 +188,7 @@ func (in *Injector) Supervise(ctx context.Context) {
 func (in *Injector) startUnlessKeptDown(n *cluster.Node) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if !in.keptDown[n.ID()] {
+	if in.keptDown[n.ID()] == 0 {
 		_ = n.Start() // The run's last phase reports a node that stays down.
 	}
 }

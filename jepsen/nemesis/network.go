@@ -174,3 +174,40 @@ func jitter(e *episode) error {
 		return e.config.Cluster.SetDelays(func(string, string) (delay, jitter time.Duration) { return 0, mostJitter })
 	}, e.healDelays)
 }
+
+// randomCuts cuts each direction of each link on its own, so that the shape is rarely a tidy one.
+func randomCuts(e *episode) error {
+	type direction struct{ from, to int }
+	isCut := map[direction]bool{{0, 1}: true}
+	var names []string
+	for from, sender := range e.nodes {
+		for to, receiver := range e.nodes {
+			if d := (direction{from, to}); from != to && (isCut[d] || e.random.IntN(3) == 0) {
+				isCut[d], names = true, append(names, sender.ID()+" to "+receiver.ID())
+			}
+		}
+	}
+	what := "cut from " + strings.Join(names, ", ")
+	return e.cut(e.eitherCut(), nil, what, func(from, to int) bool { return isCut[direction{from, to}] })
+}
+
+// throttle limits the links into one node, or all links.
+func throttle(e *episode) error {
+	network := e.config.Cluster.Host().(host.Throttler) // Fits has checked that the cluster is simulated.
+	rate, victim := logUniform(e.random, 2<<10, 200<<10), e.nodes[0].ID()
+	everywhere, links := e.random.IntN(2) == 0, "each link to "+victim
+	if everywhere {
+		links = "every link"
+	}
+	limit := func(rate int) error {
+		network.LimitBandwidth(func(r host.Route) int {
+			if everywhere || r.To == victim {
+				return rate
+			}
+			return 0
+		})
+		return nil
+	}
+	description := fmt.Sprintf("%s carries %d bytes a second", links, rate)
+	return e.slow(description, 1, func(int) error { return limit(rate) }, func() error { return limit(0) })
+}

@@ -1,7 +1,9 @@
 package nemesis
 
 import (
+	"cmp"
 	"math/rand/v2"
+	"slices"
 	"time"
 )
 
@@ -22,6 +24,8 @@ type turn struct {
 	// round numbers the turns of one kind, from 0.
 	round int
 	seed  uint64
+	// timed says that its time was given or drawn, with no regard for the faults that it overlaps.
+	timed bool
 }
 
 // schedule returns the turns of each family. It depends on nothing but its arguments.
@@ -40,6 +44,23 @@ func (n Nemesis) schedule(duration, failover time.Duration, seed int64) (tracks 
 			tracks = append(tracks, planTrack(kinds, duration, shortest, random, len(kinds) < len(n.kinds)))
 		}
 	}
+	return tracks
+}
+
+// plan returns all the tracks, in the order of their first turns. Each timed fault is a track.
+func (n Nemesis) plan(config Config) [][]turn {
+	tracks, timed := n.schedule(config.Duration, config.Failover, config.Seed), slices.Clone(n.timed)
+	if n.overlap {
+		config.Scope.Nodes = len(config.Cluster.Nodes())
+		for _, t := range Draw(rand.New(rand.NewPCG(uint64(config.Seed), uint64(families))), config.Duration, config.Scope) {
+			k, _ := findKind(t.Name) // Draw took the name from the catalogue.
+			timed = append(timed, turn{kind: k, start: t.Start, length: t.Length, seed: t.Seed, timed: true})
+		}
+	}
+	for _, t := range timed {
+		tracks = append(tracks, []turn{t})
+	}
+	slices.SortStableFunc(tracks, func(a, b []turn) int { return cmp.Compare(a[0].start, b[0].start) })
 	return tracks
 }
 

@@ -9,7 +9,7 @@ import (
 
 func TestAScheduleDependsOnItsSeedAlone(t *testing.T) {
 	const duration = 3 * time.Minute
-	all, err := Parse(strings.Join(Names(), "+"))
+	all, err := Parse(strings.Join(append(Names(), SimulatedNames()...), "+"))
 	if err != nil {
 		t.Fatal(err)
 	}

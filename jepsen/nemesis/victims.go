@@ -31,6 +31,17 @@ func theLeader(e *episode) []*cluster.Node {
 	return anyNode(e)
 }
 
+// someNodes picks the leader as often as any other node, and at times more than one node.
+func someNodes(e *episode) []*cluster.Node {
+	if e.random.IntN(2) == 0 {
+		e.prefer(e.led)
+	}
+	if e.random.IntN(4) == 0 {
+		return e.nodes[:1+e.random.IntN(len(e.nodes))]
+	}
+	return anyNode(e)
+}
+
 // prefer moves the first node that is wanted to the front of e.nodes, and reports whether there is one.
 func (e *episode) prefer(wanted func(*cluster.Node) bool) bool {
 	i := slices.IndexFunc(e.nodes, wanted)
@@ -42,8 +53,13 @@ func (e *episode) prefer(wanted func(*cluster.Node) bool) bool {
 
 func (e *episode) preferRunning() { e.prefer(func(n *cluster.Node) bool { return n.PID() != 0 }) }
 
-// preferLeader waits for a leader if an election is under way, which delays the fault.
+// preferLeader waits for a leader if an election is under way, which delays the fault. A timed fault
+// keeps to its time, and strikes another node in that case.
 func (e *episode) preferLeader() bool {
+	if e.timed {
+		e.prefer(e.led)
+		return true
+	}
 	found := e.prefer(e.led) || e.until(patience/2, func() bool {
 		e.proof.LeaderBefore = e.leaders(e.ctx)
 		return e.prefer(e.led)
@@ -59,7 +75,7 @@ func (e *episode) led(n *cluster.Node) bool {
 
 // takeOut picks the nodes that a cut, a kill or a pause takes from the rest.
 func (e *episode) takeOut(pick victims) []*cluster.Node {
-	failsOver := e.config.Failover > 0 && e.hasLeader.Load()
+	failsOver := e.config.Failover > 0 && e.hasLeader.Load() && !e.timed
 	if failsOver && e.round%2 == 0 && !e.config.SpareFirst {
 		e.preferLeader()
 	}

@@ -35,6 +35,8 @@ type Run struct {
 	Ops     Ops                        `json:"ops"`
 	History string                     `json:"history"`
 
+	// Simulated marks a run in simulated time, which its Command repeats exactly.
+	Simulated bool `json:"simulated,omitempty"`
 	// Reason says why the promise is Broken or Unknown.
 	Reason string `json:"reason,omitempty"`
 	// NotApplicable marks a cell that makes no sense and was not run. Reason says why.

@@ -39,6 +39,8 @@ type Proof struct {
 	ProcessesStopped int64 `json:"processes_stopped,omitempty"`
 	ProcessesKilled  int64 `json:"processes_killed,omitempty"`
 	BytesWiped       int64 `json:"bytes_wiped,omitempty"`
+	// DiskOperations counts those that were slowed, held or failed.
+	DiskOperations int64 `json:"disk_operations,omitempty"`
 	// OffsetsMS has the offset that was read back from each clock.
 	OffsetsMS map[string]float64 `json:"offsets_ms,omitempty"`
 	// LeaderBefore and LeaderAfter are the leader that a majority named as the fault began, and just

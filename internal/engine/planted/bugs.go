@@ -2,6 +2,11 @@
 // in a binary built with the "planted" tag; in any other, On is false and the compiler drops them.
 package planted
 
+import (
+	"fmt"
+	"slices"
+)
+
 // Bug names a planted bug.
 type Bug string
 
@@ -21,6 +26,21 @@ const (
 	AbortFromLocalState  Bug = "abort-from-local-state"
 	RetryRewindsSession  Bug = "retry-rewinds-session"
 )
+
+// All lists the planted bugs.
+var All = []Bug{
+	ReadWithoutQuorum, AckBeforeReplication, RetryAppliedTwice, NoUncertaintyWindow, NoTimestampCache, NoCommitWait,
+	NoReadRepair, SiblingsDropped, LosingBranchDropped, DependenciesIgnored, WipedNodeVotes, AbortFromLocalState,
+	RetryRewindsSession,
+}
+
+// Check returns an error unless name is empty or that of a planted bug.
+func Check(name string) error {
+	if name != "" && !slices.Contains(All, Bug(name)) {
+		return fmt.Errorf("there is no planted bug %q: choose from %v", name, All)
+	}
+	return nil
+}
 
 // Variable is the environment variable that names the bug to switch on.
 const Variable = "PLANTED_BUG"

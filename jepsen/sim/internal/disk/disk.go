@@ -8,21 +8,13 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/ordo-kv/ordo/jepsen/internal/host"
+
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
 // capacity is the size that a disk reports. It never fills by itself.
 const capacity = 1 << 40
-
-// Fault is the condition of a disk. The zero value is a healthy one.
-type Fault struct {
-	// Slow is added to each sync.
-	Slow time.Duration
-	// Hung makes syncs wait until it is cleared.
-	Hung bool
-	// Full makes writes and new files fail with ENOSPC, and the disk report no free space.
-	Full bool
-}
 
 // Disk outlives the processes that use it.
 type Disk struct {
@@ -30,7 +22,7 @@ type Disk struct {
 
 	mu    sync.Mutex
 	files *vfs.MemFS
-	fault Fault
+	fault host.DiskFault
 	// changed is closed and replaced when fault is.
 	changed chan struct{}
 	// affected counts the operations that a fault has slowed, held or failed.
@@ -50,7 +42,7 @@ func (d *Disk) Mount() vfs.FS {
 }
 
 // SetFault changes the disk's condition.
-func (d *Disk) SetFault(fault Fault) {
+func (d *Disk) SetFault(fault host.DiskFault) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.fault = fault
@@ -100,7 +92,7 @@ func size(files vfs.FS, path string) (total int64) {
 }
 
 // condition returns the present fault, and counts the operation as affected if it is.
-func (d *Disk) condition(affects func(Fault) bool) (Fault, <-chan struct{}) {
+func (d *Disk) condition(affects func(host.DiskFault) bool) (host.DiskFault, <-chan struct{}) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if affects(d.fault) {
@@ -111,7 +103,7 @@ func (d *Disk) condition(affects func(Fault) bool) (Fault, <-chan struct{}) {
 
 // allocate fails while the disk is full.
 func (d *Disk) allocate() error {
-	if fault, _ := d.condition(func(f Fault) bool { return f.Full }); fault.Full {
+	if fault, _ := d.condition(func(f host.DiskFault) bool { return f.Full }); fault.Full {
 		return syscall.ENOSPC
 	}
 	return nil
@@ -121,7 +113,7 @@ func (d *Disk) allocate() error {
 // during the wait loses it.
 func (d *Disk) awaitSync() {
 	for {
-		fault, changed := d.condition(func(f Fault) bool { return f.Hung || f.Slow > 0 })
+		fault, changed := d.condition(func(f host.DiskFault) bool { return f.Hung || f.Slow > 0 })
 		if !fault.Hung {
 			time.Sleep(d.syncTime + fault.Slow)
 			return

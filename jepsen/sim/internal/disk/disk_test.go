@@ -8,6 +8,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/ordo-kv/ordo/jepsen/internal/host"
+
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
@@ -50,7 +52,7 @@ func TestPowerLossDropsAWriteWhoseSyncHasNotReturned(t *testing.T) {
 		file := createDurably(t, d)
 		write(t, file, "synced")
 		must(t, file.Sync())
-		d.SetFault(Fault{Hung: true})
+		d.SetFault(host.DiskFault{Hung: true})
 		write(t, file, ", and not")
 		returned := make(chan error, 1)
 		go func() { returned <- file.Sync() }()
@@ -62,7 +64,7 @@ func TestPowerLossDropsAWriteWhoseSyncHasNotReturned(t *testing.T) {
 			t.Errorf("a new process reads %q before the power loss", got)
 		}
 		d.LosePower(0)
-		d.SetFault(Fault{})
+		d.SetFault(host.DiskFault{})
 		must(t, <-returned)
 		if got := content(t, d); got != "synced" {
 			t.Errorf("a new process reads %q after the power loss", got)
@@ -73,14 +75,14 @@ func TestPowerLossDropsAWriteWhoseSyncHasNotReturned(t *testing.T) {
 func TestAFullDiskRefusesWritesUntilItRecovers(t *testing.T) {
 	d := New(0)
 	file := createDurably(t, d)
-	d.SetFault(Fault{Full: true})
+	d.SetFault(host.DiskFault{Full: true})
 	if _, err := file.Write([]byte("refused")); !errors.Is(err, syscall.ENOSPC) {
 		t.Errorf("the write gave %v", err)
 	}
 	if usage, _ := d.Mount().GetDiskUsage("/"); usage.AvailBytes != 0 {
 		t.Errorf("the disk reports %d free bytes", usage.AvailBytes)
 	}
-	d.SetFault(Fault{})
+	d.SetFault(host.DiskFault{})
 	write(t, file, "taken")
 	if got := content(t, d); got != "taken" || d.Bytes("/") != 5 {
 		t.Errorf("the disk holds %q in %d bytes", got, d.Bytes("/"))

@@ -129,10 +129,10 @@ func (e *Endpoint) connect(to netip.AddrPort) (*conn, <-chan struct{}, error) {
 	for _, r := range []*route{out, back} {
 		switch r.Cut {
 		case link.Reset:
-			r.traffic.Refused++
+			r.traffic.ConnectionsReset++
 			return nil, nil, syscall.ECONNREFUSED
 		case link.Hold:
-			r.traffic.Refused++
+			r.traffic.ConnectionsHeld++
 			return nil, n.changed, nil
 		}
 	}

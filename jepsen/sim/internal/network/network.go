@@ -13,37 +13,24 @@ import (
 	"sync"
 	"time"
 
+	"github.com/ordo-kv/ordo/jepsen/internal/host"
+
 	"github.com/ordo-kv/ordo/internal/leaf/link"
 )
 
 // Route is the direction from one machine to another.
 type Route struct{ From, To netip.Addr }
 
-// Link is the condition of a route.
-type Link struct {
-	link.Fault
-	// CallDelay is a further delay on the connections that the sending machine opened.
-	CallDelay time.Duration
-	// BytesPerSecond, if not 0, is the rate that the route's connections share.
-	BytesPerSecond int
-}
-
-// Traffic counts what faults have done to a route.
-type Traffic struct {
-	// Refused counts connections that were reset, or could not be opened.
-	Refused int64
-	// Held and Delayed count bytes.
-	Held, Delayed int64
-}
-
 // route is the state of a Route.
 type route struct {
-	Link
+	host.Link
+	// bytesPerSecond, if not 0, is the rate that the route's connections share.
+	bytesPerSecond int
 	// latency is the one-way delay of the healthy link.
 	latency time.Duration
 	// busyUntil is when the bytes that have been written will have left, at the link's rate.
 	busyUntil time.Time
-	traffic   Traffic
+	traffic   host.Traffic
 }
 
 // Network connects machines, which it knows by their addresses.
@@ -82,7 +69,7 @@ func (n *Network) route(from, to netip.Addr) *route {
 }
 
 // SetLink changes the condition of a route. A Reset breaks the connections in both directions.
-func (n *Network) SetLink(key Route, l Link) {
+func (n *Network) SetLink(key Route, l host.Link) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	r := n.route(key.From, key.To)
@@ -92,15 +79,22 @@ func (n *Network) SetLink(key Route, l Link) {
 	r.Link = l
 	for _, c := range slices.Clone(n.conns) {
 		if l.Cut == link.Reset && (c.out.route == r || c.in.route == r) {
-			r.traffic.Refused++
+			r.traffic.ConnectionsReset++
 			n.abort(c)
 		}
 	}
 	n.announceChange()
 }
 
+// SetRate limits the bandwidth of a route. A rate of 0 is unlimited.
+func (n *Network) SetRate(key Route, bytesPerSecond int) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.route(key.From, key.To).bytesPerSecond = bytesPerSecond
+}
+
 // Traffic returns what faults have done to a route so far.
-func (n *Network) Traffic(key Route) Traffic {
+func (n *Network) Traffic(key Route) host.Traffic {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return n.route(key.From, key.To).traffic
@@ -120,8 +114,8 @@ func (n *Network) announceChange() {
 func (r *route) arrival(size int, calling bool) time.Time {
 	now := time.Now()
 	left := now
-	if r.BytesPerSecond > 0 {
-		r.busyUntil = latest(now, r.busyUntil).Add(time.Duration(size) * time.Second / time.Duration(r.BytesPerSecond))
+	if r.bytesPerSecond > 0 {
+		r.busyUntil = latest(now, r.busyUntil).Add(time.Duration(size) * time.Second / time.Duration(r.bytesPerSecond))
 		left = r.busyUntil
 	}
 	extra := r.Delay
@@ -133,9 +127,9 @@ func (r *route) arrival(size int, calling bool) time.Time {
 	}
 	switch {
 	case r.Cut == link.Hold:
-		r.traffic.Held += int64(size)
+		r.traffic.BytesHeld += int64(size)
 	case extra > 0 || left.After(now):
-		r.traffic.Delayed += int64(size)
+		r.traffic.BytesDelayed += int64(size)
 	}
 	return left.Add(r.latency + extra)
 }

@@ -12,6 +12,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/ordo-kv/ordo/jepsen/internal/host"
+
 	"github.com/ordo-kv/ordo/internal/leaf/link"
 )
 
@@ -92,9 +94,9 @@ func (p pair) expectDialError(want error) {
 
 func TestLaterBytesNeverOvertakeDelayedOnes(t *testing.T) {
 	withPair(t, func(p pair) {
-		p.network.SetLink(toServer, Link{Fault: link.Fault{Delay: time.Second}})
+		p.network.SetLink(toServer, host.Link{Fault: link.Fault{Delay: time.Second}})
 		p.send(p.dialled, "slow ")
-		p.network.SetLink(toServer, Link{})
+		p.network.SetLink(toServer, host.Link{})
 		p.send(p.dialled, "fast")
 		p.expect(p.accepted, "slow fast", time.Second+oneWay)
 	})
@@ -102,15 +104,15 @@ func TestLaterBytesNeverOvertakeDelayedOnes(t *testing.T) {
 
 func TestHeldBytesArriveLateAndTheOtherDirectionStaysOpen(t *testing.T) {
 	withPair(t, func(p pair) {
-		p.network.SetLink(toServer, Link{Fault: link.Fault{Cut: link.Hold}})
+		p.network.SetLink(toServer, host.Link{Fault: link.Fault{Cut: link.Hold}})
 		p.send(p.dialled, "late")
 		p.expectError(p.accepted, os.ErrDeadlineExceeded)
 		p.expectDialError(context.DeadlineExceeded)
 		p.send(p.accepted, "reply")
 		p.expect(p.dialled, "reply", oneWay)
-		time.AfterFunc(time.Second, func() { p.network.SetLink(toServer, Link{}) })
+		time.AfterFunc(time.Second, func() { p.network.SetLink(toServer, host.Link{}) })
 		p.expect(p.accepted, "late", time.Second)
-		if held := p.network.Traffic(toServer).Held; held != 4 {
+		if held := p.network.Traffic(toServer).BytesHeld; held != 4 {
 			p.Errorf("%d bytes count as held, want 4", held)
 		}
 	})
@@ -119,7 +121,7 @@ func TestHeldBytesArriveLateAndTheOtherDirectionStaysOpen(t *testing.T) {
 func TestResetBreaksBothEndsAndDropsBytes(t *testing.T) {
 	withPair(t, func(p pair) {
 		p.send(p.dialled, "lost")
-		p.network.SetLink(toServer, Link{Fault: link.Fault{Cut: link.Reset}})
+		p.network.SetLink(toServer, host.Link{Fault: link.Fault{Cut: link.Reset}})
 		p.expectError(p.accepted, syscall.ECONNRESET)
 		p.expectError(p.dialled, syscall.ECONNRESET)
 		p.expectDialError(syscall.ECONNREFUSED)
@@ -128,7 +130,7 @@ func TestResetBreaksBothEndsAndDropsBytes(t *testing.T) {
 
 func TestBandwidthLimitsAWriteLargerThanTheWindow(t *testing.T) {
 	withPair(t, func(p pair) {
-		p.network.SetLink(toServer, Link{BytesPerSecond: window})
+		p.network.SetRate(toServer, window)
 		text := string(make([]byte, 2*window))
 		go p.send(p.dialled, text)
 		p.expect(p.accepted, text, 2*(time.Second+oneWay))

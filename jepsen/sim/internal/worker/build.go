@@ -21,9 +21,10 @@ const advice = "use " + overlay.GoRelease + " (for example with GOTOOLCHAIN=go1.
 // toolchain is the local Go, as "go env" describes it.
 type toolchain struct{ GOVERSION, GOROOT, GOMODCACHE string }
 
-// Build compiles the worker into path with the local Go. The environment's GOOS and GOARCH apply.
+// Build compiles the worker for a platform, such as linux/amd64, into the absolute path.
 // The worker serves no real data, so it always has the planted bugs, switched off.
-func Build(ctx context.Context, path string) error {
+// The tag nomsgpack leaves out a part of gin that Ordo does not use, and that is slow to compile.
+func Build(ctx context.Context, platform, path string) error {
 	if _, err := exec.LookPath("go"); err != nil {
 		return fmt.Errorf("simulation needs Go to build its worker, and there is none on PATH: %s", advice)
 	}
@@ -46,9 +47,11 @@ func Build(ctx context.Context, path string) error {
 	}
 	built := filepath.Join(scratch, Name)
 	build := exec.CommandContext(ctx, filepath.Join(goroot, "bin", "go"), "build", "-trimpath", "-ldflags=-s -w",
-		"-overlay", edits, "-tags", sched.BuildTag+",planted", "-o", built, "./cmd/"+Name)
+		"-overlay", edits, "-tags", sched.BuildTag+",planted,nomsgpack", "-o", built, "./cmd/"+Name)
 	build.Dir = source
-	build.Env = append(os.Environ(), "GOROOT="+goroot, "GOTOOLCHAIN=local", "CGO_ENABLED=0", "GOWORK=off", "GOEXPERIMENT=")
+	goos, goarch, _ := strings.Cut(platform, "/")
+	build.Env = append(os.Environ(), "GOOS="+goos, "GOARCH="+goarch, "GOROOT="+goroot, "GOTOOLCHAIN=local",
+		"CGO_ENABLED=0", "GOWORK=off", "GOEXPERIMENT=")
 	if output, err := build.CombinedOutput(); err != nil {
 		return fmt.Errorf("build the simulation worker in %s: %w\n%s", source, err, output)
 	}

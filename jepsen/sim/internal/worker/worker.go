@@ -11,6 +11,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"time"
 )
@@ -40,7 +41,7 @@ func Find(ctx context.Context, notes io.Writer) (string, error) {
 		return path, nil
 	}
 	_, _ = fmt.Fprintf(notes, "Building the simulation worker into %s.\nThis is done once for each build of ordo, and takes a few minutes the first time.\n", path)
-	if err := Build(ctx, path); err != nil {
+	if err := Build(ctx, runtime.GOOS+"/"+runtime.GOARCH, path); err != nil {
 		return "", err
 	}
 	prune(filepath.Dir(path))

@@ -1,0 +1,34 @@
+package host
+
+import "time"
+
+// Throttler is a Host that can limit the bandwidth of its links.
+type Throttler interface {
+	// LimitBandwidth sets the rate of every route. A rate of 0 is unlimited.
+	LimitBandwidth(bytesPerSecond func(Route) int)
+}
+
+// DiskFault is the condition of a disk. The zero value is a healthy one.
+type DiskFault struct {
+	// Slow is added to each sync.
+	Slow time.Duration
+	// Hung makes syncs wait until it is cleared.
+	Hung bool
+	// Full makes writes and new files fail with ENOSPC, and the disk report no free space.
+	Full bool
+}
+
+// FaultyDisk is a Machine whose disk can fail.
+type FaultyDisk interface {
+	SetDiskFault(DiskFault)
+	// DiskOperationsAffected returns how many operations faults have slowed, held or failed so far.
+	DiskOperationsAffected() int64
+	// LosePower stops the node dead, without a word to its peers. Of what it had not synced, each block
+	// survives with the given chance in a hundred. The caller then kills the node's Process.
+	LosePower(keepPercent int)
+}
+
+// FatalError says that a simulated node brought down the process that it shared with the harness.
+type FatalError string
+
+func (e FatalError) Error() string { return string(e) }

@@ -1,0 +1,61 @@
+package nemesis
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/ordo-kv/ordo/jepsen/cluster"
+	"github.com/ordo-kv/ordo/jepsen/internal/host"
+)
+
+// disk returns a node's disk. Only a simulated cluster has one that can fail, which Fits has checked.
+func (e *episode) disk(n *cluster.Node) host.FaultyDisk {
+	return e.config.Cluster.Host().Machine(n.ID()).(host.FaultyDisk)
+}
+
+// powerLoss stops machines dead. What they had not synced is dropped, or torn.
+func powerLoss(pick victims) func(*episode) error {
+	return func(e *episode) error {
+		e.preferRunning()
+		nodes := e.takeOut(pick)
+		keepPercent := []int{0, 0, 30, 70}[e.random.IntN(4)]
+		for _, n := range nodes {
+			e.disk(n).LosePower(keepPercent)
+		}
+		e.takeDown(nodes)
+		return e.stayDown(nodes, fmt.Sprintf("%s lost power, and %d%% of unsynced blocks survived", list(nodes), keepPercent))
+	}
+}
+
+// failDisks gives some disks a fault for the length of the episode.
+func (e *episode) failDisks(fault host.DiskFault, what string) error {
+	nodes := someNodes(e)
+	affected := func() (total int64) {
+		for _, n := range nodes {
+			total += e.disk(n).DiskOperationsAffected()
+		}
+		return total
+	}
+	before := affected()
+	for _, n := range nodes {
+		e.disk(n).SetDiskFault(fault)
+		defer e.disk(n).SetDiskFault(host.DiskFault{})
+	}
+	e.announce(nodes, "the disk of "+list(nodes)+" "+what)
+	e.awaitEnd()
+	e.prove("the nodes did not use their disks", func() bool {
+		e.proof.DiskOperations = affected() - before
+		return e.proof.DiskOperations > 0
+	})
+	e.noteLeaderAfter()
+	return nil
+}
+
+func slowDisk(e *episode) error {
+	slow := logUniform(e.random, 5*time.Millisecond, 500*time.Millisecond).Round(time.Millisecond)
+	return e.failDisks(host.DiskFault{Slow: slow}, fmt.Sprintf("takes %v more to sync", slow))
+}
+
+func hungDisk(e *episode) error { return e.failDisks(host.DiskFault{Hung: true}, "hangs on syncs") }
+
+func fullDisk(e *episode) error { return e.failDisks(host.DiskFault{Full: true}, "is full") }

@@ -1,0 +1,81 @@
+package nemesis
+
+import (
+	"cmp"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+)
+
+// overlap is the nemesis that draws overlapping faults of all kinds from the seed.
+const overlap = "overlap"
+
+// Scope says which faults a cluster can suffer.
+type Scope struct {
+	Nodes                                 int
+	MovableClocks, Replaceable, Simulated bool
+}
+
+// Drawn faults last from shortestFault to longestFault. The short ones end within a round trip or two,
+// and the long ones outlast elections and leases.
+const shortestFault, longestFault = 20 * time.Millisecond, 4 * time.Second
+
+// Draw returns faults that overlap, in the order of their starts. The first tenth and the last fifth of
+// the duration are left quiet, so that the store has data to lose and time to show it.
+//
+// Each draw uses only a few kinds of fault, chosen anew (swarm testing). A bug that needs several
+// faults of one kind in a row, and none of another, is then not rare.
+func Draw(random *rand.Rand, duration time.Duration, scope Scope) []Timed {
+	kinds := drawKinds(random, scope)
+	first, last := duration/10, duration*4/5
+	var faults []Timed
+	// free has, for each lane that takes turns, when its latest fault ends.
+	free := map[family]time.Duration{}
+	for at := first; at < last && len(kinds) > 0; {
+		k := kinds[random.IntN(len(kinds))]
+		start, length := max(at, free[k.lane()]), logUniform(random, shortestFault, longestFault)
+		if random.IntN(2) == 0 {
+			length = time.Second + time.Duration(random.Int64N(int64(longestFault-time.Second)))
+		}
+		if length = min(length, last-start); length >= shortestFault {
+			start, length = start.Round(time.Millisecond), length.Round(time.Millisecond)
+			faults = append(faults, Timed{Name: k.name, Start: start, Length: length, Seed: random.Uint64N(1000)})
+			if k.lane().takesTurns() {
+				free[k.lane()] = start + length
+			}
+		}
+		// Most bugs need a second fault during the first, or during the recovery from it.
+		if random.IntN(3) == 0 {
+			at += max(length, 0)
+		}
+		at += logUniform(random, 10*time.Millisecond, 2*time.Second)
+	}
+	slices.SortStableFunc(faults, func(a, b Timed) int { return cmp.Compare(a.Start, b.Start) })
+	return faults
+}
+
+// drawKinds picks one or two kinds from each of some lanes.
+func drawKinds(random *rand.Rand, scope Scope) (kinds []kind) {
+	byLane := make([][]kind, families)
+	for _, k := range catalogue {
+		if k.fits(scope) == nil {
+			byLane[k.lane()] = append(byLane[k.lane()], k)
+		}
+	}
+	for len(kinds) == 0 {
+		for _, candidates := range byLane {
+			if len(candidates) > 0 && random.IntN(2) == 0 {
+				for range 1 + random.IntN(2) {
+					kinds = append(kinds, candidates[random.IntN(len(candidates))])
+				}
+			}
+		}
+	}
+	return kinds
+}
+
+// logUniform makes each order of magnitude between least and most equally likely.
+func logUniform[T time.Duration | int](random *rand.Rand, least, most T) T {
+	return T(float64(least) * math.Pow(float64(most)/float64(least), random.Float64()))
+}

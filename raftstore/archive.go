@@ -46,7 +46,8 @@ func (s *store) Backup(ctx context.Context, emit func(kv.Record) error) (err err
 		return err
 	}
 	name := []byte{valueRecord}
-	return storage.Each(snapshot, []byte(dataSpace), storage.PrefixEnd([]byte(dataSpace)), func(key, record []byte) (bool, error) {
+	space := []byte(dataSpace)
+	return storage.Each(snapshot, space, storage.PrefixEnd(space), func(key, record []byte) (bool, error) {
 		r := wire.NewReader(record)
 		takePosition(r)
 		if s.ctx.Err() != nil {
@@ -70,7 +71,8 @@ func (s *store) Restore(ctx context.Context, records []kv.Record) error {
 			values.Bytes(record.Key[1:])
 			values.Bytes(record.Value)
 		case string(record.Key) == string(tokenRecord):
-			// The gap needs no clock. The clock sets apart two restores of the same backup.
+			// The gap alone passes the old cluster's tokens. The clock is there so that two restores
+			// of one backup grant different tokens, and a wrong clock only makes tokens larger.
 			token = max(r.Uint()+tokenGap, uint64(max(s.env.Clock.Now().UnixMicro(), 0)))
 			if r.Finish() != nil {
 				return kv.ErrInvalid.Refuse("the backup's fencing token is malformed")
@@ -97,5 +99,5 @@ func (m *machine) applyRestore(b *pebble.Batch, at position, r *wire.Reader) ([]
 	if err := r.Finish(); err != nil {
 		return nil, err
 	}
-	return success(0), errors.Join(m.locks.raiseToken(b, token), m.write(b, at, writes))
+	return success(), errors.Join(m.locks.raiseToken(b, token), m.write(b, at, writes))
 }

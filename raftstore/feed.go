@@ -20,7 +20,8 @@ const (
 )
 
 // feed stores recent changes for watchers, as one record for each batch: one for each change would
-// double the keys that a write costs.
+// double the keys that a write costs. Only the machine uses its fields; watchers read the records.
+// Nodes end their batches in different places, so their feeds may reach back to different floors.
 type feed struct {
 	// pending holds the changes of the batch that is being applied, the last of which is at end.
 	pending wire.Writer
@@ -46,8 +47,9 @@ func feedKeyEnd(key []byte) position {
 }
 
 // eachFeedRecord visits the records that end after a position.
-func eachFeedRecord(from pebble.Reader, after position, visit func(end position, record []byte) (more bool, err error)) error {
-	return storage.Each(from, append(feedKey(after), 0), storage.PrefixEnd([]byte(feedSpace)), func(key, record []byte) (bool, error) {
+func eachFeedRecord(from pebble.Reader, after position, visit func(end position, record []byte) (bool, error)) error {
+	lower, upper := append(feedKey(after), 0), storage.PrefixEnd([]byte(feedSpace))
+	return storage.Each(from, lower, upper, func(key, record []byte) (bool, error) {
 		return visit(feedKeyEnd(key), record)
 	})
 }
@@ -87,6 +89,8 @@ func (f *feed) add(at position, writes []ordered.Write) {
 	}
 }
 
+// seal stores the batch's record. It drops the oldest records and raises the floor in the same batch,
+// so a watcher can always tell whether it has missed a change.
 func (f *feed) seal(b *pebble.Batch) error {
 	if len(f.pending) == 0 {
 		return nil

@@ -22,7 +22,7 @@ const (
 	dataSpace = machineSpace + "d"
 	// feedSpace and a position hold the changes of the batch that ended there.
 	feedSpace = machineSpace + "w"
-	// floorKey holds the position after which the feed is whole.
+	// floorKey holds the position after which the feed has every change.
 	floorKey    = machineSpace + "f"
 	replaySpace = machineSpace + "i"
 	lockSpace   = machineSpace + "l"
@@ -86,6 +86,18 @@ func decodeEntry(record []byte) (ordered.Entry, error) {
 	r := wire.NewReader(record)
 	version := versionAt(takePosition(r))
 	return ordered.Entry{Version: version, Value: bytes.Clone(r.Rest())}, r.Err()
+}
+
+// recordSize returns the stored size of a key's version and value, which is 0 for an absent key.
+func recordSize(from pebble.Reader, key string) (int, error) {
+	record, closer, err := from.Get([]byte(dataSpace + key))
+	if errors.Is(err, pebble.ErrNotFound) {
+		return 0, nil
+	}
+	if err != nil {
+		return 0, err
+	}
+	return len(record), closer.Close()
 }
 
 func readEntry(from pebble.Reader, key string) (ordered.Entry, error) {

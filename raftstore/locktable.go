@@ -29,8 +29,8 @@ type lockRequest struct {
 	name   string
 	token  uint64
 	ttl    time.Duration
-	// lapsed is the grant whose time the leader saw run out, if any. Replicas take its word for
-	// that, unless the lock has been renewed since.
+	// lapsed is the log position of a grant that has expired by the leader's timer, or zero. Replicas
+	// consult no timer: they free the lock if that grant is still its latest.
 	lapsed position
 }
 
@@ -54,7 +54,8 @@ type grant struct {
 	token uint64
 	ttl   time.Duration
 	at    position
-	// since is when this process learned of the grant, which is after its holder asked for it.
+	// since is when this process learned of the grant, on the monotonic clock. That is after the holder
+	// asked for it, so the lock never expires here before it does for the holder.
 	since time.Time
 }
 
@@ -62,6 +63,7 @@ func (g grant) lapsed() bool { return time.Since(g.since) >= g.ttl }
 
 // lockTable is the locks in the state, and a copy of them in memory.
 type lockTable struct {
+	// mu guards grants, which the machine changes while requests look for lapsed ones.
 	mu        sync.Mutex
 	grants    map[string]grant
 	lastToken uint64
@@ -86,7 +88,8 @@ func (t *lockTable) load(db *pebble.DB) (err error) {
 	t.grants = map[string]grant{}
 	return storage.Each(db, []byte(lockSpace), storage.PrefixEnd([]byte(lockSpace)), func(key, record []byte) (bool, error) {
 		r := wire.NewReader(record)
-		t.grants[string(key[len(lockSpace):])] = grant{r.Uint(), time.Duration(r.Int()), takePosition(r), time.Now()}
+		name := string(key[len(lockSpace):])
+		t.grants[name] = grant{r.Uint(), time.Duration(r.Int()), takePosition(r), time.Now()}
 		return true, r.Finish()
 	})
 }
@@ -145,7 +148,7 @@ func (t *lockTable) apply(b *pebble.Batch, at position, r *wire.Reader) ([]byte,
 	default:
 		err = fmt.Errorf("lock action %d is unknown; was it written by a newer release?", q.action)
 	}
-	result := success(8)
+	result := success()
 	result.Uint(q.token)
 	return result, err
 }

@@ -3,6 +3,7 @@ package raftstore
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -22,14 +23,19 @@ const (
 )
 
 // machine is the replicated state. A command's result starts with whether it succeeded.
+//
+// The effects of one command are bounded: it writes at most kv.MaxTxnBytes that it carries and
+// kv.MaxReplyBytes that it computes, and the feed and the idempotency table each copy that once.
+// The consensus package bounds how many commands share a batch.
 type machine struct {
 	db      *pebble.DB
 	replays ordered.Replays
 	feed    *feed
 	locks   *lockTable
-	// reached is the index of the last command that was begun: no read can have seen a later one.
+	// reached is the log index of the last command that Apply began. A read cannot have seen a later
+	// one, so it is a safe context to give the reader.
 	reached atomic.Uint64
-	// Buffers that each write uses in turn.
+	// key and record are scratch space for write, which only Apply calls.
 	key, record wire.Writer
 }
 
@@ -66,8 +72,9 @@ func (m *machine) Apply(b *pebble.Batch, at position, command []byte) (result []
 	return result, err
 }
 
-func success(size int) wire.Writer {
-	w := make(wire.Writer, 0, size+1)
+// success starts the result of a command that was not refused.
+func success() wire.Writer {
+	w := make(wire.Writer, 0, 160)
 	w.Bool(true)
 	return w
 }
@@ -81,12 +88,10 @@ func openResult(result []byte) (*wire.Reader, error) {
 	return r, nil
 }
 
+// txnSuccess holds the index that becomes the client's context. For a retry it is the index of the
+// retry, not that of the first attempt, so a session never goes back.
 func txnSuccess(index uint64, result kv.TxnResult) []byte {
-	size := 32
-	for _, op := range result.Results {
-		size += len(op.Key) + len(op.Value) + len(op.Version) + 8
-	}
-	w := success(size)
+	w := success()
 	w.Uint(index)
 	ordered.EncodeResult(&w, result)
 	return w
@@ -120,6 +125,18 @@ func (m *machine) applyTxn(b *pebble.Batch, at position, r *wire.Reader) ([]byte
 }
 
 func (m *machine) write(b *pebble.Batch, at position, writes []ordered.Write) (err error) {
+	// Watchers do not hear of the deletion of an absent key.
+	writes = slices.DeleteFunc(writes, func(w ordered.Write) bool {
+		if !w.Deleted || err != nil {
+			return false
+		}
+		var size int
+		size, err = recordSize(b, w.Key)
+		return size == 0
+	})
+	if err != nil {
+		return err
+	}
 	for _, write := range writes {
 		m.key = append(append(m.key[:0], dataSpace...), write.Key...)
 		if write.Deleted {

@@ -56,6 +56,7 @@ func DecodeTxn(r *wire.Reader) Txn {
 
 // EncodeResult appends a result, without its Context.
 func EncodeResult(w *wire.Writer, result kv.TxnResult) {
+	*w = slices.Grow(*w, resultBytes(result)+64*(1+len(result.Results)))
 	w.Text(string(result.Version))
 	w.Count(len(result.Results))
 	for _, op := range result.Results {
@@ -69,7 +70,8 @@ func EncodeResult(w *wire.Writer, result kv.TxnResult) {
 func DecodeResult(r *wire.Reader) kv.TxnResult {
 	result := kv.TxnResult{Version: kv.Version(r.Text())}
 	for range r.Count() {
-		result.Results = append(result.Results, kv.OpResult{Key: r.Text(), Value: r.Bytes(), Version: kv.Version(r.Text())})
+		op := kv.OpResult{Key: r.Text(), Value: r.Bytes(), Version: kv.Version(r.Text())}
+		result.Results = append(result.Results, op)
 	}
 	return result
 }

@@ -45,6 +45,9 @@ func Stamp(results []kv.OpResult, version kv.Version) {
 // Evaluate runs a transaction against read, and changes nothing. It is deterministic, and does not
 // read a key that it only overwrites. Its own errors are a *kv.Error that was not applied; read's
 // are returned as they are.
+//
+// Raft logs hold transactions that are evaluated on replay, by this release and by older peers. A
+// change to what Evaluate writes or refuses, a new limit included, would make replicas diverge.
 func Evaluate(txn Txn, read func(key string) (Entry, error)) (Effect, error) {
 	for _, guard := range txn.If {
 		entry, err := read(guard.Key)
@@ -96,7 +99,7 @@ func (e *Effect) run(op kv.Op, read func(string) (Entry, error)) (entry Entry, e
 	earlier := slices.IndexFunc(e.Writes, func(w Write) bool { return w.Key == op.Key })
 	if earlier >= 0 {
 		entry = e.Writes[earlier].entry()
-	} else if op.Kind != kv.OpPut && op.Kind != kv.OpDelete {
+	} else if !isBlind(op) {
 		if entry, err = read(op.Key); err != nil {
 			return Entry{}, err
 		}
@@ -109,7 +112,8 @@ func (e *Effect) run(op kv.Op, read func(string) (Entry, error)) (entry Entry, e
 		return Entry{}, err
 	}
 	if len(write.Value) > kv.MaxValueBytes {
-		return Entry{}, kv.ErrTooLarge.Refuse("key %q would pass the value limit of %d MiB", op.Key, kv.MaxValueBytes>>20)
+		return Entry{}, kv.ErrTooLarge.Refuse("key %q would pass the value limit of %d MiB",
+			op.Key, kv.MaxValueBytes>>20)
 	}
 	if earlier >= 0 {
 		e.Writes[earlier] = write

@@ -13,7 +13,8 @@ import (
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// The table forgets its oldest results past either bound. Replicas must agree on them.
+// The table forgets its oldest results past either bound. The bounds decide whether a late retry is
+// applied again, so replicas would diverge if a release changed them.
 const (
 	maxReplays     = 100_000
 	maxReplayBytes = 64 << 20
@@ -28,7 +29,8 @@ func (t Txn) Fingerprint() string {
 }
 
 // Replays keeps the results of the latest writes that had an idempotency key. It lives on disk
-// under Prefix, as part of a replicated state machine.
+// under Prefix, as part of a replicated state machine. It holds each result under its idempotency
+// key, a queue of those keys by age, and the queue's extent: its two ends and its size in bytes.
 type Replays struct{ Prefix []byte }
 
 func (t Replays) resultKey(key string) []byte { return slices.Concat(t.Prefix, []byte("k"+key)) }
@@ -41,7 +43,7 @@ func (t Replays) extentKey() []byte { return slices.Concat(t.Prefix, []byte("e")
 
 // Recall returns the result that was remembered under a key. If that was for another request, the
 // error is kv.ErrKeyReused.
-func (t Replays) Recall(from pebble.Reader, key, fingerprint string) (result kv.TxnResult, found bool, err error) {
+func (t Replays) Recall(from pebble.Reader, key, fingerprint string) (_ kv.TxnResult, found bool, _ error) {
 	stored, found, err := storage.Get(from, t.resultKey(key))
 	if !found || err != nil {
 		return kv.TxnResult{}, false, err
@@ -52,7 +54,8 @@ func (t Replays) Recall(from pebble.Reader, key, fingerprint string) (result kv.
 		return kv.TxnResult{}, false, err
 	}
 	if first != fingerprint {
-		return kv.TxnResult{}, false, kv.ErrKeyReused.Refuse("idempotency key %q was first used for a different request", key)
+		reused := kv.ErrKeyReused.Refuse("idempotency key %q was first used for a different request", key)
+		return kv.TxnResult{}, false, reused
 	}
 	return result, true, nil
 }
@@ -74,7 +77,8 @@ func (t Replays) Remember(b *pebble.Batch, key, fingerprint string, result kv.Tx
 	var record, age, extent wire.Writer
 	record.Text(fingerprint)
 	EncodeResult(&record, result)
-	for size += uint64(len(record)); oldest < next && (next-oldest >= maxReplays || size > maxReplayBytes); oldest++ {
+	size += uint64(len(record))
+	for ; oldest < next && (next-oldest >= maxReplays || size > maxReplayBytes); oldest++ {
 		freed, err := t.forget(b, oldest)
 		if err != nil {
 			return err
@@ -86,7 +90,10 @@ func (t Replays) Remember(b *pebble.Batch, key, fingerprint string, result kv.Tx
 	extent.Uint(oldest)
 	extent.Uint(next + 1)
 	extent.Uint(size)
-	return errors.Join(b.Set(t.resultKey(key), record, nil), b.Set(t.ageKey(next), age, nil), b.Set(t.extentKey(), extent, nil))
+	return errors.Join(
+		b.Set(t.resultKey(key), record, nil),
+		b.Set(t.ageKey(next), age, nil),
+		b.Set(t.extentKey(), extent, nil))
 }
 
 func (t Replays) forget(b *pebble.Batch, n uint64) (freed uint64, err error) {

@@ -1,9 +1,12 @@
 // Package ordered is what the totally ordered backends share: every write as a one-shot
-// transaction, its evaluation and encoding, and the table that makes a retry take effect once.
+// transaction, its evaluation and encoding, the table that makes a retry take effect once, and the
+// admission of transactions by the memory that their effects need.
 package ordered
 
 import (
+	"bytes"
 	"context"
+	"encoding/json"
 
 	"github.com/ordo-kv/ordo/kv"
 )
@@ -20,6 +23,12 @@ type Txn struct {
 
 // IsWrite reports whether an operation may change its key.
 func IsWrite(op kv.Op) bool { return op.Kind != kv.OpGet }
+
+// isBlind reports whether an operation's effect is independent of what its key holds.
+func isBlind(op kv.Op) bool { return op.Kind == kv.OpPut || op.Kind == kv.OpDelete }
+
+// IsPatch reports whether an operation parses its key's value as a JSON object.
+func IsPatch(op kv.Op) bool { return op.Kind == opPatch }
 
 // ReadOnly reports whether the transaction changes nothing.
 func (t Txn) ReadOnly() bool {
@@ -41,10 +50,11 @@ func CheckConsistency(level kv.Consistency) error {
 	}
 }
 
+// RunFunc runs a transaction for a client whose session has the context past.
+type RunFunc func(ctx context.Context, txn Txn, past kv.Context) (kv.TxnResult, error)
+
 // Writes gives the store that embeds it Put, Delete, Patch and Txn, all through Run.
-type Writes struct {
-	Run func(ctx context.Context, txn Txn, past kv.Context) (kv.TxnResult, error)
-}
+type Writes struct{ Run RunFunc }
 
 // Put implements kv.Store.
 func (w Writes) Put(ctx context.Context, req kv.PutRequest) (kv.WriteResult, error) {
@@ -58,7 +68,7 @@ func (w Writes) Delete(ctx context.Context, req kv.DeleteRequest) (kv.WriteResul
 
 // Patch implements kv.Patcher.
 func (w Writes) Patch(ctx context.Context, req kv.PatchRequest) (kv.WriteResult, error) {
-	if _, ok := decodeObject(req.Members); !ok {
+	if !json.Valid(req.Members) || bytes.TrimSpace(req.Members)[0] != '{' {
 		return kv.WriteResult{}, kv.ErrInvalid.Refuse("a patch must be a JSON object")
 	}
 	return w.single(ctx, kv.Op{Kind: opPatch, Key: req.Key, Value: req.Members}, req.If, req.WriteOptions)
@@ -79,7 +89,9 @@ func (w Writes) Txn(ctx context.Context, req kv.TxnRequest) (kv.TxnResult, error
 	return w.run(ctx, Txn{If: req.If, Ops: req.Ops}, req.WriteOptions)
 }
 
-func (w Writes) single(ctx context.Context, op kv.Op, cond kv.Condition, options kv.WriteOptions) (kv.WriteResult, error) {
+func (w Writes) single(
+	ctx context.Context, op kv.Op, cond kv.Condition, options kv.WriteOptions,
+) (kv.WriteResult, error) {
 	txn := Txn{Ops: []kv.Op{op}}
 	if !cond.IsZero() {
 		txn.If = []kv.Guard{{Key: op.Key, Condition: cond}}

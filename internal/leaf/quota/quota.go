@@ -1,0 +1,121 @@
+// Package quota bounds the memory that concurrent requests hold. A request reserves the bytes that
+// it expects to need, and waits its turn if they are not free.
+package quota
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+)
+
+// Uncounted is the most that a request may hold without a reservation. The limit on the number of
+// requests bounds such small amounts, and ordinary traffic never queues behind large requests.
+const Uncounted = 32 << 10
+
+// patience is how long a waiter stays in a queue that does not move. The holders may be waiting for
+// a client that reads their replies only after it has the waiter's.
+const patience = 2 * time.Second
+
+// Pool is a number of bytes that requests share. It is safe for concurrent use.
+type Pool struct {
+	size int
+	// planned serves Reserve in order of arrival. unplanned is as large again, and serves Cover.
+	planned, unplanned *semaphore.Weighted
+	// releases counts the reservations that have ended, which shows a waiter that the queue moves.
+	releases atomic.Int64
+}
+
+// NewPool returns a pool of size bytes.
+func NewPool(size int) *Pool {
+	return &Pool{size: size, planned: semaphore.NewWeighted(int64(size)), unplanned: semaphore.NewWeighted(int64(size))}
+}
+
+// Hold is one request's share of a pool. It must be released once.
+type Hold struct {
+	pool               *Pool
+	planned, unplanned int
+}
+
+// Reserve waits for n bytes, or for the whole pool if n is larger. It fails when ctx ends, or when
+// no reservation has ended for two seconds.
+func (p *Pool) Reserve(ctx context.Context, n int) (Hold, bool) {
+	if n <= Uncounted {
+		return Hold{pool: p}, true
+	}
+	n = min(n, p.size)
+	if !p.planned.TryAcquire(int64(n)) && !p.await(ctx, n) {
+		return Hold{pool: p}, false
+	}
+	return Hold{pool: p, planned: n}, true
+}
+
+func (p *Pool) await(ctx context.Context, n int) bool {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	go func() {
+		defer cancel()
+		for seen := int64(-1); seen != p.releases.Load(); {
+			seen = p.releases.Load()
+			select {
+			case <-time.After(patience):
+			case <-ctx.Done():
+				return
+			}
+		}
+	}()
+	return p.planned.Acquire(ctx, int64(n)) == nil
+}
+
+// Cover extends the hold to n bytes that the request already has in memory. It never waits, because
+// the bytes would stay in memory meanwhile. If it fails, the caller must drop them.
+func (h *Hold) Cover(n int) bool {
+	extra := min(n, h.pool.size) - h.planned - h.unplanned
+	if extra <= Uncounted {
+		return true
+	}
+	if !h.pool.unplanned.TryAcquire(int64(extra)) {
+		return false
+	}
+	h.unplanned += extra
+	return true
+}
+
+// Release gives the bytes back.
+func (h Hold) Release() {
+	if h.planned > 0 {
+		h.pool.releases.Add(1)
+		h.pool.planned.Release(int64(h.planned))
+	}
+	if h.unplanned > 0 {
+		h.pool.unplanned.Release(int64(h.unplanned))
+	}
+}
+
+type replyKey struct{}
+
+// UntilSent is for a server, which keeps a store's results in memory until it has sent them. Holds
+// that ReleaseWhenSent is given with the returned context last until sent is called. Only one
+// goroutine may use the context in that way.
+func UntilSent(ctx context.Context) (_ context.Context, sent func()) {
+	var holds []Hold
+	return context.WithValue(ctx, replyKey{}, &holds), func() {
+		for _, h := range holds {
+			h.Release()
+		}
+		holds = nil
+	}
+}
+
+// ReleaseWhenSent leaves the release to the caller of UntilSent, or is Release if there is none.
+func (h Hold) ReleaseWhenSent(ctx context.Context) {
+	if h.planned+h.unplanned == 0 {
+		return
+	}
+	if holds, ok := ctx.Value(replyKey{}).(*[]Hold); ok {
+		*holds = append(*holds, h)
+		return
+	}
+	h.Release()
+}

@@ -71,7 +71,8 @@ func (c *call) checkOrigin() error {
 	}
 	site, origin := c.requestHeader("Sec-Fetch-Site"), c.requestHeader("Origin")
 	_, originHost, _ := strings.Cut(origin, "://")
-	if site != "" && site != "none" && site != "same-origin" || origin != "" && !strings.EqualFold(originHost, host) {
+	crossSite := site != "" && site != "none" && site != "same-origin"
+	if crossSite || origin != "" && !strings.EqualFold(originHost, host) {
 		return kv.ErrForbidden.Refuse("cross-origin requests are refused")
 	}
 	return nil
@@ -85,7 +86,8 @@ func allowedHost(hostPort string, allowed []string) bool {
 	}
 	for _, entry := range allowed {
 		pattern := hostName(entry)
-		if pattern == host || pattern == "*" || strings.HasPrefix(pattern, "*.") && strings.HasSuffix(host, pattern[1:]) {
+		subdomain := strings.HasPrefix(pattern, "*.") && strings.HasSuffix(host, pattern[1:])
+		if pattern == host || pattern == "*" || subdomain {
 			return true
 		}
 	}

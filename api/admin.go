@@ -91,7 +91,11 @@ func setClock(c *call) error {
 	if fault.Admitted < 0 || math.Abs(fault.DriftPPM) > maxDriftPPM {
 		return kv.ErrInvalid.Refuse("admitted must not be negative, and drift_ppm must be within a million of zero")
 	}
-	c.SetClock(kv.ClockFault{Offset: time.Duration(fault.Offset), DriftPPM: fault.DriftPPM, Admitted: time.Duration(fault.Admitted)})
+	c.SetClock(kv.ClockFault{
+		Offset:   time.Duration(fault.Offset),
+		DriftPPM: fault.DriftPPM,
+		Admitted: time.Duration(fault.Admitted),
+	})
 	return c.sendDone()
 }
 

@@ -35,6 +35,9 @@ func streamBackup(c *call) error {
 	if err != nil {
 		return err
 	}
+	if c.request.Method == http.MethodHead {
+		return c.send(http.StatusOK, typeBytes, nil)
+	}
 	out := bufio.NewWriterSize(download{c}, streamBuffer)
 	if err := backup.Write(c.ctx, out, c.Backend, archiver); err != nil {
 		return err
@@ -51,7 +54,7 @@ func (d download) Write(p []byte) (int, error) {
 		d.begin(http.StatusOK, typeBytes)
 	}
 	d.allowWrite()
-	defer d.awaitNothing()
+	defer d.liftWriteDeadline()
 	n, err := d.gin.Writer.Write(p)
 	if err != nil {
 		return n, kv.ErrTimeout.Refuse("the client stopped reading: %v", err)
@@ -119,7 +122,8 @@ func restore(c *call) error {
 	if err := backup.Restore(c.ctx, io.NewSectionReader(spool, 0, size), c.Backend, archiver); err != nil {
 		// One batch's "not applied" says nothing of those before it.
 		failure := kv.AsError(err)
-		return failure.Code.InDoubt("the restore stopped part way, and can be repeated with overwrite: %s", failure.Detail)
+		return failure.Code.InDoubt("the restore stopped part way, and can be repeated with overwrite: %s",
+			failure.Detail)
 	}
 	return c.sendDone()
 }
@@ -146,7 +150,7 @@ func (c *call) checkEmpty() error {
 			failure := kv.AsError(err)
 			return failure.Code.Refuse("cannot tell whether the cluster is empty: %s", failure.Detail)
 		case len(page.Items) > 0:
-			return kv.ErrConflict.Refuse("the cluster already has keys; ask to overwrite if the backup is to be written over them")
+			return kv.ErrConflict.Refuse("the cluster already has keys; overwrite merges the backup into them")
 		case page.Next == "":
 			return nil
 		}

@@ -27,7 +27,10 @@ type bodyLimit struct {
 var (
 	valueLimit = bodyLimit{kv.MaxValueBytes, "a value is limited to 1 MiB (1048576 bytes)"}
 	// JSON may spell a byte with six.
-	txnLimit   = bodyLimit{6*kv.MaxTxnBytes + 1<<20, "a transaction is limited to 2 MiB of keys and values, in 13 MiB of JSON"}
+	txnLimit = bodyLimit{
+		6*kv.MaxTxnBytes + 1<<20,
+		"a transaction is limited to 2 MiB of keys and values, in 13 MiB of JSON",
+	}
 	adminLimit = bodyLimit{4 << 10, "this route's body is limited to 4 KiB"}
 )
 
@@ -168,7 +171,8 @@ const maxJSONItems = 100_000
 // decodeJSON refuses unknown fields: a misspelt "if" must not drop a transaction's guards.
 func decodeJSON[Shape any](text []byte) (shape Shape, err error) {
 	if len(text) > maxJSONItems && countItems(text) > maxJSONItems {
-		return shape, kv.ErrTooLarge.Refuse("a body is limited to %d JSON items, and a transaction to %d operations", maxJSONItems, kv.MaxTxnOps)
+		return shape, kv.ErrTooLarge.Refuse("a body is limited to %d JSON items, and a transaction to %d operations",
+			maxJSONItems, kv.MaxTxnOps)
 	}
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.DisallowUnknownFields()
@@ -178,7 +182,8 @@ func decodeJSON[Shape any](text []byte) (shape Shape, err error) {
 		return shape, kv.ErrInvalid.Refuse("field %q cannot be a JSON %.40s", field, wrong.Value)
 	}
 	if err != nil {
-		return shape, kv.ErrInvalid.Refuse("the body is not the JSON that this route takes: %.200s", strings.TrimPrefix(err.Error(), "json: "))
+		return shape, kv.ErrInvalid.Refuse("the body is not the JSON that this route takes: %.200s",
+			strings.TrimPrefix(err.Error(), "json: "))
 	}
 	if len(bytes.TrimSpace(text[decoder.InputOffset():])) > 0 {
 		return shape, kv.ErrInvalid.Refuse("the body goes on after its JSON object")

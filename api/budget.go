@@ -13,8 +13,8 @@ type budget struct {
 	used  atomic.Int64
 }
 
-// take admits an amount past the limit if it is alone, so that a small budget refuses no request
-// for ever.
+// take reserves n. It admits an amount past the limit if nothing else is reserved, since a request
+// larger than the whole budget could otherwise never run.
 func (b *budget) take(n int64) error {
 	if used := b.used.Add(n); used > b.limit && used > n {
 		b.used.Add(-n)

@@ -43,7 +43,8 @@ func (s *server) handler(r route) gin.HandlerFunc {
 	meter := s.metrics.meter(r)
 	return func(g *gin.Context) {
 		start := time.Now()
-		c := &call{server: s, route: &r, gin: g, request: g.Request, header: g.Writer.Header(), ctx: g.Request.Context()}
+		c := &call{server: s, route: &r, gin: g, request: g.Request}
+		c.header, c.ctx = g.Writer.Header(), g.Request.Context()
 		span := c.startSpan()
 		var failure *kv.Error
 		defer func() {
@@ -102,7 +103,8 @@ func (c *call) catchPanic(err *error) {
 	if abort, ok := cause.(error); ok && errors.Is(abort, http.ErrAbortHandler) {
 		panic(cause)
 	}
-	c.Log.Error("panic while serving a request", "route", c.route.path, "cause", fmt.Sprint(cause), "stack", string(debug.Stack()))
+	c.Log.Error("panic while serving a request", "route", c.route.path,
+		"cause", fmt.Sprint(cause), "stack", string(debug.Stack()))
 	*err = kv.ErrInternal.InDoubt("the node hit a bug, which its log describes")
 }
 
@@ -158,8 +160,8 @@ func (c *call) allowWrite() {
 	_ = http.NewResponseController(c.gin.Writer).SetWriteDeadline(time.Now().Add(c.StallTimeout))
 }
 
-// awaitNothing lifts the write deadline of a stream that has nothing to send. HTTP/2 would reset the
-// stream when it passed, even with no write waiting.
-func (c *call) awaitNothing() {
+// liftWriteDeadline is for a stream that has nothing to send. HTTP/2 would reset the stream when the
+// deadline passed, even with no write waiting.
+func (c *call) liftWriteDeadline() {
 	_ = http.NewResponseController(c.gin.Writer).SetWriteDeadline(time.Time{})
 }

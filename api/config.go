@@ -104,11 +104,19 @@ func NewServer(handler http.Handler, log *slog.Logger) *http.Server {
 		BaseContext: func(net.Listener) context.Context {
 			return context.WithValue(context.Background(), shutdownKey{}, shutdown)
 		},
-		ConnState: func(conn net.Conn, state http.ConnState) {
+		ConnState: func(socket net.Conn, state http.ConnState) {
+			own, fromNewListener := socket.(*conn)
 			switch state {
 			case http.StateNew:
 				if connections.Add(1) > maxConnections {
-					_ = conn.Close()
+					_ = socket.Close()
+				}
+				if fromNewListener {
+					own.log = log
+				}
+			case http.StateIdle:
+				if fromNewListener {
+					own.replying.Store(false)
 				}
 			case http.StateClosed, http.StateHijacked:
 				connections.Add(-1)

@@ -27,7 +27,7 @@ func listen(t testing.TB, handler http.Handler) (string, *http.Server) {
 		t.Fatal(err)
 	}
 	server := api.NewServer(handler, nil)
-	go func() { _ = server.Serve(listener) }()
+	go func() { _ = server.Serve(api.NewListener(listener, nil)) }()
 	t.Cleanup(func() { _ = server.Close() })
 	return listener.Addr().String(), server
 }

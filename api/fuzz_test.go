@@ -37,6 +37,8 @@ func FuzzRequest(f *testing.F) {
 		var problem apijson.Problem
 		var written apijson.Item
 		switch {
+		case reached && method == "GET" && header%uint8(len(headers)) < 2:
+		// A read's condition is applied to what the store returned.
 		case reached != (reply.Code == http.StatusOK), reply.Code == http.StatusInternalServerError:
 			t.Fatalf("got %d %s; the store was reached: %t", reply.Code, reply.Body, reached)
 		case !reached:

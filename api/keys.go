@@ -24,15 +24,33 @@ func getKey(c *call) error {
 		return absent
 	}
 	c.setVersion(result.Version)
-	if len(result.Siblings) == 0 && !req.Conflicts {
+	item := kv.Item{Key: req.Key, Value: result.Value, Version: result.Version, Siblings: result.Siblings}
+	if len(result.Siblings) > 0 {
+		// RFC 9110 applies no condition to a reply that would not be 2xx.
+		return c.stream(http.StatusMultipleChoices, itemBytes(item), func(s apijson.Stream) { s.Item(item, nil) })
+	}
+	// The losing revisions can change while the winner's version stays.
+	result.WeakVersion = result.WeakVersion || req.Conflicts
+	switch notModified, err := c.readCondition(req.Key, result); {
+	case err != nil:
+		return err
+	case notModified:
+		return c.sendNotModified()
+	case !req.Conflicts:
 		return c.send(http.StatusOK, typeBytes, result.Value)
 	}
-	item := apijson.NewItem(kv.Item{Key: req.Key, Value: result.Value, Version: result.Version, Siblings: result.Siblings})
-	if len(result.Siblings) > 0 {
-		return sendJSON(c, http.StatusMultipleChoices, item)
+	losers := append([]kv.Sibling{}, result.Conflicts...)
+	size := itemBytes(item) + itemBytes(kv.Item{Siblings: losers})
+	return c.stream(http.StatusOK, size, func(s apijson.Stream) { s.Item(item, losers) })
+}
+
+// itemBytes is the memory that an item holds until it has been sent.
+func itemBytes(item kv.Item) int {
+	size := len(item.Key) + len(item.Value) + len(item.Version)
+	for _, sibling := range item.Siblings {
+		size += len(sibling.Value) + len(sibling.Version)
 	}
-	item.Conflicts = apijson.NewSiblings(result.Conflicts)
-	return sendJSON(c, http.StatusOK, item)
+	return size
 }
 
 func (c *call) getRequest() (req kv.GetRequest, err error) {
@@ -56,15 +74,21 @@ func (c *call) getRequest() (req kv.GetRequest, err error) {
 	return req, err
 }
 
-// writeRequest reads what PUT, DELETE and PATCH share, which is all but the body.
-func (c *call) writeRequest() (req kv.DeleteRequest, err error) {
-	if req.Key, err = c.pathKey(); err != nil {
+// writeRequest is what PUT, DELETE and PATCH share, which is all but the body.
+type writeRequest struct {
+	key       string
+	condition writeCondition
+	options   kv.WriteOptions
+}
+
+func (c *call) writeRequest() (req writeRequest, err error) {
+	if req.key, err = c.pathKey(); err != nil {
 		return req, err
 	}
-	if req.If, err = c.condition(); err != nil {
+	if req.condition, err = c.writeCondition(); err != nil {
 		return req, err
 	}
-	req.WriteOptions, err = c.writeOptions()
+	req.options, err = c.writeOptions()
 	return req, err
 }
 
@@ -77,11 +101,9 @@ func putKey(c *call) error {
 	if err != nil {
 		return err
 	}
-	result, err := c.store.Put(c.ctx, kv.PutRequest{Key: req.Key, Value: value, If: req.If, WriteOptions: req.WriteOptions})
-	if err != nil {
-		return err
-	}
-	return c.sendWritten(req.Key, result)
+	return c.write(req, func(condition kv.Condition) (kv.WriteResult, error) {
+		return c.store.Put(c.ctx, kv.PutRequest{Key: req.key, Value: value, If: condition, WriteOptions: req.options})
+	})
 }
 
 func deleteKey(c *call) error {
@@ -89,11 +111,9 @@ func deleteKey(c *call) error {
 	if err != nil {
 		return err
 	}
-	result, err := c.store.Delete(c.ctx, req)
-	if err != nil {
-		return err
-	}
-	return c.sendWritten(req.Key, result)
+	return c.write(req, func(condition kv.Condition) (kv.WriteResult, error) {
+		return c.store.Delete(c.ctx, kv.DeleteRequest{Key: req.key, If: condition, WriteOptions: req.options})
+	})
 }
 
 func patchKey(c *call) error {
@@ -112,72 +132,23 @@ func patchKey(c *call) error {
 	if !json.Valid(members) {
 		return kv.ErrInvalid.Refuse("the body must be a JSON object")
 	}
-	result, err := patcher.Patch(c.ctx, kv.PatchRequest{Key: req.Key, Members: members, If: req.If, WriteOptions: req.WriteOptions})
+	return c.write(req, func(condition kv.Condition) (kv.WriteResult, error) {
+		patch := kv.PatchRequest{Key: req.key, Members: members, If: condition, WriteOptions: req.options}
+		return patcher.Patch(c.ctx, patch)
+	})
+}
+
+// write makes a write and answers it. It spells out the JSON, because reflection would cost more
+// than the rest of the handler.
+func (c *call) write(req writeRequest, attempt func(kv.Condition) (kv.WriteResult, error)) error {
+	result, err := req.condition.run(attempt)
 	if err != nil {
 		return err
 	}
-	return c.sendWritten(req.Key, result)
-}
-
-// sendWritten spells out its JSON, since reflection would cost more than the rest of the handler.
-func (c *call) sendWritten(key string, result kv.WriteResult) error {
 	c.setVersion(result.Version)
 	c.setContext(result.Context)
-	body := make([]byte, 0, len(`{"key":"","version":""}`)+1+len(key)+len(result.Version))
-	body = apijson.AppendString(append(body, `{"key":`...), key)
+	body := make([]byte, 0, len(`{"key":"","version":""}`)+1+len(req.key)+len(result.Version))
+	body = apijson.AppendString(append(body, `{"key":`...), req.key)
 	body = apijson.AppendString(append(body, `,"version":`...), string(result.Version))
 	return c.send(http.StatusOK, typeJSON, append(body, "}\n"...))
-}
-
-func scan(c *call) error {
-	req, err := c.scanRequest()
-	if err != nil {
-		return err
-	}
-	result, body, err := c.readPage(req)
-	if err != nil {
-		return err
-	}
-	c.version = result.Version
-	c.setContext(result.Context)
-	return c.send(http.StatusOK, typeJSON, body)
-}
-
-// readPage holds a turn while it builds the page, but not while a slow client reads it.
-func (c *call) readPage(req kv.ScanRequest) (result kv.ScanResult, body []byte, err error) {
-	select {
-	case c.scans <- struct{}{}:
-		defer func() { <-c.scans }()
-	case <-c.ctx.Done():
-		return result, nil, kv.ErrOverloaded.Refuse("the node is at its limit of %d scans in flight", maxScans)
-	}
-	if result, err = c.store.Scan(c.ctx, req); err != nil {
-		return result, nil, err
-	}
-	body, err = apijson.Marshal(apijson.NewPage(result))
-	return result, body, err
-}
-
-func (c *call) scanRequest() (req kv.ScanRequest, err error) {
-	req.Prefix, req.After = c.query.text(paramPrefix), c.query.text(paramAfter)
-	if c.query.text(paramLimit) != "" {
-		limit, err := c.query.number(paramLimit, 64)
-		if err != nil {
-			return req, err
-		}
-		if limit > kv.MaxPageItems {
-			return req, kv.ErrTooLarge.Refuse("a page is limited to %d items", kv.MaxPageItems)
-		}
-		req.Limit = int(limit)
-	}
-	if req.InConflict, err = c.query.flag(paramConflicts); err != nil {
-		return req, err
-	}
-	if req.InConflict {
-		if err := c.need(kv.CapSiblings, kv.CapRevisions); err != nil {
-			return req, err
-		}
-	}
-	req.ReadOptions, err = c.readOptions()
-	return req, err
 }

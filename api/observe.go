@@ -37,7 +37,8 @@ func newMetrics(s *server) *metrics {
 		page: promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{}),
 	}
 	gauge := func(name, help string, b *budget) prometheus.Collector {
-		return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return float64(b.used.Load()) })
+		used := func() float64 { return float64(b.used.Load()) }
+		return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, used)
 	}
 	s.Metrics.MustRegister(m.requests, m.durations,
 		gauge("ordo_http_requests_in_flight", "Data requests being served.", &s.requests),
@@ -63,11 +64,9 @@ func (m *metrics) meter(r route) meter {
 	counter := func(status int) prometheus.Counter {
 		return m.requests.WithLabelValues(r.method, r.path, strconv.Itoa(status))
 	}
-	return meter{
-		counter:  counter,
-		ok:       sync.OnceValue(func() prometheus.Counter { return counter(http.StatusOK) }),
-		duration: sync.OnceValue(func() prometheus.Observer { return m.durations.WithLabelValues(r.method, r.path) }),
-	}
+	ok := func() prometheus.Counter { return counter(http.StatusOK) }
+	duration := func() prometheus.Observer { return m.durations.WithLabelValues(r.method, r.path) }
+	return meter{counter: counter, ok: sync.OnceValue(ok), duration: sync.OnceValue(duration)}
 }
 
 func (m meter) observe(status int, took time.Duration) {

@@ -8,9 +8,11 @@ info:
 
     A key is the rest of the path, percent-decoded once: `/`, `//` and `..` are ordinary characters.
     Versions, timestamps and tokens are strings. In JSON a value is `value` if it is UTF-8, and else
-    `value_base64`. Unknown query parameters and JSON fields are refused.
+    `value_base64`. Unknown query parameters and JSON fields are refused. `HEAD` works wherever `GET` does.
 servers:
-  - url: http://localhost:7070
+  - url: http://{address}
+    variables:
+      address: {default: "127.0.0.1:7070", description: Any node.}
 security:
   - {}
   - token: []
@@ -34,6 +36,8 @@ paths:
         - $ref: "#/components/parameters/at"
         - $ref: "#/components/parameters/resolve"
         - $ref: "#/components/parameters/losers"
+        - $ref: "#/components/parameters/ifMatch"
+        - $ref: "#/components/parameters/ifChanged"
       responses:
         "200":
           description: The value itself or, with `conflicts`, the winner and the revisions that lost.
@@ -41,7 +45,8 @@ paths:
             ETag: {$ref: "#/components/headers/ETag"}
             Ordo-Context: {$ref: "#/components/headers/Context"}
           content:
-            application/octet-stream: {}
+            application/octet-stream:
+              schema: {type: string, format: binary}
             application/json:
               schema: {$ref: "#/components/schemas/Item"}
         "300":
@@ -54,6 +59,11 @@ paths:
                 allOf:
                   - $ref: "#/components/schemas/Item"
                   - required: [siblings]
+        "304":
+          description: The key is at a version that `If-None-Match` names.
+          headers:
+            ETag: {$ref: "#/components/headers/ETag"}
+            Ordo-Context: {$ref: "#/components/headers/Context"}
         "404":
           description: The key is absent.
           headers:
@@ -70,6 +80,8 @@ paths:
         - $ref: "#/components/parameters/at"
         - $ref: "#/components/parameters/resolve"
         - $ref: "#/components/parameters/losers"
+        - $ref: "#/components/parameters/ifMatch"
+        - $ref: "#/components/parameters/ifChanged"
       responses:
         "200":
           description: The key has a value.
@@ -364,7 +376,8 @@ paths:
         "200":
           description: The backup. If it fails part way, the connection is broken.
           content:
-            application/octet-stream: {}
+            application/octet-stream:
+              schema: {type: string, format: binary}
         default: {$ref: "#/components/responses/ReadError"}
 
   /v1/admin/restore:
@@ -373,7 +386,7 @@ paths:
       tags: [admin]
       summary: Verify a whole backup of the same backend, and then write it
       parameters:
-        - {name: overwrite, in: query, description: Allow a cluster that has keys., schema: {type: boolean}}
+        - {name: overwrite, in: query, description: Merge into a cluster that has keys., schema: {type: boolean}}
         - $ref: "#/components/parameters/longTimeout"
       requestBody:
         required: true
@@ -500,7 +513,16 @@ components:
     ttl: {name: ttl, in: query, required: true, example: 10s, schema: {type: string}}
     lockToken: {name: token, in: query, required: true, schema: {type: string, pattern: "^[0-9]+$"}}
     context: {name: Ordo-Context, in: header, description: From an earlier reply., schema: {type: string}}
-    ifMatch: {name: If-Match, in: header, description: "The key's version, quoted or bare, or * for any.", schema: {type: string}}
+    ifMatch:
+      name: If-Match
+      in: header
+      description: Up to 32 versions, quoted or bare, of which the key must be at one; or * for any.
+      schema: {type: string}
+    ifChanged:
+      name: If-None-Match
+      in: header
+      description: Versions that the client already has, or * for any.
+      schema: {type: string}
     ifNoneMatch: {name: If-None-Match, in: header, description: The key must be absent., schema: {type: string, enum: ["*"]}}
     idempotencyKey:
       name: Idempotency-Key
@@ -561,7 +583,8 @@ components:
     Text:
       description: Plain text.
       content:
-        text/plain: {}
+        text/plain:
+          schema: {type: string}
     Lock:
       description: The lock is held.
       content:
@@ -588,10 +611,14 @@ components:
               type: {$ref: "#/components/schemas/CRDTType"}
               key: {type: string}
               value:
-                nullable: true
                 description: |
                   A number (counters), sorted strings (set, mvregister), a boolean (flag), a string or null
                   (register), or an array of name, type and value (map).
+                oneOf:
+                  - {type: number}
+                  - {type: boolean}
+                  - {type: string, nullable: true}
+                  - {type: array, items: {}}
 
   schemas:
     Problem:
@@ -605,7 +632,7 @@ components:
           type: string
           enum: [invalid, too-large, not-found, precondition-failed, conflict, idempotency-key-reused, from-the-future,
                  compacted, locked, not-holder, unsupported, unauthorized, forbidden, unavailable, overloaded, timeout,
-                 no-space, internal]
+                 no-space, internal, tls]
         detail: {type: string, minLength: 1}
         outcome:
           type: string

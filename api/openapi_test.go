@@ -69,7 +69,7 @@ func (r *recorder) WriteHeader(status int) {
 }
 
 func (r *recorder) Write(p []byte) (int, error) {
-	if r.body.Len() < 1<<20 {
+	if r.body.Len() < 16<<20 {
 		r.body.Write(p)
 	}
 	return r.ResponseWriter.Write(p)
@@ -147,6 +147,9 @@ func TestDescriptionHasExactlyTheRoutes(t *testing.T) {
 	for path, item := range description(t).Paths.Map() {
 		for method := range maps.Keys(item.Operations()) {
 			described = append(described, method+" "+path)
+			if method == http.MethodGet && item.Head == nil {
+				described = append(described, "HEAD "+path) // the description says so once, for every route
+			}
 		}
 	}
 	slices.Sort(served)

@@ -21,7 +21,8 @@ func checkKey(key string) error {
 	case key == "":
 		return kv.ErrInvalid.Refuse("the key is empty")
 	case len(key) > kv.MaxKeyBytes:
-		return kv.ErrTooLarge.Refuse("a key is limited to 1 KiB (%d bytes), and this one has %d", kv.MaxKeyBytes, len(key))
+		return kv.ErrTooLarge.Refuse("a key is limited to 1 KiB (%d bytes), and this one has %d",
+			kv.MaxKeyBytes, len(key))
 	case !utf8.ValidString(key):
 		return kv.ErrInvalid.Refuse("key %.100q is not UTF-8", key)
 	}
@@ -63,7 +64,7 @@ func (c *call) writeOptions() (options kv.WriteOptions, err error) {
 		}
 		micros, err := c.query.number(paramTimestamp, 63)
 		if err != nil || micros == 0 {
-			return options, kv.ErrInvalid.Refuse("?timestamp= must be a positive count of microseconds since the Unix epoch")
+			return options, kv.ErrInvalid.Refuse("?timestamp= must be a positive count of microseconds since 1970")
 		}
 		options.Timestamp = int64(micros)
 	}
@@ -91,41 +92,4 @@ func (c *call) refuseIdempotencyKey() error {
 		return kv.ErrInvalid.Refuse("this route does not take %s", apijson.IdempotencyHeader)
 	}
 	return nil
-}
-
-// condition reads If-Match and If-None-Match. Whatever it cannot honour it refuses, an empty header
-// too, since a dropped condition would turn a compare-and-set into a blind write.
-func (c *call) condition() (condition kv.Condition, err error) {
-	match, noneMatch := c.request.Header["If-Match"], c.request.Header["If-None-Match"]
-	switch {
-	case match == nil && noneMatch == nil:
-		return condition, nil
-	case len(match)+len(noneMatch) != 1:
-		err = kv.ErrInvalid.Refuse("give one If-Match or one If-None-Match")
-	case len(noneMatch) == 1 && noneMatch[0] != "*":
-		err = kv.ErrInvalid.Refuse("on a write, If-None-Match must be *")
-	case len(noneMatch) == 1:
-		condition.Absent = true
-	case match[0] == "*":
-		condition.Present = true
-	default:
-		condition.Version, err = parseVersion("If-Match", match[0])
-	}
-	if err != nil {
-		return condition, err
-	}
-	return condition, c.need(kv.CapCAS, kv.CapRevisions)
-}
-
-// parseVersion takes a version bare or as an ETag, even one that a compressing proxy made weak.
-func parseVersion(where, text string) (kv.Version, error) {
-	version := text
-	if tag := strings.TrimPrefix(text, "W/"); len(tag) >= 2 && tag[0] == '"' && tag[len(tag)-1] == '"' {
-		version = tag[1 : len(tag)-1]
-	}
-	unsafe := func(r rune) bool { return r <= ' ' || r > '~' || r == '"' }
-	if version == "" || len(version) > kv.MaxKeyBytes || strings.ContainsFunc(version, unsafe) {
-		return "", kv.ErrInvalid.Refuse("%s must be one version, not %.60q", where, text)
-	}
-	return kv.Version(version), nil
 }

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"bufio"
 	"cmp"
 	"fmt"
 	"net/http"
@@ -85,6 +86,24 @@ func (c *call) send(status int, mediaType []string, body []byte) error {
 	return nil
 }
 
+// stream sends JSON that carries about size bytes of keys and values, without a copy of it in memory.
+func (c *call) stream(status, size int, write func(apijson.Stream)) error {
+	if size > largeReply {
+		if err := c.holdReply(int64(size)); err != nil {
+			return err
+		}
+	}
+	c.begin(status, typeJSON)
+	out := c.newStream(size)
+	write(out)
+	_ = out.Flush() // If the client has gone there is no one to tell.
+	return nil
+}
+
+func (c *call) newStream(size int) apijson.Stream {
+	return apijson.Stream{Writer: bufio.NewWriterSize(c.gin.Writer, min(size+256, streamBuffer))}
+}
+
 func sendJSON[Shape any](c *call, status int, shape Shape) error {
 	body, err := apijson.Marshal(shape)
 	if err != nil {
@@ -131,7 +150,8 @@ func (c *call) fail(err *kv.Error) {
 // problem describes an error, and logs it if it is the node's own failure.
 func (c *call) problem(err *kv.Error) apijson.Problem {
 	status := cmp.Or(c.errorStatus, statusOf[err.Code], http.StatusInternalServerError)
-	p := apijson.Problem{Title: http.StatusText(status), Status: status, Code: err.Code, Detail: err.Detail, Key: err.Key}
+	p := apijson.Problem{Title: http.StatusText(status), Status: status}
+	p.Code, p.Detail, p.Key = err.Code, err.Detail, err.Key
 	if !c.isRead() || err.Code == kv.ErrOverloaded {
 		p.Outcome = cmp.Or(err.Outcome, kv.Unknown)
 	}

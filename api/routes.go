@@ -32,18 +32,21 @@ type server struct {
 	tracer   trace.Tracer
 
 	requests, watchers, admins, probes, bytes budget
-	scans                                     chan struct{}
-	restoring                                 sync.Mutex
+	// scans is a semaphore of maxScans slots.
+	scans chan struct{}
+	// restoring is held during a restore, so that only one backup is spooled at a time.
+	restoring sync.Mutex
 
-	// status is the store's first, for its id and capabilities, which never change.
-	status   atomic.Pointer[kv.Status]
+	// status caches the store's first status, for its id and capabilities, which never change.
+	status atomic.Pointer[kv.Status]
+	// loggedAt is the second in which a failure was last logged.
 	loggedAt atomic.Int64
 }
 
 // route is one method on one path, and what is checked before its handler runs.
 type route struct {
 	method, path string
-	handle       func(*call) error
+	handle       handleFunc
 	access       access
 	// slots, if not nil, bounds how many run at once.
 	slots *budget
@@ -71,6 +74,10 @@ func New(store kv.Store, cfg Config) http.Handler {
 	router.HandleMethodNotAllowed = true
 	for _, r := range s.routes() {
 		router.Handle(r.method, r.path, s.handler(r))
+		if r.method == http.MethodGet {
+			r.method = http.MethodHead // net/http drops the body
+			router.Handle(r.method, r.path, s.handler(r))
+		}
 	}
 	router.NoRoute(s.handler(route{method: "other", path: "unknown", handle: noRoute, params: anyParams}))
 	router.NoMethod(s.handler(route{method: "other", path: "unknown", handle: noMethod, params: anyParams}))
@@ -97,15 +104,18 @@ func newServer(store kv.Store, cfg Config) *server {
 	return s
 }
 
+type handleFunc func(*call) error
+
 func (s *server) routes() []route {
-	data := func(method, path string, handle func(*call) error, params param, needs kv.Capability) route {
+	data := func(method, path string, handle handleFunc, params param, needs kv.Capability) route {
 		return route{method, path, handle, dataAccess, &s.requests, apijson.DefaultTimeout, params, needs}
 	}
-	admin := func(method, path string, handle func(*call) error, timeout time.Duration, params param, needs kv.Capability) route {
+	admin := func(method, path string, handle handleFunc, timeout time.Duration, params param,
+		needs kv.Capability) route {
 		return route{method, path, handle, adminAccess, &s.admins, timeout, params, needs}
 	}
 	// Probes have slots of their own, so that an overloaded node can still be seen.
-	probe := func(path string, handle func(*call) error, who access) route {
+	probe := func(path string, handle handleFunc, who access) route {
 		return route{http.MethodGet, path, handle, who, &s.probes, apijson.DefaultTimeout, anyParams, ""}
 	}
 	const (
@@ -114,7 +124,6 @@ func (s *server) routes() []route {
 	)
 	routes := []route{
 		data(http.MethodGet, "/v1/kv/*key", getKey, read|paramResolve, ""),
-		data(http.MethodHead, "/v1/kv/*key", getKey, read|paramResolve, ""),
 		data(http.MethodPut, "/v1/kv/*key", putKey, write, ""),
 		data(http.MethodDelete, "/v1/kv/*key", deleteKey, write, ""),
 		data(http.MethodPatch, "/v1/kv/*key", patchKey, write, kv.CapPatch),
@@ -141,7 +150,8 @@ func (s *server) routes() []route {
 		probe("/openapi.yaml", describe, openAccess),
 	}
 	if s.SetClock != nil {
-		routes = append(routes, admin(http.MethodPut, "/v1/admin/faults/clock", setClock, apijson.DefaultTimeout, 0, ""))
+		const path = "/v1/admin/faults/clock"
+		routes = append(routes, admin(http.MethodPut, path, setClock, apijson.DefaultTimeout, 0, ""))
 	}
 	if s.Pprof {
 		routes = append(routes, admin(http.MethodGet, "/debug/pprof/*profile", profile, 0, anyParams, ""))

@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"github.com/ordo-kv/ordo/internal/format/apijson"
+	"github.com/ordo-kv/ordo/internal/leaf/quota"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -19,13 +20,20 @@ func transact(c *call) error {
 	if err != nil {
 		return err
 	}
-	result, err := transactor.Txn(c.ctx, req)
+	// The store keeps the memory for the results reserved until they have been sent.
+	ctx, sent := quota.UntilSent(c.ctx)
+	defer sent()
+	result, err := transactor.Txn(ctx, req)
 	if err != nil {
 		return err
 	}
 	c.version = result.Version
 	c.setContext(result.Context)
-	return sendJSON(c, http.StatusOK, apijson.NewTxnResult(req.Ops, result))
+	size := 0
+	for _, r := range result.Results {
+		size += len(r.Key) + len(r.Value) + len(r.Version)
+	}
+	return c.stream(http.StatusOK, size, func(s apijson.Stream) { s.TxnResult(req.Ops, result) })
 }
 
 func (c *call) txnRequest() (req kv.TxnRequest, err error) {
@@ -80,7 +88,8 @@ func checkTxn(req kv.TxnRequest) (err error) {
 		size += len(op.Key) + len(op.Value)
 	}
 	if size > kv.MaxTxnBytes {
-		return kv.ErrTooLarge.Refuse("a transaction is limited to 2 MiB (%d bytes) of keys and values, and this one has %d", kv.MaxTxnBytes, size)
+		return kv.ErrTooLarge.Refuse(
+			"a transaction is limited to 2 MiB (%d bytes) of keys and values, and this one has %d", kv.MaxTxnBytes, size)
 	}
 	return nil
 }

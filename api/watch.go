@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 	"sync"
 	"time"
@@ -19,8 +18,10 @@ type feed struct {
 	call *call
 	end  context.CancelCauseFunc
 
-	mu   sync.Mutex
-	open bool
+	// mu keeps the store's events and the heartbeats apart. It guards out, which is nil until the
+	// reply has begun.
+	mu  sync.Mutex
+	out *apijson.Stream
 }
 
 func watch(c *call) error {
@@ -37,14 +38,19 @@ func watch(c *call) error {
 	}
 	ctx, end := context.WithCancelCause(c.ctx)
 	f := &feed{call: c, end: end}
-	req.Started = func(after kv.Version) { _ = f.write("id: %s\n\n", string(after)) }
+	req.Started = func(after kv.Version) {
+		_ = f.write("id: "+string(after)+"\n", nil)
+		if c.request.Method == http.MethodHead {
+			end(nil)
+		}
+	}
 	err = f.follow(ctx, watcher, req)
-	if !f.open {
+	if f.out == nil {
 		return err
 	}
-	if err != nil && c.ctx.Err() == nil {
+	if err != nil && c.ctx.Err() == nil && c.request.Method != http.MethodHead {
 		problem, _ := apijson.Marshal(c.problem(kv.AsError(err))) // It holds only strings and a number.
-		_ = f.write("event: error\ndata: %s\n", string(problem))
+		_ = f.write("event: error\ndata: "+string(problem), nil)
 	}
 	c.allowWrite()
 	return nil
@@ -55,13 +61,9 @@ func (f *feed) follow(ctx context.Context, watcher kv.Watcher, req kv.WatchReque
 	var beating sync.WaitGroup
 	defer beating.Wait()
 	defer f.end(nil)
-	beating.Go(func() { f.beat(ctx) })
+	beating.Go(func() { f.heartbeat(ctx) })
 	err := watcher.Watch(ctx, req, func(change kv.Change) error {
-		data, err := apijson.Marshal(apijson.NewChange(change))
-		if err != nil {
-			return err
-		}
-		return f.write("%s\n", "id: "+string(change.Version)+"\ndata: "+string(data))
+		return f.write("id: "+string(change.Version)+"\ndata: ", &change)
 	})
 	if cause, ok := errors.AsType[*kv.Error](context.Cause(ctx)); ok {
 		return cause
@@ -69,9 +71,9 @@ func (f *feed) follow(ctx context.Context, watcher kv.Watcher, req kv.WatchReque
 	return err
 }
 
-// beat shows the client that silence means no changes. It ends the watch on a node that is cut off
+// heartbeat shows the client that silence means no changes. It ends the watch on a node that is cut off
 // or shutting down, so that the client moves to another.
-func (f *feed) beat(ctx context.Context) {
+func (f *feed) heartbeat(ctx context.Context) {
 	var shutdown <-chan struct{}
 	if server, ok := ctx.Value(shutdownKey{}).(context.Context); ok {
 		shutdown = server.Done()
@@ -91,28 +93,33 @@ func (f *feed) beat(ctx context.Context) {
 			if err != nil {
 				f.end(kv.ErrUnavailable.Refuse("%s", kv.AsError(err).Detail))
 			} else {
-				_ = f.write(": %s\n\n", "alive")
+				_ = f.write(": alive\n", nil)
 			}
 		}
 	}
 }
 
-// write sends one block. If it fails the watch is over.
-func (f *feed) write(format, text string) error {
+// write sends one event: text, the change if there is one, and an empty line. If it fails the watch
+// is over.
+func (f *feed) write(text string, change *kv.Change) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	c := f.call
-	if !f.open {
-		f.open = true
+	if f.out == nil {
+		f.out = new(c.newStream(largeReply))
 		c.begin(http.StatusOK, typeEvents)
 	}
 	c.allowWrite()
-	_, err := fmt.Fprintf(c.gin.Writer, format, text)
-	if err != nil {
+	_, _ = f.out.WriteString(text)
+	if change != nil {
+		f.out.Change(*change)
+	}
+	_ = f.out.WriteByte('\n')
+	if err := f.out.Flush(); err != nil {
 		f.end(kv.ErrOverloaded.Refuse("the watcher is too slow"))
 		return err
 	}
 	c.gin.Writer.Flush()
-	c.awaitNothing()
+	c.liftWriteDeadline()
 	return nil
 }

@@ -17,6 +17,7 @@ import (
 	"net/http"
 	"sync/atomic"
 
+	"github.com/ordo-kv/ordo/internal/format/apijson"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -33,7 +34,7 @@ var _ interface {
 
 // ErrTLS is the code of a call that found an untrusted certificate, TLS where it expected plain HTTP,
 // or plain HTTP where it expected TLS. Such a call is not retried.
-const ErrTLS kv.Code = "tls"
+const ErrTLS = apijson.CodeTLS
 
 // Client talks to the nodes of one cluster. It is safe for concurrent use. It starts with the first
 // endpoint, and stays with an endpoint until it fails.

@@ -112,6 +112,9 @@ type GetResult struct {
 	Found   bool
 	Value   []byte
 	Version Version
+	// WeakVersion says that the value can change while Version stays the same, as that of a patched
+	// key can on lww. The API then never answers "not modified". The client does not report it.
+	WeakVersion bool
 	// Siblings holds two or more concurrent values, in place of Value.
 	Siblings []Sibling
 	// Conflicts holds the live revisions that lost to Value, if they were asked for.

@@ -68,7 +68,7 @@ func (s *store) Get(ctx context.Context, req kv.GetRequest) (kv.GetResult, error
 		return kv.GetResult{}, err
 	}
 	item, found := r.item()
-	return kv.GetResult{Found: found, Value: item.Value, Version: item.Version}, nil
+	return kv.GetResult{Found: found, Value: item.Value, Version: item.Version, WeakVersion: r.patched != 0}, nil
 }
 
 func (s *store) Scan(ctx context.Context, req kv.ScanRequest) (kv.ScanResult, error) {

@@ -77,17 +77,25 @@ func newRestoreCommand() *cobra.Command {
 		Long: `Write a backup, which may be gzipped, into a running cluster of the same backend.
 "-" reads standard input. All of it is verified before any is written.
 
+A cluster that has keys is refused unless --overwrite is given, and the backup is then
+merged into it: nothing is emptied first, so keys that the backup lacks stay. A key that
+both have takes the backup's value on raft, hlc, truetime and causal. On lww, dvv and
+revtree the two records merge as replicas do, so a later write or delete survives.
+To get exactly the backup's data, restore into a new cluster.
+
 Exit status: 0 done; 2 stopped part way; 3 refused, and nothing was written.`,
 		Args: remoteArgs(1, 1),
 	}
 	cluster := bindRemote(cmd, remoteAdmin, 0)
 	check := cmd.Flags().Bool("check", false, "only verify the file; no cluster is needed")
-	overwrite := cmd.Flags().Bool("overwrite", false, "restore although the cluster has keys; those that the backup lacks stay")
+	overwrite := cmd.Flags().Bool("overwrite", false, "merge into a cluster that has keys; those not in the backup stay")
 	cmd.ValidArgsFunction = nil
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		path := args[0]
 		// A pipe can be read only once, and is left to the node to verify.
-		if info, err := os.Stat(path); *check || path != "-" && (err != nil || info.Mode().IsRegular() || info.IsDir()) {
+		info, err := os.Stat(path)
+		pipe := path == "-" || err == nil && !info.Mode().IsRegular() && !info.IsDir()
+		if *check || !pipe {
 			if err := restoreVerify(cmd, path); err != nil || *check {
 				return err
 			}

@@ -56,17 +56,23 @@ values are printed one on each line, quoted if they hold control characters.` + 
 	flags.StringVar(&o.at, "at", "", "read the past, as of this version")
 	flags.StringVar(&o.context, "context", "", "see at least what the request that gave this context did")
 	flags.StringVar(&o.resolve, "resolve", "", "dvv: fold siblings into one value with this resolver")
-	flags.BoolVar(&o.conflicts, "conflicts", false, "revtree: print losing revisions too; with --prefix, only the keys in conflict")
+	flags.BoolVar(&o.conflicts, "conflicts", false,
+		"revtree: print losing revisions too; with --prefix, only the keys in conflict")
 	return cmd
 }
 
 func bindConsistency(cmd *cobra.Command, level *string) {
-	cmd.Flags().StringVar(level, "consistency", "", "linearizable, session or stale; on leaderless backends one, quorum or all")
+	cmd.Flags().StringVar(level, "consistency", "",
+		"linearizable, session or stale; on leaderless backends one, quorum or all")
 	completeFlag(cmd, "consistency", "linearizable", "session", "stale", "one", "quorum", "all")
 }
 
 func (o *getOptions) readOptions() kv.ReadOptions {
-	return kv.ReadOptions{Consistency: kv.Consistency(o.consistency), Context: kv.Context(o.context), At: kv.Version(o.at)}
+	return kv.ReadOptions{
+		Consistency: kv.Consistency(o.consistency),
+		Context:     kv.Context(o.context),
+		At:          kv.Version(o.at),
+	}
 }
 
 func (o *getOptions) get(ctx context.Context, cmd *cobra.Command, c *client.Client, key string) error {

@@ -77,10 +77,16 @@ func (o *putOptions) condition() kv.Condition {
 }
 
 func (o *putOptions) writeOptions() kv.WriteOptions {
-	return kv.WriteOptions{Consistency: kv.Consistency(o.consistency), Context: kv.Context(o.context), IdempotencyKey: o.idempotencyKey}
+	return kv.WriteOptions{
+		Consistency:    kv.Consistency(o.consistency),
+		Context:        kv.Context(o.context),
+		IdempotencyKey: o.idempotencyKey,
+	}
 }
 
-func (o *putOptions) write(cmd *cobra.Command, key string, send func(context.Context, *client.Client) (kv.WriteResult, error)) error {
+type writeFunc func(context.Context, *client.Client) (kv.WriteResult, error)
+
+func (o *putOptions) write(cmd *cobra.Command, key string, send writeFunc) error {
 	// A script's unset variable must not turn a compare-and-set into a blind write.
 	if cmd.Flags().Changed("if-version") && o.ifVersion == "" {
 		return errors.New("--if-version is empty")
@@ -91,7 +97,8 @@ func (o *putOptions) write(cmd *cobra.Command, key string, send func(context.Con
 		case err != nil:
 			return err
 		case o.json:
-			return remotePrintJSON(cmd, getLine{Item: apijson.Item{Key: key, Version: written.Version}, Context: string(written.Context)})
+			item := apijson.Item{Key: key, Version: written.Version}
+			return remotePrintJSON(cmd, getLine{Item: item, Context: string(written.Context)})
 		case written.Version != "":
 			_, err = fmt.Fprintln(cmd.OutOrStdout(), remoteCell(string(written.Version)))
 		}

@@ -47,11 +47,13 @@ type remoteCluster struct {
 func bindRemote(cmd *cobra.Command, access remoteAccess, timeout time.Duration) *remoteCluster {
 	r := &remoteCluster{access: access}
 	flags := cmd.Flags()
-	flags.StringSliceVarP(&r.endpoints, "endpoints", "e", []string{node.DefaultAddress}, "the nodes, each as HOST:PORT or a URL")
+	flags.StringSliceVarP(&r.endpoints, "endpoints", "e", []string{node.DefaultAddress},
+		"the nodes, each as HOST:PORT or a URL")
 	flags.StringVar(&r.ca, "ca", "", "PEM certificates of the authorities to trust; makes endpoints https")
 	flags.StringVar(&r.tokenFile, "token-file", "", "file whose first token is sent")
 	if access == remoteAdmin {
-		flags.StringVar(&r.adminTokenFile, "admin-token-file", "", "file whose first token is sent in place of that of --token-file")
+		flags.StringVar(&r.adminTokenFile, "admin-token-file", "",
+			"file whose first token is sent in place of that of --token-file")
 	}
 	flags.DurationVar(&r.timeout, "timeout", timeout, "how long to keep trying")
 	cmd.ValidArgsFunction = cobra.NoFileCompletions
@@ -114,6 +116,8 @@ func (r *remoteCluster) connect(use func(*client.Client) error) error {
 		return exitWith(exitUndecided, fmt.Errorf("%s; it may or may not have taken effect", text))
 	case failure.Code == kv.ErrPrecondition:
 		return exitWith(exitBroken, errors.New(text))
+	case failure.Code == client.ErrTLS && r.ca == "":
+		return fmt.Errorf("%s; see --ca", text)
 	case failure.Code == kv.ErrUnauthorized && r.access == remoteAdmin:
 		return fmt.Errorf("%s; see --admin-token-file", text)
 	case failure.Code == kv.ErrUnauthorized:

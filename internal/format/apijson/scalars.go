@@ -53,13 +53,27 @@ func Marshal[Shape any](shape Shape) ([]byte, error) {
 
 // AppendString appends text, which is UTF-8, as a JSON string.
 func AppendString(out []byte, text string) []byte {
+	out = append(out, '"')
+	if isPlain(text) {
+		out = append(out, text...)
+	} else {
+		out = append(out, escape(text)...)
+	}
+	return append(out, '"')
+}
+
+// isPlain reports whether text is ASCII that JSON leaves as it is.
+func isPlain[Text string | []byte](text Text) bool {
 	for i := range len(text) {
 		if c := text[i]; c < ' ' || c == '"' || c == '\\' || c >= utf8.RuneSelf {
-			quoted, _ := Marshal(text) // Every string has an encoding.
-			return append(out, quoted[:len(quoted)-1]...)
+			return false
 		}
 	}
-	out = append(out, '"')
-	out = append(out, text...)
-	return append(out, '"')
+	return true
+}
+
+// escape returns what stands between the quotes of a JSON string.
+func escape(text string) []byte {
+	quoted, _ := Marshal(text) // Every string has an encoding.
+	return quoted[1 : len(quoted)-len("\"\n")]
 }

@@ -17,6 +17,9 @@ const (
 	ProblemType       = "application/problem+json"
 )
 
+// CodeTLS is the code of a request that used TLS where the other end does not, or the reverse.
+const CodeTLS kv.Code = "tls"
+
 // The times that both ends count on.
 const (
 	// DefaultTimeout ends a request that gives no ?timeout=, and AdminTimeout one that changes the
@@ -119,12 +122,7 @@ type Page struct {
 	Version kv.Version `json:"version,omitempty"`
 }
 
-// NewPage converts a scan's result for the wire.
-func NewPage(result kv.ScanResult) Page {
-	return Page{Items: convert(result.Items, NewItem), Next: result.Next, Version: result.Version}
-}
-
-// Result undoes NewPage.
+// Result returns the page as a store gives it.
 func (p Page) Result() kv.ScanResult {
 	items := convert(p.Items, func(i Item) kv.Item {
 		return kv.Item{Key: i.Key, Value: i.Value(), Version: i.Version, Siblings: Siblings(i.Siblings)}
@@ -145,17 +143,7 @@ type Event struct {
 	Deleted bool `json:"deleted,omitempty"`
 }
 
-// NewChange converts a change for the wire.
-func NewChange(change kv.Change) Change {
-	return Change{Version: change.Version, Events: convert(change.Events, func(e kv.Event) Event {
-		if e.Deleted {
-			return Event{Key: e.Key, Deleted: true}
-		}
-		return Event{Key: e.Key, Bytes: NewBytes(e.Value)}
-	})}
-}
-
-// Result undoes NewChange.
+// Result returns the change as a store gives it.
 func (c Change) Result() kv.Change {
 	return kv.Change{Version: c.Version, Events: convert(c.Events, func(e Event) kv.Event {
 		return kv.Event{Key: e.Key, Value: e.Value(), Deleted: e.Deleted}
@@ -191,7 +179,8 @@ type CRDTField struct {
 func (u CRDTUpdate) Update() kv.CRDTUpdate {
 	update := kv.CRDTUpdate{Delta: int64(u.Delta), Add: u.Add, Remove: u.Remove, Enable: u.Enable, Value: u.Value}
 	for _, f := range u.Fields {
-		update.Fields = append(update.Fields, kv.CRDTField{Name: f.Name, Type: f.Type, Update: f.Update.Update(), Remove: f.Remove})
+		field := kv.CRDTField{Name: f.Name, Type: f.Type, Update: f.Update.Update(), Remove: f.Remove}
+		update.Fields = append(update.Fields, field)
 	}
 	return update
 }

@@ -106,19 +106,7 @@ type TxnResult struct {
 	Results []Item     `json:"results"`
 }
 
-// NewTxnResult converts the result of ops for the wire.
-func NewTxnResult(ops []kv.Op, result kv.TxnResult) TxnResult {
-	out := TxnResult{Version: result.Version, Results: make([]Item, len(result.Results))}
-	for i, r := range result.Results {
-		out.Results[i] = Item{Key: r.Key, Version: r.Version}
-		if r.Version != "" && i < len(ops) && ops[i].Kind != kv.OpPut && ops[i].Kind != kv.OpDelete {
-			out.Results[i].Bytes = NewBytes(r.Value)
-		}
-	}
-	return out
-}
-
-// Result undoes NewTxnResult.
+// Result returns the result as a store gives it.
 func (t TxnResult) Result() kv.TxnResult {
 	return kv.TxnResult{Version: t.Version, Results: convert(t.Results, func(i Item) kv.OpResult {
 		return kv.OpResult{Key: i.Key, Value: i.Value(), Version: i.Version}

@@ -1,10 +1,13 @@
 // Package counter checks a counter that starts at 0, which clients "add" integers to and "read".
+//
+// A read must include each add that was acknowledged before the read began. It may include any
+// other add that began before the read ended and did not fail; those adds are its optional ones.
 package counter
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
@@ -12,104 +15,147 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
 
-// Options has no fields yet.
-type Options struct{}
+// Options say which reads are judged.
+type Options struct {
+	// Eventual judges only the reads that are marked Final, each by itself, as Maelstrom does for
+	// its g-counter and pn-counter. Earlier reads may return anything.
+	Eventual bool
+}
 
-// Check verifies that each read lies between the least and the greatest sum that it could see: the
-// adds acknowledged before it began, and any of the others that began before it ended and did not
-// fail. Reads are not compared with each other. If reads were tried and none succeeded, the verdict
-// is Unknown. A history that tries none is Valid, as elle-cli's published verdicts have it.
+// Check verifies that each read is the sum of the adds that it must include and of some subset of
+// its optional ones, and that no read is lower than an earlier one by more than the decrements
+// between them explain. Every linearizable counter passes, but these rules do not prove one.
 //
-// The amounts are "reads", "stale_reads" (those below their bounds), and "lost" and "excess": how
-// far the last read is below or above its bounds.
-func Check(ctx context.Context, h history.History, _ Options) (checker.Result, error) {
+// The verdict is Unknown if no read succeeded, if all reads ended before the first add began, or if
+// a read has too many subsets to try.
+//
+// The amounts are "reads", "stale_reads" (those that miss an add which was acknowledged or seen
+// before they began), and "lost" and "excess": how far the last read is below the least or above
+// the greatest sum that it could see.
+func Check(ctx context.Context, h history.History, opts Options) (checker.Result, error) {
 	return judge.Run(ctx, h, func(ops []history.Operation) (checker.Result, error) {
-		sums, err := sumAdds(ops, len(h))
-		if err != nil {
+		c := counter{ops: ops, amounts: map[string]float64{"reads": 0, "stale_reads": 0, "lost": 0, "excess": 0}}
+		var err error
+		if c.adds, err = parseAdds(ops, len(h)); err != nil {
 			return checker.Result{}, err
 		}
-		var examples judge.Examples
-		amounts := map[string]float64{"reads": 0, "stale_reads": 0, "lost": 0, "excess": 0}
-		for _, o := range ops {
-			if o.F() != "read" || o.Type() != history.OK || ctx.Err() != nil {
-				continue
-			}
-			value, ok := o.Value().Int()
-			if !ok && !o.Value().IsNil() { // a counter that nobody has added to may not exist
-				return checker.Result{}, history.Errorf(o.Complete, "the read returns %s, which is not an integer", judge.Brief(o.Value()))
-			}
-			before, by := sums[o.Index], sums[o.EndIndex]
-			least, most := before.endedUp+by.begunDown, by.begunUp+before.endedDown
-			amounts["reads"]++
-			amounts["lost"], amounts["excess"] = 0, 0
-			switch {
-			case value < least:
-				amounts["stale_reads"]++
-				amounts["lost"] = float64(least) - float64(value)
-				explain(&examples, "read-too-low", ops, o, fmt.Sprintf("the adds acknowledged before it began leave at least %d", least))
-			case value > most:
-				amounts["excess"] = float64(value) - float64(most)
-				explain(&examples, "read-too-high", ops, o, fmt.Sprintf("the adds that could have happened by its end make at most %d", most))
-			}
+		reads, err := parseReads(ops, opts)
+		switch {
+		case err != nil:
+			return checker.Result{}, err
+		case len(reads) == 0 && opts.Eventual:
+			return judge.NothingObserved("no read that is marked :final? true succeeded"), nil
+		case len(reads) == 0:
+			return judge.NothingObserved("the counter was never read"), nil
 		}
-		if amounts["reads"] == 0 && slices.ContainsFunc(ops, func(o history.Operation) bool { return o.F() == "read" }) {
-			return judge.NoReads(), nil
+		firstAdd := slices.IndexFunc(ops, func(o history.Operation) bool { return o.F() == "add" })
+		observed := firstAdd < 0 || slices.ContainsFunc(reads, func(r read) bool { return !r.Precedes(ops[firstAdd]) })
+		bounded := c.checkBounds(reads)
+		if !opts.Eventual {
+			c.checkProgress(bounded)
 		}
-		return examples.Result(amounts), nil
+		undecided := c.checkSubsets(ctx, bounded)
+		result := c.examples.Result(c.amounts)
+		if result.Verdict == checker.Valid && undecided != nil {
+			result.Verdict = checker.Unknown
+			result.Reason = fmt.Sprintf("the read at %s has too many optional adds to try their subsets", judge.At(*undecided))
+		}
+		return judge.Earned(result, observed, "the counter was read only before its first add"), nil
 	})
 }
 
-// sum totals the increments and the decrements that have begun and will not fail, and those that
-// have been acknowledged.
-type sum struct{ begunUp, begunDown, endedUp, endedDown int64 }
-
-// sumAdds returns the sums at each position of the history.
-func sumAdds(ops []history.Operation, entries int) ([]sum, error) {
-	sums := make([]sum, entries)
-	var up, down int64
-	for _, o := range ops {
-		if o.F() == "read" {
-			continue
-		}
-		if o.F() != "add" {
-			return nil, history.Errorf(o.Invoke, "%q is neither an add nor a read", o.F())
-		}
-		delta, ok := o.Invoke.Value.Int()
-		if !ok {
-			return nil, history.Errorf(o.Invoke, "the add is of %s, which is not an integer", judge.Brief(o.Invoke.Value))
-		}
-		if o.Type() == history.Fail {
-			continue
-		}
-		plus, minus := max(delta, 0), min(delta, 0)
-		if up > math.MaxInt64-plus || down < math.MinInt64-minus {
-			return nil, history.Errorf(o.Invoke, "the sum of the adds does not fit in 64 bits")
-		}
-		up, down = up+plus, down+minus
-		sums[o.Index].begunUp, sums[o.Index].begunDown = plus, minus
-		if o.Type() == history.OK {
-			sums[o.EndIndex].endedUp, sums[o.EndIndex].endedDown = plus, minus
-		}
-	}
-	for i := 1; i < entries; i++ {
-		s, last := &sums[i], sums[i-1]
-		*s = sum{s.begunUp + last.begunUp, s.begunDown + last.begunDown, s.endedUp + last.endedUp, s.endedDown + last.endedDown}
-	}
-	return sums, nil
+type read struct {
+	*history.Operation
+	value int64
 }
 
-// explain cites the read with the last few adds before it, since a bound rests on all of them.
-func explain(examples *judge.Examples, name string, ops []history.Operation, read history.Operation, bound string) {
-	if !examples.Lacks(name) {
+func parseReads(ops []history.Operation, opts Options) (reads []read, err error) {
+	for i := range ops {
+		o := &ops[i]
+		if o.F() != "read" || o.Type() != history.OK || opts.Eventual && !o.IsFinal() {
+			continue
+		}
+		value, ok := o.Value().Int()
+		if !ok && !o.Value().IsNil() { // a counter that nobody has added to may not exist
+			return nil, history.Errorf(o.Complete, "the read returns %s, which is not an integer", judge.Brief(o.Value()))
+		}
+		reads = append(reads, read{o, value})
+	}
+	return reads, nil
+}
+
+type counter struct {
+	ops []history.Operation
+	adds
+	examples judge.Examples
+	amounts  map[string]float64
+}
+
+// checkBounds compares each read with the least and the greatest sum that it could see. It returns
+// the reads that lie between them, in the memory of reads.
+func (c *counter) checkBounds(reads []read) []read {
+	c.amounts["reads"] = float64(len(reads))
+	var lost, excess float64
+	reads = slices.DeleteFunc(reads, func(r read) bool {
+		before, by := c.totals[r.Index], c.totals[r.EndIndex]
+		least, most := before.endedUp+by.begunDown, by.begunUp+before.endedDown
+		lost, excess = 0, 0
+		switch {
+		case r.value < least:
+			c.amounts["stale_reads"]++
+			lost = float64(least) - float64(r.value)
+			c.report("read-too-low", r, "the adds acknowledged before it began leave at least %d", least)
+		case r.value > most:
+			excess = float64(r.value) - float64(most)
+			c.report("read-too-high", r, "the adds that could have happened by its end make at most %d", most)
+		}
+		return r.value < least || r.value > most
+	})
+	c.amounts["lost"], c.amounts["excess"] = lost, excess
+	return reads
+}
+
+// checkProgress finds a read that is too far below an earlier one. The later read includes every add
+// that the earlier one does, so it can be lower only by decrements that began before the later read
+// ended and were not acknowledged before the earlier read began.
+func (c *counter) checkProgress(reads []read) {
+	// height is a read's value without the decrements that it must include.
+	height := func(r read) int64 { return r.value - c.totals[r.Index].endedDown }
+	byEnd := slices.Clone(reads)
+	slices.SortFunc(byEnd, func(a, b read) int { return cmp.Compare(a.EndIndex, b.EndIndex) })
+	var highest *read // of the reads that ended before r began
+	for _, r := range reads {
+		for ; byEnd[0].EndIndex < r.Index; byEnd = byEnd[1:] {
+			if highest == nil || height(byEnd[0]) >= height(*highest) {
+				highest = &byEnd[0]
+			}
+		}
+		if highest == nil || r.value >= height(*highest)+c.totals[r.EndIndex].begunDown {
+			continue
+		}
+		c.amounts["stale_reads"]++
+		if c.examples.Lacks("went-backwards") {
+			explanation := fmt.Sprintf("The read at %s returned %d, and the later read at %s returned %d. "+
+				"No adds that could have come between them subtract that much.",
+				judge.At(*highest.Operation), highest.value, judge.At(*r.Operation), r.value)
+			c.examples.Add("went-backwards", "", explanation, *highest.Operation, *r.Operation)
+		}
+	}
+}
+
+// report cites the read with the last few adds before it, since its value rests on all of them.
+func (c *counter) report(name string, r read, format string, sum int64) {
+	if !c.examples.Lacks(name) {
 		return
 	}
 	const shown = 4
-	evidence := []history.Operation{read}
-	for _, o := range slices.Backward(ops) {
-		if len(evidence) <= shown && o.F() == "add" && o.Index < read.EndIndex {
+	evidence := []history.Operation{*r.Operation}
+	for _, o := range slices.Backward(c.ops) {
+		if len(evidence) <= shown && o.F() == "add" && o.Index < r.EndIndex {
 			evidence = append(evidence, o)
 		}
 	}
 	slices.Reverse(evidence)
-	examples.Add(name, "", fmt.Sprintf("The read at %s returned %s, but %s.", judge.At(read), read.Value(), bound), evidence...)
+	explanation := fmt.Sprintf("The read at %s returned %s, but "+format+".", judge.At(*r.Operation), r.Value(), sum)
+	c.examples.Add(name, "", explanation, evidence...)
 }

@@ -1,8 +1,10 @@
 package counter
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
@@ -10,19 +12,28 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
 
-var check = trial.With(Check, Options{})
+var (
+	check    = trial.With(Check, Options{})
+	eventual = trial.With(Check, Options{Eventual: true})
+)
 
-func faultyHistory(rng *rand.Rand) history.History {
+// simulate runs a counter whose adds are multiples of a random unit. If it is faulty, a read is
+// often stale or a little off.
+func simulate(rng *rand.Rand, calls int, faulty bool) history.History {
 	states := []int64{0}
-	return trial.Random(rng, 3, 2+rng.IntN(8), func(int) trial.Call {
+	unit, least, sizes := 1+rng.Int64N(2), 1-3*rng.Int64N(2), 1+rng.Int64N(9)
+	return trial.Random(rng, 3, calls, func(int) trial.Call {
 		if rng.IntN(2) == 0 {
 			return trial.Call{F: "read", Finish: func(history.Type) history.Value {
-				return history.Int(states[max(0, len(states)-1-rng.IntN(3))])
+				if !faulty {
+					return history.Int(states[len(states)-1])
+				}
+				return history.Int(states[max(0, len(states)-1-rng.IntN(5)/2)] + rng.Int64N(9)/8)
 			}}
 		}
-		delta := rng.Int64N(7) - 2
+		delta := unit * (least + rng.Int64N(sizes))
 		return trial.Call{F: "add", Value: history.Int(delta), Finish: func(outcome history.Type) history.Value {
-			if trial.Applies(rng, outcome) {
+			if trial.Applies(rng, outcome) && (faulty || outcome != history.Fail) {
 				states = append(states, states[len(states)-1]+delta)
 			}
 			return history.Int(delta)
@@ -30,31 +41,106 @@ func faultyHistory(rng *rand.Rand) history.History {
 	})
 }
 
-// The twin sums every subset of the adds that a read could have seen.
-func TestAgreesWithBruteForce(t *testing.T) {
-	check.Agrees(t, faultyHistory, func(ops []history.Operation) checker.Verdict {
-		if reads, adds := trial.Split(ops); len(reads) == 0 && len(adds) < len(ops) {
-			return checker.Unknown
+func number(v history.Value) int64 {
+	n, _ := v.Int()
+	return n
+}
+
+// sums lists the sum of every subset of the adds that a read could have seen.
+func sums(read history.Operation, adds []history.Operation) []int64 {
+	all := []int64{0}
+	for _, add := range adds {
+		if add.Type() == history.Fail || read.Precedes(add) {
+			continue
 		}
-		return trial.Verdict(!slices.ContainsFunc(ops, func(read history.Operation) bool {
-			sums := []int64{0}
-			for _, add := range ops {
-				if add.F() != "add" || add.Type() == history.Fail || read.Precedes(add) {
-					continue
-				}
-				delta, _ := add.Invoke.Value.Int()
-				without := slices.Clone(sums)
-				for i := range sums {
-					sums[i] += delta
-				}
-				if !add.Precedes(read) {
-					sums = append(sums, without...)
-				}
+		without := slices.Clone(all)
+		for i := range all {
+			all[i] += number(add.Invoke.Value)
+		}
+		if !add.Precedes(read) {
+			all = append(all, without...)
+		}
+	}
+	return all
+}
+
+func fallsTooFar(earlier, later history.Operation, adds []history.Operation) bool {
+	least := number(earlier.Value())
+	for _, add := range adds {
+		if add.Type() != history.Fail && !add.Precedes(earlier) && !later.Precedes(add) {
+			least += min(number(add.Invoke.Value), 0)
+		}
+	}
+	return earlier.Precedes(later) && number(later.Value()) < least
+}
+
+func twin(opts Options) func([]history.Operation) checker.Verdict {
+	return func(ops []history.Operation) checker.Verdict {
+		reads, adds := trial.Split(ops)
+		verdict := checker.Unknown
+		for _, read := range reads {
+			if opts.Eventual && !read.IsFinal() {
+				continue
 			}
-			value, _ := read.Value().Int()
-			return read.F() == "read" && read.Type() == history.OK && (value < slices.Min(sums) || value > slices.Max(sums))
-		}))
-	})
+			falls := func(earlier history.Operation) bool { return fallsTooFar(earlier, read, adds) }
+			if !slices.Contains(sums(read, adds), number(read.Value())) || !opts.Eventual && slices.ContainsFunc(reads, falls) {
+				return checker.Invalid
+			}
+			if len(adds) == 0 || !read.Precedes(adds[0]) {
+				verdict = checker.Valid
+			}
+		}
+		return verdict
+	}
+}
+
+func TestAgreesWithBruteForce(t *testing.T) {
+	faulty := func(rng *rand.Rand) history.History {
+		h := simulate(rng, 2+rng.IntN(12), true)
+		trial.MarkFinal(rng, h)
+		return h
+	}
+	check.Agrees(t, faulty, twin(Options{}))
+	eventual.Agrees(t, faulty, twin(Options{Eventual: true}))
+}
+
+func TestALinearizableCounterPasses(t *testing.T) {
+	for seed := range uint64(40) {
+		if result := check.Run(t, simulate(rand.New(rand.NewPCG(seed, 0)), 2000, false)); result.Verdict != checker.Valid {
+			t.Errorf("seed %d: %+v", seed, result)
+		}
+	}
+}
+
+func TestReadsThatNoExecutionExplains(t *testing.T) {
+	const timedOut = "0 invoke add 4; 0 info add 4; 1 invoke add 9; 1 info add 9; "
+	check.Finds(t, timedOut+"2 does read 4; 2 does read 13", "")
+	check.Finds(t, timedOut+"2 does read 6", "impossible-sum")
+	check.Finds(t, timedOut+"2 does read 9; 3 does read 4", "went-backwards")
+	check.Finds(t, timedOut+"2 does read 9; 4 invoke add -5; 3 does read 4", "")
+	eventual.Finds(t, timedOut+"2 does read 6; 2 final read 9; 3 final read 4", "")
+	eventual.Finds(t, "0 does add 3; 1 final read 0; 0 final read 3", "read-too-low")
+}
+
+func TestNothingObserved(t *testing.T) {
+	check.ObservesNothing(t, "0 does add 1")
+	check.ObservesNothing(t, "0 does read 0; 0 does add 1")
+	eventual.ObservesNothing(t, "0 does add 1; 0 does read 1")
+}
+
+// Eighty large even adds and a 1 that is acknowledged: no subset gives an even sum, but the search
+// cannot see that.
+func TestASearchThatGivesUpIsUnknown(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 0))
+	script, half := "0 does add 1; ", int64(0)
+	for process := range 80 {
+		delta := 2 * rng.Int64N(1<<50)
+		script, half = script+fmt.Sprintf("%d invoke add %d; ", process+1, delta), half+delta/4
+	}
+	result := check.Run(t, trial.Script(t, script+fmt.Sprint("0 does read ", 2*half)))
+	if result.Verdict != checker.Unknown || !strings.Contains(result.Reason, "too many") {
+		t.Errorf("got %+v", result)
+	}
 }
 
 func TestExamples(t *testing.T) {
@@ -71,9 +157,9 @@ func TestExamples(t *testing.T) {
 	check.Refuses(t, "0 does add 9223372036854775807; 0 does add 1", 3, "64 bits")
 }
 
-func TestPublicHistories(t *testing.T) {
+func TestPublicHistoriesWithNoRead(t *testing.T) {
 	for _, file := range []string{"elle-cli/counter.edn", "elle-cli/counter.json"} {
-		if result := check.Run(t, trial.Public(t, file)); result.Verdict != checker.Valid {
+		if result := check.Run(t, trial.Public(t, file)); !result.NothingObserved {
 			t.Errorf("%s: got %+v", file, result)
 		}
 	}

@@ -1,9 +1,12 @@
 // Package set checks a set that starts empty, which clients "add" elements to and "read" whole.
+// Maelstrom's "broadcast" is another name for "add".
 package set
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
@@ -11,63 +14,37 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
 
-// Options has no fields yet.
-type Options struct{}
-
-// Check judges only the last read to begin, of those that succeeded. It must hold every element
-// that was acknowledged before it began, and none that no add can have put there.
-//
-// The amounts count elements: "acknowledged", "lost", "unexpected", and "recovered" (present,
-// though not acknowledged).
-func Check(ctx context.Context, h history.History, _ Options) (checker.Result, error) {
-	return judge.Run(ctx, h, func(ops []history.Operation) (checker.Result, error) {
-		s, err := parse(ctx, ops)
-		if err != nil {
-			return checker.Result{}, err
-		}
-		if len(s.reads) == 0 {
-			return judge.Unknown("the set was never read"), nil
-		}
-		final := s.reads[len(s.reads)-1]
-		for item := range final.Value().Items() {
-			if e := s.expected(final, item); e != nil {
-				e.lastSeen = final
-			}
-		}
-		for _, e := range s.elements {
-			switch present := e.lastSeen != nil; {
-			case present && e.acknowledged == nil:
-				s.amounts["recovered"]++
-			case !present && e.acknowledged != nil && e.acknowledged.Precedes(*final):
-				s.amounts["lost"]++
-				s.examples.Add("lost", "", fmt.Sprintf("The add of %s at %s was acknowledged, but the last read, at %s, began later and lacks it.",
-					judge.Brief(e.value), judge.At(*e.acknowledged), judge.At(*final)), *e.acknowledged, *final)
-			}
-		}
-		return s.result("recovered"), nil
-	})
-}
-
 // element is what is known of one element that a client tried to add.
 type element struct {
 	value history.Value
 	// tried is its first add, possible the first that did not fail, and acknowledged the first to
-	// be acknowledged. adds counts those that did not fail.
+	// be acknowledged.
 	tried, possible, acknowledged *history.Operation
-	adds                          int
+	// adds counts its adds that did not fail, and lastAddEntry is the position of their last entry.
+	adds, lastAddEntry int
 
-	// lastSeen and lastMissed are the last reads to begin that have and that lack it. known is the
-	// first operation to end that added or saw it.
-	lastSeen, lastMissed, known *history.Operation
-	// copies counts its occurrences in latestRead.
-	latestRead *history.Operation
-	copies     int
+	// firstSeen is the first read to end that has it.
+	firstSeen *history.Operation
+	// lastSeen and lastMissed are the last reads to begin that have it and that lack it.
+	// finalSighting and finalMiss are the same among the final reads.
+	lastSeen, lastMissed, finalSighting, finalMiss *history.Operation
+
+	// currentRead is the read that follow last found it in, and copies counts it there.
+	currentRead *history.Operation
+	copies      int
+	duplicated  bool
 }
 
+// known returns the first operation to end that shows the element to be in the set, or nil.
+func (e *element) known() *history.Operation { return firstToEnd(e.acknowledged, e.firstSeen) }
+
 type state struct {
-	elements   []*element
-	byValue    map[history.Key]*element
-	reads      []*history.Operation // those that succeeded
+	elements []*element
+	byValue  map[history.Key]*element
+	// reads holds the reads that succeeded, in order of invocation, and finals the final ones.
+	reads, finals []*history.Operation
+	// marked says that some read is marked Final, whether or not it succeeded.
+	marked     bool
 	unexpected map[history.Key]bool
 	examples   judge.Examples
 	amounts    map[string]float64
@@ -76,19 +53,72 @@ type state struct {
 func parse(ctx context.Context, ops []history.Operation) (*state, error) {
 	s := &state{byValue: map[history.Key]*element{}, unexpected: map[history.Key]bool{}, amounts: map[string]float64{}}
 	for i := 0; i < len(ops) && ctx.Err() == nil; i++ {
-		switch o := &ops[i]; {
-		case o.F() == "add":
+		o := &ops[i]
+		s.marked = s.marked || o.F() == "read" && o.IsFinal()
+		switch {
+		case o.F() == "add" || o.F() == "broadcast":
 			s.add(o)
 		case o.F() != "read":
 			return nil, history.Errorf(o.Invoke, "%q is neither an add nor a read", o.F())
-		case o.Type() == history.OK:
-			if kind := o.Value().Kind(); kind != history.KindList && kind != history.KindSet && kind != history.KindNil {
-				return nil, history.Errorf(o.Complete, "the read returns %s, which is not a set or a list", judge.Brief(o.Value()))
+		case o.Type() != history.OK:
+		case !judge.IsCollection(o.Value()):
+			return nil, history.Errorf(o.Complete, "the read returns %s, which is not a set or a list", judge.Brief(o.Value()))
+		default:
+			if s.reads = append(s.reads, o); o.IsFinal() {
+				s.finals = append(s.finals, o)
 			}
-			s.reads = append(s.reads, o)
 		}
 	}
+	if !s.marked {
+		s.finals = s.reads[max(len(s.reads)-1, 0):]
+	}
 	return s, keyed.RefuseSets(ops)
+}
+
+// follow finds the reads that have and that lack each element. It goes through the reads from the
+// last, in time linear in their total size: an element leaves the list of those never missed at the
+// first read that lacks it.
+func (s *state) follow(ctx context.Context, forbidRepeats bool) {
+	neverMissed, inEveryFinal := slices.Clone(s.elements), slices.Clone(s.elements)
+	for _, read := range slices.Backward(s.reads) {
+		if ctx.Err() != nil {
+			return
+		}
+		final := s.marked && read.IsFinal() || !s.marked && read == s.finals[0]
+		for item := range read.Value().Items() {
+			e := s.expected(read, item)
+			if e == nil {
+				continue
+			}
+			if e.currentRead != read {
+				e.currentRead, e.copies = read, 0
+			}
+			if e.copies++; e.copies > e.adds && forbidRepeats && !e.duplicated {
+				e.duplicated = true
+				s.amounts["duplicated"]++
+				s.examples.Add("duplicated", "", fmt.Sprintf("The read at %s has %s more often than it was added.",
+					judge.At(*read), judge.Brief(item)), *e.possible, *read)
+			}
+			e.lastSeen, e.firstSeen = cmp.Or(e.lastSeen, read), firstToEnd(e.firstSeen, read)
+			if final {
+				e.finalSighting = cmp.Or(e.finalSighting, read)
+			}
+		}
+		neverMissed = dropMissed(neverMissed, read, func(e *element) { e.lastMissed = read })
+		if final {
+			inEveryFinal = dropMissed(inEveryFinal, read, func(e *element) { e.finalMiss = read })
+		}
+	}
+}
+
+// dropMissed removes the elements that follow has not found in read, and passes each to missed.
+func dropMissed(elements []*element, read *history.Operation, missed func(*element)) []*element {
+	return slices.DeleteFunc(elements, func(e *element) bool {
+		if e.currentRead != read {
+			missed(e)
+		}
+		return e.currentRead != read
+	})
 }
 
 func (s *state) add(o *history.Operation) {
@@ -101,9 +131,7 @@ func (s *state) add(o *history.Operation) {
 	if o.Type() == history.Fail {
 		return
 	}
-	if e.adds++; e.possible == nil {
-		e.possible = o
-	}
+	e.adds, e.possible, e.lastAddEntry = e.adds+1, cmp.Or(e.possible, o), max(e.lastAddEntry, o.Index, o.EndIndex)
 	if o.Type() == history.OK {
 		if e.acknowledged == nil {
 			s.amounts["acknowledged"]++
@@ -134,14 +162,16 @@ func (s *state) expected(read *history.Operation, item history.Value) *element {
 	case e == nil:
 		s.examples.Add("unexpected", "", saw+", which nobody added.", *read)
 	case e.possible == nil:
-		s.examples.Add("unexpected", "", fmt.Sprintf("%s, but its add at %s failed.", saw, judge.At(*e.tried)), *e.tried, *read)
+		explanation := fmt.Sprintf("%s, but its add at %s failed.", saw, judge.At(*e.tried))
+		s.examples.Add("unexpected", "", explanation, *e.tried, *read)
 	default:
-		s.examples.Add("unexpected", "", fmt.Sprintf("%s, but ended before its add at %s began.", saw, judge.At(*e.possible)), *read, *e.possible)
+		explanation := fmt.Sprintf("%s, but ended before its add at %s began.", saw, judge.At(*e.possible))
+		s.examples.Add("unexpected", "", explanation, *read, *e.possible)
 	}
 	return nil
 }
 
-// result makes sure of the named amounts, and of those that both checkers give.
+// result sets to 0 each amount that was never counted: the named ones, and those of both checkers.
 func (s *state) result(amounts ...string) checker.Result {
 	s.amounts["unexpected"] = float64(len(s.unexpected))
 	for _, name := range append(amounts, "acknowledged", "lost") {

@@ -14,51 +14,73 @@ var (
 	final        = trial.With(Check, Options{})
 	full         = trial.With(CheckFull, FullOptions{})
 	linearizable = trial.With(CheckFull, FullOptions{Linearizable: true})
+	eventual     = trial.With(CheckFull, FullOptions{Eventual: true})
 )
 
-func faultyHistory(rng *rand.Rand) history.History { return trial.GrowingSet(rng, "add") }
-
-func TestFinalReadAgreesWithBruteForce(t *testing.T) {
-	final.Agrees(t, faultyHistory, func(ops []history.Operation) checker.Verdict {
-		reads, adds := trial.Split(ops)
-		if len(reads) == 0 {
-			return checker.Unknown
-		}
-		last := reads[len(reads)-1]
-		return trial.Verdict(!slices.ContainsFunc(adds, func(add history.Operation) bool {
-			if trial.Saw(last, add) {
-				return add.Type() == history.Fail
-			}
-			return add.Type() == history.OK && add.Precedes(last)
-		}))
-	})
-}
-
-// fullTwin compares each element with every pair of reads.
-func fullTwin(everyRead bool) func([]history.Operation) checker.Verdict {
-	return func(ops []history.Operation) checker.Verdict {
-		reads, adds := trial.Split(ops)
-		verdict := checker.Unknown
-		for _, add := range adds {
-			for i, read := range reads {
-				saw, last := trial.Saw(read, add), i == len(reads)-1
-				known := add.Type() == history.OK && add.Precedes(read) ||
-					slices.ContainsFunc(reads, func(other history.Operation) bool { return trial.Saw(other, add) && other.Precedes(read) })
-				if saw && add.Type() == history.Fail || !saw && known && (last || everyRead) {
-					return checker.Invalid
-				}
-				if saw && last {
-					verdict = checker.Valid
-				}
-			}
-		}
-		return verdict
+// faultyHistory marks most of the later reads as final, in two histories out of three.
+func faultyHistory(rng *rand.Rand) history.History {
+	h := trial.GrowingSet(rng, "add")
+	if rng.IntN(3) > 0 {
+		trial.MarkFinal(rng, h)
 	}
+	return h
 }
 
-func TestEveryReadAgreesWithBruteForce(t *testing.T) {
-	full.Agrees(t, faultyHistory, fullTwin(false))
-	linearizable.Agrees(t, faultyHistory, fullTwin(true))
+// rules says what a checker demands, for a twin that compares each element with every pair of reads.
+type rules struct{ onlyFinals, everyRead, agreement bool }
+
+func (r rules) twin(ops []history.Operation) checker.Verdict {
+	reads, adds := trial.Split(ops)
+	finals := reads[max(len(reads)-1, 0):]
+	if slices.ContainsFunc(ops, history.Operation.IsFinal) {
+		finals = slices.DeleteFunc(slices.Clone(reads), func(o history.Operation) bool { return !o.IsFinal() })
+	}
+	if r.onlyFinals {
+		reads = finals
+	}
+	verdict := checker.Unknown
+	for _, add := range adds {
+		seenBy := func(reads []history.Operation, also func(history.Operation) bool) bool {
+			return slices.ContainsFunc(reads, func(o history.Operation) bool { return trial.Saw(o, add) && also(o) })
+		}
+		for i, read := range reads {
+			saw, isFinal := trial.Saw(read, add), slices.Contains(finals, read)
+			known := add.Type() == history.OK && add.Precedes(read) ||
+				seenBy(reads, func(other history.Operation) bool { return other.Precedes(read) })
+			ended := add.Index < read.Index && add.EndIndex < read.Index
+			switch {
+			case saw && add.Type() == history.Fail,
+				!saw && known && (isFinal || r.everyRead),
+				!saw && r.agreement && isFinal && ended && seenBy(finals, func(history.Operation) bool { return true }):
+				return checker.Invalid
+			case saw && len(finals) > 0 && (r.onlyFinals || i == len(reads)-1):
+				verdict = checker.Valid
+			}
+		}
+	}
+	return verdict
+}
+
+func TestAgreesWithBruteForce(t *testing.T) {
+	final.Agrees(t, faultyHistory, rules{onlyFinals: true, agreement: true}.twin)
+	full.Agrees(t, faultyHistory, rules{}.twin)
+	linearizable.Agrees(t, faultyHistory, rules{everyRead: true}.twin)
+	eventual.Agrees(t, faultyHistory, rules{agreement: true}.twin)
+}
+
+func TestEveryFinalReadIsJudged(t *testing.T) {
+	const timedOut = "0 invoke add 2; 0 info add 2; 1 does add 1; "
+	for _, check := range []trial.Checker{final, eventual} {
+		check.Finds(t, "0 does add 1; 0 does add 2; 0 final read [1]; 1 final read [2 1]", "lost")
+		check.Finds(t, "0 does add 1; 0 does read []; 0 final read [1 1]; 1 final read [1]", "")
+		check.Finds(t, timedOut+"1 final read [1]; 2 final read [1 2]", "diverged")
+		check.Finds(t, timedOut+"1 final read [1]; 2 final read [1]", "")
+		check.ObservesNothing(t, "0 does read []; 0 does add 1")
+		check.ObservesNothing(t, "0 does add 1")
+		check.ObservesNothing(t, "0 does add 1; 0 does read [1]; 0 invoke read nil :final? true; 0 info read nil")
+	}
+	full.Finds(t, timedOut+"1 final read [1]; 2 final read [1 2]", "")
+	eventual.Finds(t, "0 invoke broadcast 1; 0 info broadcast 1; 1 does read [1]; 2 final read []", "lost")
 }
 
 func TestExamples(t *testing.T) {

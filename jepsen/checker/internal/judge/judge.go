@@ -72,6 +72,11 @@ func At(o history.Operation) string {
 // Brief returns a value as text that is short enough for a sentence.
 func Brief(v history.Value) string { return display.Shorten(v.String(), 60) }
 
+// IsCollection reports whether v is a list or a set. Nil counts as an empty one.
+func IsCollection(v history.Value) bool {
+	return v.IsNil() || v.Kind() == history.KindList || v.Kind() == history.KindSet
+}
+
 // Cite adds an operation to the anomaly's evidence, once, and returns its place there.
 func Cite(a *checker.Anomaly, o history.Operation) int {
 	if i := slices.IndexFunc(a.Ops, func(e checker.Evidence) bool { return e.Index == o.Index }); i >= 0 {

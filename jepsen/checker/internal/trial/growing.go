@@ -15,7 +15,8 @@ func GrowingSet(rng *rand.Rand, add string) history.History {
 	return Random(rng, 3, 3+rng.IntN(8), func(int) Call {
 		if rng.IntN(2) == 0 {
 			return Call{F: "read", Finish: func(history.Type) history.Value {
-				return history.Set(slices.DeleteFunc(slices.Clone(present), func(history.Value) bool { return rng.IntN(5) == 0 })...)
+				missed := func(history.Value) bool { return rng.IntN(5) == 0 }
+				return history.Set(slices.DeleteFunc(slices.Clone(present), missed)...)
 			}}
 		}
 		next++
@@ -27,6 +28,13 @@ func GrowingSet(rng *rand.Rand, add string) history.History {
 			return element
 		}}
 	})
+}
+
+// MarkFinal marks most of the reads that begin in the last two thirds of h as final.
+func MarkFinal(rng *rand.Rand, h history.History) {
+	for i := len(h) / 3; i < len(h); i++ {
+		h[i].Final = h[i].F == "read" && h[i].Type == history.Invoke && rng.IntN(5) > 0
+	}
 }
 
 // Split returns the reads that succeeded, and the operations that are not reads.

@@ -15,8 +15,8 @@ import (
 )
 
 // Script reads a history with one entry a line: a process, a type, an f and an EDN value. The type
-// "does" stands for an invocation and an OK completion, both with that value. Entries may also be
-// split by semicolons.
+// "does" stands for an invocation and an OK completion, both with that value, and "final" for the
+// same marked Final. Entries may also be split by semicolons.
 func Script(t testing.TB, script string) history.History {
 	t.Helper()
 	var edn strings.Builder
@@ -25,12 +25,13 @@ func Script(t testing.TB, script string) history.History {
 		if len(fields) == 0 {
 			continue
 		}
-		types := fields[1:2]
-		if fields[1] == "does" {
+		types, value := fields[1:2], strings.Join(fields[3:], " ")
+		if fields[1] == "does" || fields[1] == "final" {
 			types = []string{"invoke", "ok"}
 		}
 		for _, kind := range types {
-			fmt.Fprintf(&edn, "{:process %s :type :%s :f :%s :value %s}\n", fields[0], kind, fields[2], strings.Join(fields[3:], " "))
+			fmt.Fprintf(&edn, "{:process %s :type :%s :f :%s :final? %t :value %s}\n",
+				fields[0], kind, fields[2], fields[1] == "final", value)
 		}
 	}
 	h, err := history.Read(context.Background(), strings.NewReader(edn.String()))
@@ -52,7 +53,8 @@ func Random(rng *rand.Rand, processes, calls int, start func(process int) Call) 
 	var h history.History
 	running := make([]*Call, processes)
 	add := func(p int, kind history.Type, f string, value history.Value) {
-		h = append(h, history.Op{Index: len(h), Line: len(h) + 1, Process: history.Int(int64(p)), Type: kind, F: f, Value: value})
+		process := history.Int(int64(p))
+		h = append(h, history.Op{Index: len(h), Line: len(h) + 1, Process: process, Type: kind, F: f, Value: value})
 	}
 	for calls > 0 || slices.ContainsFunc(running, func(c *Call) bool { return c != nil }) {
 		p := rng.IntN(processes)
@@ -101,8 +103,9 @@ func Operations(t testing.TB, h history.History) ([]history.Operation, bool) {
 // Show returns a history in the form that Script reads.
 func Show(h history.History) string {
 	var text strings.Builder
+	marks := map[bool]string{true: " :final? true"}
 	for _, op := range h {
-		fmt.Fprintf(&text, "%s %s %s %s\n", op.Process, op.Type, op.F, op.Value)
+		fmt.Fprintf(&text, "%s %s %s %s\n", op.Process, op.Type, op.F, op.Value.String()+marks[op.Final])
 	}
 	return text.String()
 }
@@ -157,6 +160,14 @@ func (c Checker) Finds(t *testing.T, script, want string) checker.Result {
 	return result
 }
 
+// ObservesNothing requires Unknown, because no operation could have shown an anomaly.
+func (c Checker) ObservesNothing(t *testing.T, script string) {
+	t.Helper()
+	if r := c.Run(t, Script(t, script)); r.Verdict != checker.Unknown || !r.NothingObserved || r.Reason == "" {
+		t.Errorf("%s\ngot %+v, want unknown because nothing was observed", script, r)
+	}
+}
+
 // Refuses requires an error that names the line and the cause.
 func (c Checker) Refuses(t *testing.T, script string, line int, cause string) {
 	t.Helper()
@@ -168,7 +179,9 @@ func (c Checker) Refuses(t *testing.T, script string, line int, cause string) {
 
 // Agrees compares verdicts with a twin's on random histories, of which a fair share must pass and a
 // fair share fail.
-func (c Checker) Agrees(t *testing.T, generate func(*rand.Rand) history.History, twin func([]history.Operation) checker.Verdict) {
+func (c Checker) Agrees(
+	t *testing.T, generate func(*rand.Rand) history.History, twin func([]history.Operation) checker.Verdict,
+) {
 	t.Helper()
 	const histories = 4000
 	counts := make(map[checker.Verdict]int)
@@ -214,30 +227,30 @@ func (c Checker) Abstains(t *testing.T, h history.History) {
 	}
 	for polls := 0; ; polls++ {
 		parent, cancel := context.WithCancelCause(context.Background())
-		result, err := c(&fuse{parent, cancel, polls}, h)
+		result, err := c(&countdown{parent, cancel, polls}, h)
 		ended := parent.Err() != nil
 		cancel(nil)
 		if !ended {
 			return
 		}
-		if err != nil || result.Verdict != checker.Unknown || result.Reason != errBlown.Error() {
+		if err != nil || result.Verdict != checker.Unknown || result.Reason != errOutOfTime.Error() {
 			t.Fatalf("ended at poll %d: got %+v, %v\n%s", polls, result, err, Show(h))
 		}
 	}
 }
 
-var errBlown = errors.New("out of time")
+var errOutOfTime = errors.New("out of time")
 
-// fuse is a context that ends after a number of calls to Err.
-type fuse struct {
+// countdown is a context that ends after a number of calls to Err.
+type countdown struct {
 	context.Context
 	cancel context.CancelCauseFunc
 	polls  int
 }
 
-func (f *fuse) Err() error {
+func (f *countdown) Err() error {
 	if f.polls--; f.polls < 0 {
-		f.cancel(errBlown)
+		f.cancel(errOutOfTime)
 	}
 	return f.Context.Err()
 }

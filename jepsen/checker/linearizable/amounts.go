@@ -74,15 +74,20 @@ type lifetimes struct {
 }
 
 func newLifetimes(r *register) lifetimes {
-	values := slices.Repeat([]lifetime{{lastSeen: beforeAll, settled: search.Never, replaced: search.Never}}, len(r.values))
+	unseen := lifetime{lastSeen: beforeAll, settled: search.Never, replaced: search.Never}
+	values := slices.Repeat([]lifetime{unseen}, len(r.values))
 	values[initialValue].addWrite(beforeAll, beforeAll)
 	for _, a := range r.accesses {
 		if !a.isRead() {
 			values[a.written].addWrite(a.start, a.end)
 		}
 	}
+	siblings := r.siblings()
 	for _, a := range r.accesses {
 		if a.expects != noValue && a.end != search.Never {
+			for _, member := range siblings[a.expects] {
+				values[member].lastSeen = max(values[member].lastSeen, a.end)
+			}
 			seen := &values[a.expects]
 			seen.lastSeen = max(seen.lastSeen, a.end)
 			if _, written := seen.acknowledged(a.end); written {
@@ -126,14 +131,14 @@ func (s sighting) then(end, value, start int32) sighting {
 func (l lifetimes) staleReads(h history.History) (count int, worst time.Duration) {
 	byEnd := slices.Clone(l.accesses)
 	slices.SortFunc(byEnd, func(a, b access) int { return cmp.Compare(a.end, b.end) })
-	doubtful := make(map[int32]bool) // by operation
+	unreliable := make(map[int32]bool) // by operation
 	sightings := []sighting{{beforeAll, noValue, beforeAll, beforeAll}}
 	for _, read := range l.accesses {
 		if !read.isRead() {
 			continue
 		}
 		for ; byEnd[0].end < read.start; byEnd = byEnd[1:] {
-			if a := byEnd[0]; !doubtful[a.op] {
+			if a := byEnd[0]; !unreliable[a.op] {
 				if writes := l.values[a.leaves()].writes; len(writes) == 1 {
 					a.start = max(a.start, writes[0].start)
 				}
@@ -157,7 +162,7 @@ func (l lifetimes) staleReads(h history.History) (count int, worst time.Duration
 			worst = max(worst, time.Duration(h[entryAt(read.start)].Time-h[entryAt(replaced)].Time))
 		}
 		if replaced < read.start || !written {
-			doubtful[read.op] = true
+			unreliable[read.op] = true
 		}
 	}
 	return count, worst

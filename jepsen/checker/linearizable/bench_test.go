@@ -19,7 +19,8 @@ const porcupineLimit = 5 * time.Second
 // contender checks a history, which it gets in both forms.
 type contender func(history.History, []porcupine.Operation) checker.Verdict
 
-// race times a checker, and then Porcupine once on operations that are prepared for it beforehand.
+// race times a checker, and then Porcupine on operations that are prepared for it beforehand.
+// Porcupine runs as many times as the checker did, or for as many runs as start within a second.
 func race(b *testing.B, model porcupine.Model, histories []history.History, check contender) {
 	verdicts := make([]checker.Verdict, len(histories))
 	prepared := make([][]porcupine.Operation, len(histories))
@@ -32,18 +33,18 @@ func race(b *testing.B, model porcupine.Model, histories []history.History, chec
 		}
 	}
 	ours := b.Elapsed() / time.Duration(b.N)
-	var theirs time.Duration
-	timeouts := 0
-	for i, ops := range prepared {
-		start := time.Now()
-		verdict := porcupine.CheckOperationsTimeout(model, ops, porcupineLimit)
-		theirs += time.Since(start)
-		if verdict == porcupine.Unknown {
-			timeouts++
-		} else if verdicts[i] != verdictOf(verdict == porcupine.Ok) {
-			b.Fatalf("the verdict is %v, but Porcupine says %v", verdicts[i], verdict)
+	start, runs, timeouts := time.Now(), 0, 0
+	for ; runs < b.N && time.Since(start) < time.Second; runs++ {
+		for i, ops := range prepared {
+			verdict := porcupine.CheckOperationsTimeout(model, ops, porcupineLimit)
+			if verdict == porcupine.Unknown {
+				timeouts++
+			} else if runs == 0 && verdicts[i] != verdictOf(verdict == porcupine.Ok) {
+				b.Fatalf("the verdict is %v, but Porcupine says %v", verdicts[i], verdict)
+			}
 		}
 	}
+	theirs := time.Since(start) / time.Duration(runs)
 	b.ReportMetric(theirs.Seconds()*1000, "porcupine-ms")
 	b.ReportMetric(float64(timeouts), "porcupine-timeouts")
 	b.ReportMetric(float64(theirs)/float64(ours), "times-faster")
@@ -65,6 +66,22 @@ func BenchmarkBesidePorcupine(b *testing.B) {
 	repeatedValues.race(b, shape{ops: 10_000, clients: 10, values: 5}, check)
 	repeatedValues.race(b, shape{ops: 10_000, clients: 20, values: 5, crashes: 0.01}, check)
 	repeatedValues.race(b, shape{ops: 100_000, clients: 5, values: 5}, check)
+}
+
+func BenchmarkMultiRegisterBesidePorcupine(b *testing.B) {
+	check := func(h history.History, _ []porcupine.Operation) checker.Verdict {
+		return transactional.mustCheck(b, h).Verdict
+	}
+	for _, sh := range []shape{
+		{ops: 1000, clients: 3, values: 5},
+		{ops: 10_000, clients: 5, values: 5},
+		{ops: 10_000, clients: 10, values: 5},
+		{ops: 2000, clients: 5, values: 5, crashes: 0.01},
+	} {
+		h := []history.History{transactional.simulate(1, sh)}
+		name := fmt.Sprintf("ops=%d/clients=%d/info=%g", sh.ops, sh.clients, sh.crashes)
+		b.Run(name, func(b *testing.B) { race(b, transactional.oracle, h, check) })
+	}
 }
 
 func BenchmarkPorcupineModel(b *testing.B) {

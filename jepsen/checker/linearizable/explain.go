@@ -101,18 +101,6 @@ func (p part) unordered(r search.Result) violation { return unordered(r.Explain(
 
 func equal[S comparable](a, b S) bool { return a == b }
 
-// numbering gives distinct things the numbers from 0, in order of first appearance.
-type numbering[K comparable] map[K]int32
-
-func (n numbering[K]) of(key K) (number int32, isNew bool) {
-	number, seen := n[key]
-	if !seen {
-		number = int32(len(n))
-		n[key] = number
-	}
-	return number, !seen
-}
-
 func unknownOperation(o history.Operation, model, known string) error {
 	return history.Errorf(o.Invoke, "the %s model has no operation %.40q: it has %s", model, o.F(), known)
 }

@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
-	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/keyed"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/search"
 	"github.com/ordo-kv/ordo/jepsen/history"
@@ -30,18 +29,16 @@ func KV(ctx context.Context, h history.History, opts Options) (checker.Result, e
 	if err != nil {
 		return checker.Result{}, err
 	}
-	return checkParts(ctx, h, parts, func(p part) (decider, error) { return compileKV(p, textOf(opts.Initial)) })
+	compile := func(p part) (decider, error) { return compileKV(p, textOf(opts.Initial)) }
+	return checkParts(ctx, h, parts, compile, "get", "read")
 }
 
 func fieldKey(o history.Operation) (history.Value, bool, error) {
-	key := o.Invoke.Key
-	if key.IsNil() {
-		return key, false, history.Errorf(o.Invoke, "the kv model needs a key in each entry")
+	key, err := keyed.FieldKey(o)
+	if err == nil && key.IsNil() {
+		err = history.Errorf(o.Invoke, "the kv model needs a key in each entry")
 	}
-	if o.Complete != nil && !o.Complete.Key.IsNil() && !o.Complete.Key.Equal(key) {
-		return key, false, history.Errorf(o.Complete, "invoked on key %s but completed on key %s", judge.Brief(key), judge.Brief(o.Complete.Key))
-	}
-	return key, true, nil
+	return key, true, err
 }
 
 func textOf(v history.Value) string {
@@ -57,12 +54,15 @@ type prefix struct{ from, to, length int32 }
 
 var anyString = prefix{length: -1}
 
+// results holds the distinct strings that gets returned, sorted.
 type results []string
 
 func (r results) extend(p prefix, suffix string) prefix {
 	within := r[p.from:p.to]
 	first := sort.Search(len(within), func(i int) bool { return within[i][p.length:] >= suffix })
-	count := sort.Search(len(within)-first, func(i int) bool { return !strings.HasPrefix(within[first+i][p.length:], suffix) })
+	count := sort.Search(len(within)-first, func(i int) bool {
+		return !strings.HasPrefix(within[first+i][p.length:], suffix)
+	})
 	if count == 0 {
 		return prefix{}
 	}
@@ -100,7 +100,8 @@ func compileKV(p part, initial string) (decider, error) {
 		if action.effect != search.Read && p.argument(o).IsNil() && !p.outcome(o).IsNil() {
 			return nil, ambiguousWrite(p, o)
 		}
-		if appends = appends || action.effect == search.Update; o.Type() == history.OK && p.outcome(o).Kind() == history.KindList && action.effect == search.Read {
+		appends = appends || action.effect == search.Update
+		if action.effect == search.Read && o.Type() == history.OK && p.outcome(o).Kind() == history.KindList {
 			listRead = cmp.Or(listRead, o.Complete)
 		}
 		if o.Type() == history.Fail || o.Type() == history.Info && action.effect == search.Read {

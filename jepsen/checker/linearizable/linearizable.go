@@ -4,6 +4,9 @@
 // An operation that failed did not happen. One that ended in info, or never ended, may happen at
 // any time after its invocation, or never. An update's arguments come from its invocation.
 //
+// Updates alone can always be put in order. So the verdict is Unknown unless some operation that
+// depends on the state succeeded: a read, a compare-and-set, an acquire or a release.
+//
 // A result's Amounts hold "linearizable_prefix", the number of entries before the first
 // completion that no order explains, when the verdict is Invalid and every key was decided.
 package linearizable
@@ -11,8 +14,10 @@ package linearizable
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/keyed"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/search"
 	"github.com/ordo-kv/ordo/jepsen/history"
@@ -21,6 +26,7 @@ import (
 // Options adjust a check. The zero value checks one object that starts as nil.
 type Options struct {
 	// Independent says that each value is [key value], and that each key is an object of its own.
+	// A compare-and-set may be [key [old new]] or [key old new].
 	Independent bool
 	// Initial is the value with which each register or key starts.
 	Initial history.Value
@@ -35,9 +41,10 @@ type part struct {
 	paired bool
 }
 
+// unwrap takes the key out of a value.
 func (p part) unwrap(v history.Value) history.Value {
 	if p.paired {
-		return v.At(1)
+		return keyed.WithoutKey(v)
 	}
 	return v
 }
@@ -66,7 +73,8 @@ type finding struct {
 	prefix int
 }
 
-// decider decides one object, unless a search stalls for longer than patience.
+// decider decides one object, or gives up once its search has expanded about patience
+// configurations in a row without getting further.
 type decider func(ctx context.Context, patience int) finding
 
 const (
@@ -74,7 +82,25 @@ const (
 	firstPatience = 1 << 13
 )
 
-var noOperations = checker.Result{Verdict: checker.Unknown, Reason: "the history is empty"}
+var noOperations = judge.NothingObserved("the history is empty")
+
+// earned turns a pass into Unknown if nothing that depends on the state was observed.
+func earned(result checker.Result, h history.History, observed bool) checker.Result {
+	reason := "no read succeeded"
+	if !observed && !slices.ContainsFunc(h, func(op history.Op) bool { return op.Type == history.OK && !op.IsNemesis() }) {
+		reason = "no operation succeeded"
+	}
+	return judge.Earned(result, observed, reason)
+}
+
+// anySucceeded reports whether an operation with one of these names succeeded on any part.
+func anySucceeded(parts []part, names ...string) bool {
+	return slices.ContainsFunc(parts, func(p part) bool {
+		return slices.ContainsFunc(p.ops, func(o history.Operation) bool {
+			return o.Type() == history.OK && slices.Contains(names, o.F())
+		})
+	})
+}
 
 func byPairs(h history.History, opts Options) ([]part, error) {
 	ops, err := h.Operations()
@@ -84,7 +110,7 @@ func byPairs(h history.History, opts Options) ([]part, error) {
 	return byKey(ops, keyed.PairKey, true)
 }
 
-func byKey(ops []history.Operation, keyOf func(history.Operation) (history.Value, bool, error), paired bool) ([]part, error) {
+func byKey(ops []history.Operation, keyOf keyed.KeyFunc, paired bool) ([]part, error) {
 	split, err := keyed.Split(ops, keyOf)
 	parts := make([]part, len(split))
 	for i, s := range split {
@@ -105,15 +131,15 @@ func compileAll[T any](parts []part, compile func(part) (T, error)) ([]T, error)
 	return compiled, nil
 }
 
-func checkParts(ctx context.Context, h history.History, parts []part, compile func(part) (decider, error)) (checker.Result, error) {
-	if len(h) == 0 {
-		return noOperations, nil
-	}
+// checkParts checks each part by itself. observers names the operations that depend on the state.
+func checkParts(
+	ctx context.Context, h history.History, parts []part, compile func(part) (decider, error), observers ...string,
+) (checker.Result, error) {
 	deciders, err := compileAll(parts, compile)
 	if err != nil {
 		return checker.Result{}, err
 	}
-	return decideInRounds(ctx, deciders), nil
+	return earned(decideInRounds(ctx, deciders), h, anySucceeded(parts, observers...)), nil
 }
 
 // decideInRounds raises its patience round by round, so that a key that is hard to decide does not

@@ -3,7 +3,6 @@ package linearizable
 import (
 	"context"
 	"encoding/binary"
-	"hash/maphash"
 	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
@@ -19,78 +18,19 @@ func MultiRegister(ctx context.Context, h history.History, opts Options) (checke
 	if err != nil {
 		return checker.Result{}, err
 	}
-	groups, err := compileAll(parts, splitByRegisters)
+	parsed, err := compileAll(parts, func(p part) (*transactions, error) { return parseTransactions(p, opts.Initial) })
 	if err != nil {
 		return checker.Result{}, err
 	}
-	return checkParts(ctx, h, slices.Concat(groups...), func(p part) (decider, error) {
-		return compileTransactions(p, opts.Initial), nil
-	})
-}
-
-func stepKind(step history.Value) (writes, ok bool) {
-	name, _ := step.At(0).Text()
-	writes = name == "write" || name == "w"
-	return writes, step.Len() == 3 && (writes || name == "read" || name == "r")
-}
-
-func checkSteps(p part, o history.Operation) error {
-	invoked, final := p.argument(o), p.outcome(o)
-	if invoked.Kind() != history.KindList {
-		return history.Errorf(o.Invoke, "the multi-register model needs a list of steps such as [:read :x nil], not %s", judge.Brief(invoked))
-	}
-	if final.Len() != invoked.Len() {
-		return history.Errorf(o.Complete, "invoked %s but completed %s", judge.Brief(invoked), judge.Brief(final))
-	}
-	for i := range invoked.Len() {
-		asked, done := invoked.At(i), final.At(i)
-		writes, ok := stepKind(asked)
-		if !ok {
-			return history.Errorf(o.Invoke, "a step must be [:read key value] or [:write key value], not %s", judge.Brief(asked))
-		}
-		if wrote, ok := stepKind(done); !ok || wrote != writes || !done.At(1).Equal(asked.At(1)) {
-			return history.Errorf(o.Complete, "invoked %s but completed %s", judge.Brief(asked), judge.Brief(done))
+	var deciders []decider
+	observed := false
+	for _, t := range parsed {
+		observed = observed || t.observed
+		for _, g := range t.groups() {
+			deciders = append(deciders, g.decider(t.part, len(t.values.values)))
 		}
 	}
-	return nil
-}
-
-// splitByRegisters separates groups of registers that no transaction joins: linearizability is local.
-func splitByRegisters(p part) ([]part, error) {
-	registers := make(numbering[history.Key])
-	var parents []int32
-	root := func(step history.Value) int32 {
-		r, isNew := registers.of(step.At(1).Key())
-		if isNew {
-			parents = append(parents, r)
-		}
-		for ; parents[r] != r; r = parents[r] {
-			parents[r] = parents[parents[r]]
-		}
-		return r
-	}
-	for _, o := range p.ops {
-		if err := checkSteps(p, o); err != nil {
-			return nil, err
-		}
-		for step := range p.argument(o).Items() {
-			first, other := root(p.argument(o).At(0)), root(step)
-			parents[other] = first
-		}
-	}
-	var groups []part
-	roots := make(numbering[int32])
-	for _, o := range p.ops {
-		if p.argument(o).Len() == 0 || o.Type() == history.Fail {
-			continue
-		}
-		group, isNew := roots.of(root(p.argument(o).At(0)))
-		if isNew {
-			groups = append(groups, part{key: p.key, paired: p.paired})
-		}
-		groups[group].ops = append(groups[group].ops, o)
-	}
-	return groups, nil
+	return earned(decideInRounds(ctx, deciders), h, observed), nil
 }
 
 // registerStep is a read or a write, with its register and value numbered.
@@ -99,39 +39,85 @@ type registerStep struct {
 	register, value int32
 }
 
-func compileTransactions(p part, initial history.Value) decider {
-	registers, values := make(numbering[history.Key]), numbering[history.Key]{initial.Key(): initialValue}
-	classes := make(numbering[string])
-	var transactions [][]registerStep
-	var calls []search.Call
+// transactions is the transactions of one part that did happen, or may have.
+type transactions struct {
+	part
+	registers, values valueNumbering
+	calls             []search.Call
+	// classes holds the steps of each class of call. The reads of an indeterminate transaction
+	// returned nothing, so they are left out. No class is empty.
+	classes [][]registerStep
+	// observed says that a transaction with a read succeeded.
+	observed bool
+}
+
+func parseTransactions(p part, initial history.Value) (*transactions, error) {
+	t := &transactions{part: p, calls: make([]search.Call, 0, len(p.ops))}
+	t.values.small = make([]int32, len(p.ops))
+	t.values.of(initial)
+	classes := make(map[string]int32)
+	var steps []registerStep
+	var signature []byte
 	for i, o := range p.ops {
-		var steps []registerStep
-		var signature []byte
-		for j := range p.argument(o).Len() {
-			step := p.argument(o).At(j)
-			writes, _ := stepKind(step)
-			if !writes && o.Type() != history.OK {
-				continue
-			}
-			if !writes {
-				step = p.outcome(o).At(j)
-			}
-			register, _ := registers.of(step.At(1).Key())
-			value, _ := values.of(step.At(2).Key())
-			steps = append(steps, registerStep{writes, register, value})
-			signature = steps[len(steps)-1].append(signature)
+		var err error
+		if steps, err = t.parseSteps(steps[:0], o); err != nil {
+			return nil, err
 		}
-		class, isNew := classes.of(string(signature))
-		if isNew {
-			transactions = append(transactions, steps)
+		if len(steps) == 0 {
+			continue
+		}
+		signature = signature[:0]
+		for _, s := range steps {
+			signature = s.append(signature)
+		}
+		class, seen := classes[string(signature)]
+		if !seen {
+			class = int32(len(t.classes))
+			classes[string(signature)], t.classes = class, append(t.classes, slices.Clone(steps))
 		}
 		start, end := interval(o)
-		calls = append(calls, search.Call{Start: start, End: end, Class: class, ID: int32(i)})
+		t.calls = append(t.calls, search.Call{Start: start, End: end, Class: class, ID: int32(i)})
 	}
-	for i := range calls {
-		calls[i].Effect = effectOf(transactions[calls[i].Class], len(registers))
+	return t, nil
+}
+
+func stepKind(step history.Value) (writes, ok bool) {
+	name, _ := step.At(0).Text()
+	writes = name == "write" || name == "w"
+	return writes, writes && step.Len() == 3 || (name == "read" || name == "r") && (step.Len() == 2 || step.Len() == 3)
+}
+
+// parseSteps appends those steps of o that constrain the order.
+func (t *transactions) parseSteps(steps []registerStep, o history.Operation) ([]registerStep, error) {
+	invoked, completed, outcome := t.argument(o), t.outcome(o), o.Type()
+	if invoked.Kind() != history.KindList {
+		return nil, history.Errorf(o.Invoke,
+			"the multi-register model needs a list of steps such as [:read :x nil], not %s", judge.Brief(invoked))
 	}
-	return searching(p, transactionMachine(transactions, len(registers)), calls, p.unordered)
+	if completed.Len() != invoked.Len() {
+		return nil, history.Errorf(o.Complete, "invoked %s but completed %s", judge.Brief(invoked), judge.Brief(completed))
+	}
+	for i := range invoked.Len() {
+		asked, done := invoked.At(i), completed.At(i)
+		writes, ok := stepKind(asked)
+		if !ok {
+			return nil, history.Errorf(o.Invoke,
+				"a step must be [:read key value] or [:write key value], not %s", judge.Brief(asked))
+		}
+		key := asked.At(1)
+		if wrote, ok := stepKind(done); !ok || wrote != writes || !done.At(1).Equal(key) {
+			return nil, history.Errorf(o.Complete, "invoked %s but completed %s", judge.Brief(asked), judge.Brief(done))
+		}
+		switch {
+		case writes && outcome != history.Fail:
+			steps = append(steps, registerStep{true, t.registers.of(key), t.values.of(asked.At(2))})
+		case !writes && outcome == history.OK && done.Len() == 2:
+			return nil, history.Errorf(o.Complete, "the read %s succeeds without a value", judge.Brief(done))
+		case !writes && outcome == history.OK:
+			steps, t.observed = append(steps, registerStep{false, t.registers.of(key), t.values.of(done.At(2))}), true
+		}
+	}
+	return steps, nil
 }
 
 func (s registerStep) append(b []byte) []byte {
@@ -142,52 +128,57 @@ func (s registerStep) append(b []byte) []byte {
 	return binary.AppendUvarint(binary.AppendUvarint(b, tagged), uint64(s.value))
 }
 
-func effectOf(steps []registerStep, registers int) search.Effect {
-	var written []int32
-	for _, s := range steps {
-		if s.writes {
-			written = append(written, s.register)
-		}
-	}
-	slices.Sort(written)
-	switch {
-	case len(written) == 0:
-		return search.Read
-	case len(written) == len(steps) && len(slices.Compact(written)) == registers:
-		return search.Overwrite
-	default:
-		return search.Update
-	}
+// group is the transactions on a set of registers, with the registers and classes numbered afresh.
+type group struct {
+	registers int32
+	classes   [][]registerStep
+	calls     []search.Call
 }
 
-func transactionMachine(transactions [][]registerStep, registers int) *search.Machine[[]int32] {
-	seed := maphash.MakeSeed()
-	return &search.Machine[[]int32]{
-		Initial:  make([]int32, registers),
-		Anything: new(slices.Repeat([]int32{noValue}, registers)),
-		Step: func(state []int32, class int32) ([]int32, bool) {
-			shared := true
-			for _, s := range transactions[class] {
-				held := state[s.register]
-				if held == s.value {
-					continue
-				}
-				if !s.writes && held != noValue {
-					return nil, false
-				}
-				if shared {
-					state, shared = slices.Clone(state), false
-				}
-				state[s.register] = s.value
-			}
-			return state, true
-		},
-		Equal: slices.Equal[[]int32],
-		Hash: func(state []int32) (hash uint64) {
-			for _, value := range state {
-				hash = hash*31 + maphash.Comparable(seed, value)
-			}
-			return hash
-		},
+// groups separates the sets of registers that no transaction joins. Linearizability is local: the
+// history is linearizable exactly if the transactions on each such set are.
+func (t *transactions) groups() []*group {
+	parents := make([]int32, len(t.registers.values)) // a union-find forest
+	for r := range parents {
+		parents[r] = int32(r)
 	}
+	root := func(r int32) int32 {
+		for ; parents[r] != r; r = parents[r] {
+			parents[r] = parents[parents[r]]
+		}
+		return r
+	}
+	for _, steps := range t.classes {
+		for _, s := range steps[1:] {
+			parents[root(s.register)] = root(steps[0].register)
+		}
+	}
+	var groups []*group
+	byRoot, renumbered := make([]*group, len(parents)), make([]int32, len(parents))
+	for r := range int32(len(parents)) {
+		if byRoot[root(r)] == nil {
+			byRoot[root(r)] = new(group)
+			groups = append(groups, byRoot[root(r)])
+		}
+		renumbered[r] = byRoot[root(r)].registers
+		byRoot[root(r)].registers++
+	}
+	if len(groups) == 1 {
+		groups[0].classes, groups[0].calls = t.classes, t.calls
+		return groups
+	}
+	groupOf, classOf := make([]*group, len(t.classes)), make([]int32, len(t.classes))
+	for class, steps := range t.classes {
+		g := byRoot[root(steps[0].register)]
+		for i := range steps {
+			steps[i].register = renumbered[steps[i].register]
+		}
+		groupOf[class], classOf[class], g.classes = g, int32(len(g.classes)), append(g.classes, steps)
+	}
+	for _, c := range t.calls {
+		g := groupOf[c.Class]
+		c.Class = classOf[c.Class]
+		g.calls = append(g.calls, c)
+	}
+	return groups
 }

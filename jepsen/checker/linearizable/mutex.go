@@ -21,7 +21,7 @@ func Mutex(ctx context.Context, h history.History, opts Options) (checker.Result
 	if err != nil {
 		return checker.Result{}, err
 	}
-	return checkParts(ctx, h, parts, compileMutex)
+	return checkParts(ctx, h, parts, compileMutex, "acquire", "release")
 }
 
 // refuseSeveralLocks stops a history of many locks, with values [key nil], from being taken for one.
@@ -85,14 +85,14 @@ func (p part) explainMutex(r search.Result) violation {
 // holders returns the acquires that had completed by an entry and that no release can have ended,
 // if each release ends its own process's acquire where it can, and otherwise the oldest.
 func (p part) holders(entry int) (acquires []int32) {
-	strays := 0
+	unmatched := 0
 	for i, o := range p.ops {
 		switch {
 		case o.Index > entry || o.Type() == history.Fail:
 		case o.F() == "release":
 			own := slices.IndexFunc(acquires, func(a int32) bool { return p.ops[a].Session == o.Session })
 			if own < 0 {
-				strays++
+				unmatched++
 			} else {
 				acquires = slices.Delete(acquires, own, own+1)
 			}
@@ -100,5 +100,5 @@ func (p part) holders(entry int) (acquires []int32) {
 			acquires = append(acquires, int32(i))
 		}
 	}
-	return acquires[min(strays, len(acquires)):]
+	return acquires[min(unmatched, len(acquires)):]
 }

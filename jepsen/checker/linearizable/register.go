@@ -2,7 +2,6 @@ package linearizable
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
@@ -29,9 +28,6 @@ func CASRegister(ctx context.Context, h history.History, opts Options) (checker.
 }
 
 func checkRegisters(ctx context.Context, h history.History, opts Options, withCAS bool) (checker.Result, error) {
-	if len(h) == 0 {
-		return noOperations, nil
-	}
 	parts, err := byPairs(h, opts)
 	if err == nil && !opts.Independent {
 		err = refusePairs(parts[0].ops)
@@ -51,7 +47,7 @@ func checkRegisters(ctx context.Context, h history.History, opts Options, withCA
 	if result.Verdict != checker.Unknown {
 		addAmounts(&result, h, registers)
 	}
-	return result, nil
+	return earned(result, h, anySucceeded(parts, "read", "cas")), nil
 }
 
 // refusePairs stops a history of many registers from being taken for one that holds pairs.
@@ -73,7 +69,8 @@ func refusePairs(ops []history.Operation) error {
 	return keyed.Refuse(telling)
 }
 
-// Values are numbered from initialValue. A write expects noValue, and a read writes it.
+// Values are numbered from initialValue. noValue fills the half of an access that does not apply:
+// what a write expects, and what a read writes.
 const (
 	noValue      = -1
 	initialValue = 0
@@ -100,18 +97,14 @@ func (a access) leaves() int32 {
 type register struct {
 	part
 	accesses []access
-	values   []history.Value
-	// These number the values, most of which are small integers. small holds the number plus one.
-	small    []int32
-	integers map[int64]int32
-	others   map[history.Key]int32
+	// values holds the value that each number stands for.
+	values []history.Value
 }
 
 func newRegister(p part, initial history.Value, withCAS bool) (*register, error) {
-	r := &register{part: p, integers: make(map[int64]int32), others: make(map[history.Key]int32)}
-	r.accesses = make([]access, 0, len(p.ops))
-	r.small = make([]int32, 2*len(p.ops))
-	r.number(initial)
+	r := &register{part: p, accesses: make([]access, 0, len(p.ops))}
+	numbers := valueNumbering{small: make([]int32, 2*len(p.ops))}
+	numbers.of(initial)
 	for i, o := range p.ops {
 		a := access{expects: noValue, written: noValue, op: int32(i)}
 		a.start, a.end = interval(o)
@@ -119,17 +112,17 @@ func newRegister(p part, initial history.Value, withCAS bool) (*register, error)
 		case o.F() == "read" && o.Type() != history.OK:
 			continue
 		case o.F() == "read":
-			a.expects = r.number(p.outcome(o))
+			a.expects = numbers.of(p.outcome(o))
 		case o.F() == "write" && argument.IsNil() && !p.outcome(o).IsNil():
 			return nil, ambiguousWrite(p, o)
 		case o.F() == "write":
-			a.written = r.number(argument)
+			a.written = numbers.of(argument)
 		case o.F() == "cas" && !withCAS:
 			return nil, history.Errorf(o.Invoke, `the register model has no operation "cas": use cas-register`)
 		case o.F() == "cas" && !keyed.IsPair(argument):
 			return nil, history.Errorf(o.Invoke, "the value of a cas must be [old new], not %s", judge.Brief(argument))
 		case o.F() == "cas":
-			a.expects, a.written = r.number(argument.At(0)), r.number(argument.At(1))
+			a.expects, a.written = numbers.of(argument.At(0)), numbers.of(argument.At(1))
 		case withCAS:
 			return nil, unknownOperation(o, "cas-register", "read, write and cas")
 		default:
@@ -139,41 +132,15 @@ func newRegister(p part, initial history.Value, withCAS bool) (*register, error)
 			r.accesses = append(r.accesses, a)
 		}
 	}
-	r.small, r.integers, r.others = nil, nil, nil
+	r.values = numbers.values
 	return r, nil
 }
 
 // ambiguousWrite refuses a write that is invoked with nil and completes with a value. Knossos takes
 // that for the value written, but it may as well be the reply to a write of nil.
 func ambiguousWrite(p part, o history.Operation) error {
-	return history.Errorf(o.Complete, "the %s is invoked with nil but completes with %s: put the value written in both entries", o.F(), judge.Brief(p.outcome(o)))
-}
-
-func (r *register) number(v history.Value) int32 {
-	next := int32(len(r.values))
-	var number int32
-	if n, ok := v.Int(); ok && uint64(n) < uint64(len(r.small)) {
-		if r.small[n] == 0 {
-			r.small[n] = next + 1
-		}
-		number = r.small[n] - 1
-	} else if ok {
-		number = numberIn(r.integers, n, next)
-	} else {
-		number = numberIn(r.others, v.Key(), next)
-	}
-	if number == next {
-		r.values = append(r.values, v)
-	}
-	return number
-}
-
-func numberIn[K comparable](numbers map[K]int32, key K, next int32) int32 {
-	if number, seen := numbers[key]; seen {
-		return number
-	}
-	numbers[key] = next
-	return next
+	return history.Errorf(o.Complete, "the %s is invoked with nil but completes with %s: "+
+		"put the value written in both entries", o.F(), judge.Brief(p.outcome(o)))
 }
 
 func (r *register) decide(ctx context.Context, patience int) finding {
@@ -227,60 +194,4 @@ func registerSearch(accesses []access) (*search.Machine[int32], []search.Call) {
 		Equal: equal[int32],
 		Hash:  func(state int32) uint64 { return uint64(state) },
 	}, calls
-}
-
-func (r *register) explainSearch(result search.Result) violation {
-	stuck := r.accesses[slices.IndexFunc(r.accesses, func(a access) bool { return a.op == result.Stuck.ID })]
-	var source *access // the last write of the value that the stuck access expects
-	for i, a := range r.accesses {
-		if a.written == stuck.expects && a.written != a.expects && a.start < stuck.end {
-			source = &r.accesses[i]
-		}
-	}
-	if source == nil && stuck.expects != initialValue {
-		return r.unwritten(stuck)
-	}
-	core := result.Explain()
-	v := unordered(core, r.name)
-	if precedesStuck(core) && (source == nil || source.end < core.Calls[0].End) {
-		v.name = staleName(stuck)
-		v.explanation = fmt.Sprintf("%s began after %s had completed, and nothing between them can have "+
-			"set the register to %s.", r.name(stuck.op), r.name(core.Calls[0].ID), judge.Brief(r.values[stuck.expects]))
-	}
-	if source != nil {
-		v.ops = append(v.ops, source.op)
-	}
-	return v
-}
-
-func staleName(a access) string {
-	if a.isRead() {
-		return "stale-read"
-	}
-	return "lost-update"
-}
-
-// unwritten explains an access that expects a value which nothing can have written by its end.
-func (r *register) unwritten(a access) violation {
-	value := r.values[a.expects]
-	v := violation{name: "value-from-nowhere", ops: []int32{a.op}}
-	v.explanation = fmt.Sprintf("%s saw a value that nobody wrote. The register starts as %s (--initial).", r.name(a.op), judge.Brief(r.values[initialValue]))
-	for i, o := range r.ops {
-		written := r.argument(o)
-		if o.F() == "cas" {
-			written = written.At(1)
-		}
-		if o.F() == "read" || int32(i) == a.op || !written.Equal(value) {
-			continue
-		}
-		if o.Type() == history.Fail && o.Index < entryAt(a.end) {
-			v.name, v.ops = "aborted-read", []int32{a.op, int32(i)}
-			v.explanation = fmt.Sprintf("%s saw the value of %s, which failed. Nothing else can have written it by then. "+
-				"An operation that may have happened must be recorded as info, not fail.", r.name(a.op), r.name(int32(i)))
-		} else if len(v.ops) == 1 {
-			v.name, v.ops = "future-read", []int32{a.op, int32(i)}
-			v.explanation = fmt.Sprintf("%s saw a value too early: its first write, %s, began only later.", r.name(a.op), r.name(int32(i)))
-		}
-	}
-	return v
 }

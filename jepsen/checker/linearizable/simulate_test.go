@@ -26,12 +26,13 @@ type workload struct {
 var (
 	uniqueValues   = workload{"unique", CASRegister, registerModel, proposeUnique}
 	repeatedValues = workload{"repeated", CASRegister, registerModel, proposeRepeated}
+	transactional  = workload{"multi-register", MultiRegister, multiRegisterModel(absent), proposeTransaction}
 	workloads      = []workload{
 		uniqueValues,
 		repeatedValues,
 		{"mutex", Mutex, registerModel, proposeLocking},
 		{"kv", KV, kvModel, proposeString},
-		{"multi-register", MultiRegister, multiRegisterModel(absent), proposeTransaction},
+		transactional,
 	}
 )
 

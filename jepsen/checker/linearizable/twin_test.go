@@ -11,6 +11,7 @@ import (
 	"github.com/anishathalye/porcupine"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/search"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
 
@@ -29,6 +30,19 @@ func verdictOf(valid bool) checker.Verdict {
 		return checker.Valid
 	}
 	return checker.Invalid
+}
+
+// expected is the verdict on a history that an oracle has or has not found linearizable.
+func expected(h history.History, linearizable bool) checker.Verdict {
+	observes := func(o porcupine.Operation) bool {
+		in := o.Input.(*input)
+		reads := slices.ContainsFunc(in.steps, func(step input) bool { return step.f == "read" })
+		return !in.unknown && (reads || in.f == "read" || in.f == "get" || in.f == "cas")
+	}
+	if linearizable && !slices.ContainsFunc(timed(h), observes) {
+		return checker.Unknown
+	}
+	return verdictOf(linearizable)
 }
 
 func (w workload) mustCheck(t testing.TB, h history.History) checker.Result {
@@ -74,13 +88,15 @@ func TestAgreesWithBruteForce(t *testing.T) {
 				h := w.simulate(uint64(seed), sh)
 				result := w.mustCheck(t, h)
 				fail := func(problem string) { t.Fatalf("seed %d: %s\n%+v\n%s", seed, problem, result, listing(h)) }
-				if result.Verdict != verdictOf(bruteForce(w.oracle, h)) {
+				valid := bruteForce(w.oracle, h)
+				if result.Verdict != expected(h, valid) {
 					fail("wrong verdict")
 				}
-				if general, err := Model(t.Context(), w.oracle, timed(h)); err != nil || general.Verdict != result.Verdict && len(timed(h)) > 0 {
+				general, err := Model(t.Context(), w.oracle, timed(h))
+				if err != nil || general.Verdict != verdictOf(valid) && len(timed(h)) > 0 {
 					fail("Model gives another verdict")
 				}
-				if result.Verdict == checker.Valid {
+				if valid {
 					continue
 				}
 				invalid++
@@ -213,5 +229,31 @@ func TestLostWritesFollowTheDefinition(t *testing.T) {
 	}
 	if total == 0 {
 		t.Error("no history lost a write")
+	}
+}
+
+// The simulated histories all fit in one word, so the machine for wider ones needs a test of its own.
+func TestTheMultiRegisterMachinesAgree(t *testing.T) {
+	counts := make(map[search.Outcome]int)
+	for seed := range 1000 * *rounds {
+		h := transactional.simulate(uint64(seed), shape{ops: 20, clients: 1 + seed%5, values: 4, crashes: 0.1, bugs: 0.15})
+		parts, err := byPairs(h, Options{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		parsed, err := parseTransactions(parts[0], history.Value{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, g := range parsed.groups() {
+			packed := search.Decide(t.Context(), packedMachine(g.classes, 64/int(g.registers)), g.calls, 1<<30).Outcome
+			wide := search.Decide(t.Context(), wideMachine(g.classes, int(g.registers)), g.calls, 1<<30).Outcome
+			if counts[wide]++; packed != wide {
+				t.Fatalf("seed %d: got %v and %v\n%s", seed, packed, wide, listing(h))
+			}
+		}
+	}
+	if min(counts[search.Possible], counts[search.Impossible]) < 50 {
+		t.Errorf("the histories are too one-sided: %v", counts)
 	}
 }

@@ -3,10 +3,10 @@ package keyed
 
 import (
 	"runtime"
-	"slices"
 	"sync"
 	"sync/atomic"
 
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
 
@@ -16,9 +16,12 @@ type Part struct {
 	Ops []history.Operation
 }
 
+// KeyFunc returns the key of an operation, if it has one.
+type KeyFunc func(history.Operation) (key history.Value, found bool, err error)
+
 // Split groups operations by key, in order of first appearance. It leaves out those for which
 // keyOf finds no key.
-func Split(ops []history.Operation, keyOf func(history.Operation) (history.Value, bool, error)) ([]Part, error) {
+func Split(ops []history.Operation, keyOf KeyFunc) ([]Part, error) {
 	var parts []Part
 	indexes := make(map[history.Key]int)
 	for _, o := range ops {
@@ -42,24 +45,44 @@ func Split(ops []history.Operation, keyOf func(history.Operation) (history.Value
 // IsPair reports whether v is a list of two items.
 func IsPair(v history.Value) bool { return v.Kind() == history.KindList && v.Len() == 2 }
 
+// HasKey reports whether v has the shape of a key and a value for an operation named f: a pair, or
+// the flat [key old new] of a compare-and-set.
+func HasKey(f string, v history.Value) bool {
+	return IsPair(v) || f == "cas" && v.Kind() == history.KindList && v.Len() == 3
+}
+
+// WithoutKey returns the rest of a value that starts with a key.
+func WithoutKey(v history.Value) history.Value {
+	if v.Len() == 3 {
+		return history.List(v.At(1), v.At(2))
+	}
+	return v.At(1)
+}
+
 // PairKey finds the key of an operation whose values are [key value]. A read may be invoked with
 // nil, and then has no key unless it succeeds.
 func PairKey(o history.Operation) (key history.Value, found bool, err error) {
-	invoked, final := o.Invoke.Value, o.Value()
+	const notPair = "with --independent a value must be [key value], not %.60s"
+	f, invoked, completed := o.F(), o.Invoke.Value, o.Value()
 	switch {
-	case !IsPair(invoked) && (!invoked.IsNil() || o.F() != "read"):
-		return key, false, history.Errorf(o.Invoke, "with --independent a value must be [key value], not %.60s", invoked)
-	case o.Type() != history.OK, final.IsNil() && o.F() != "read":
-		return invoked.At(0), IsPair(invoked), nil
-	case !IsPair(final):
-		return key, false, history.Errorf(o.Complete, "with --independent a value must be [key value], not %.60s", final)
-	case IsPair(invoked) && !invoked.At(0).Equal(final.At(0)):
-		return key, false, history.Errorf(o.Complete, "invoked on key %.60s but completed on key %.60s", invoked.At(0), final.At(0))
+	case !HasKey(f, invoked) && (!invoked.IsNil() || f != "read"):
+		return key, false, history.Errorf(o.Invoke, notPair, invoked)
+	case o.Type() != history.OK, completed.IsNil() && f != "read":
+		return invoked.At(0), !invoked.IsNil(), nil
+	case !HasKey(f, completed):
+		return key, false, history.Errorf(o.Complete, notPair, completed)
+	case !invoked.IsNil() && !invoked.At(0).Equal(completed.At(0)):
+		return key, false, changedKey(o, invoked.At(0), completed.At(0))
 	}
-	return final.At(0), true, nil
+	return completed.At(0), true, nil
 }
 
-// Refuse returns the error for an entry which shows that a history has many keys, or nil for nil.
+func changedKey(o history.Operation, invoked, completed history.Value) error {
+	return history.Errorf(o.Complete, "invoked on key %.60s but completed on key %.60s", invoked, completed)
+}
+
+// Refuse returns the error for an entry which shows that a history has many keys. If there is no
+// such entry, it returns nil.
 func Refuse(telling *history.Op) error {
 	if telling == nil {
 		return nil
@@ -77,7 +100,7 @@ func RefuseSets(ops []history.Operation) error {
 		case !IsPair(v):
 			return nil
 		case o.F() != "read":
-		case IsPair(v.At(0)) || !slices.Contains([]history.Kind{history.KindNil, history.KindList, history.KindSet}, v.At(1).Kind()):
+		case IsPair(v.At(0)) || !judge.IsCollection(v.At(1)):
 			return nil
 		case telling == nil:
 			telling = o.Complete

@@ -20,8 +20,8 @@ import (
 // Options has no fields yet.
 type Options struct{}
 
-// tenure is a successful acquire, and the renewals and releases with its token that did not fail.
-type tenure struct {
+// lease is a successful acquire, and the renewals and releases with its token that did not fail.
+type lease struct {
 	token int64
 	grant history.Operation
 	uses  []history.Operation
@@ -39,24 +39,24 @@ func Check(ctx context.Context, h history.History, _ Options) (checker.Result, e
 		var examples judge.Examples
 		grants, timed := 0, h.HasTimes()
 		for _, name := range names {
-			tenures := locks[name]
-			grants += len(tenures)
-			slices.SortStableFunc(tenures, func(a, b *tenure) int { return cmp.Compare(b.token, a.token) })
-			var successor *tenure // of those with a higher token, the first to be granted
-			for i, t := range tenures {
-				if i > 0 && tenures[i-1].token == t.token {
+			leases := locks[name]
+			grants += len(leases)
+			slices.SortStableFunc(leases, func(a, b *lease) int { return cmp.Compare(b.token, a.token) })
+			var successor *lease // of those with a higher token, the first to be granted
+			for i, l := range leases {
+				if i > 0 && leases[i-1].token == l.token {
 					examples.Add("token-reused", name, fmt.Sprintf("The acquires at %s and %s were both given token %d.",
-						judge.At(tenures[i-1].grant), judge.At(t.grant), t.token), tenures[i-1].grant, t.grant)
+						judge.At(leases[i-1].grant), judge.At(l.grant), l.token), leases[i-1].grant, l.grant)
 				} else if successor != nil {
-					t.compare(successor, name, timed, &examples)
+					l.compare(successor, name, timed, &examples)
 				}
-				if successor == nil || t.grant.EndIndex < successor.grant.EndIndex {
-					successor = t
+				if successor == nil || l.grant.EndIndex < successor.grant.EndIndex {
+					successor = l
 				}
 			}
 		}
 		if grants == 0 {
-			return judge.Unknown("no lock was acquired"), nil
+			return judge.NothingObserved("no lock was acquired"), nil
 		}
 		return examples.Result(map[string]float64{"grants": float64(grants)}), nil
 	})
@@ -67,12 +67,12 @@ func field(o history.Operation, name string) history.Value {
 	return value
 }
 
-func parse(ops []history.Operation) (names []string, locks map[string][]*tenure, err error) {
+func parse(ops []history.Operation) (names []string, locks map[string][]*lease, err error) {
 	type grantID struct {
 		lock  string
 		token int64
 	}
-	locks = map[string][]*tenure{}
+	locks = map[string][]*lease{}
 	uses := map[grantID][]history.Operation{}
 	for _, o := range ops {
 		acquires := o.F() == "acquire"
@@ -93,30 +93,32 @@ func parse(ops []history.Operation) (names []string, locks map[string][]*tenure,
 			if locks[name] == nil {
 				names = append(names, name)
 			}
-			locks[name] = append(locks[name], &tenure{token: token, grant: o})
+			locks[name] = append(locks[name], &lease{token: token, grant: o})
 		}
 	}
-	for name, tenures := range locks {
-		for _, t := range tenures {
-			t.uses = uses[grantID{name, t.token}]
+	for name, leases := range locks {
+		for _, l := range leases {
+			l.uses = uses[grantID{name, l.token}]
 		}
 	}
 	return names, locks, nil
 }
 
-func (t *tenure) compare(successor *tenure, name string, timed bool, examples *judge.Examples) {
+// compare checks a lease against the first that was granted with a higher token.
+func (l *lease) compare(successor *lease, name string, timed bool, examples *judge.Examples) {
 	granted := fmt.Sprintf("The acquire at %s was given token %d", judge.At(successor.grant), successor.token)
-	if successor.grant.Precedes(t.grant) {
-		examples.Add("token-fell", name, fmt.Sprintf("%s, but the later one at %s only %d.", granted, judge.At(t.grant), t.token), successor.grant, t.grant)
+	if successor.grant.Precedes(l.grant) {
+		explanation := fmt.Sprintf("%s, but the later one at %s only %d.", granted, judge.At(l.grant), l.token)
+		examples.Add("token-fell", name, explanation, successor.grant, l.grant)
 		return
 	}
-	// The holder is sure of its lock from its last request that was accepted, for the shortest
-	// time that it ever asked for.
-	latest, ttl, released := t.grant, math.Inf(1), false
-	for _, o := range append([]history.Operation{t.grant}, t.uses...) {
+	// The lease cannot expire before the start of its last accepted request plus the shortest time
+	// to live that its holder ever asked for: a renewal that timed out may have taken effect last.
+	latest, ttl, released := l.grant, math.Inf(1), false
+	for _, o := range append([]history.Operation{l.grant}, l.uses...) {
 		if o.Type() == history.OK && successor.grant.Precedes(o) {
 			examples.Add("stale-token", name, fmt.Sprintf("%s, but the later %s at %s was accepted with token %d.",
-				granted, o.F(), judge.At(o), t.token), t.grant, successor.grant, o)
+				granted, o.F(), judge.At(o), l.token), l.grant, successor.grant, o)
 			return
 		}
 		if o.F() == "release" {
@@ -128,8 +130,10 @@ func (t *tenure) compare(successor *tenure, name string, timed bool, examples *j
 			latest = o
 		}
 	}
-	if elapsed := time.Duration(successor.grant.Complete.Time - latest.Invoke.Time); timed && !released && elapsed.Seconds()*1000 < ttl {
-		examples.Add("two-holders", name, fmt.Sprintf("%s only %v after the %s at %s, which was for %v ms and had not been released.",
-			granted, elapsed, latest.F(), judge.At(latest), ttl), latest, successor.grant)
+	elapsed := time.Duration(successor.grant.Complete.Time - latest.Invoke.Time)
+	if timed && !released && elapsed.Seconds()*1000 < ttl {
+		explanation := fmt.Sprintf("%s only %v after the %s at %s, which was for %v ms and had not been released.",
+			granted, elapsed, latest.F(), judge.At(latest), ttl)
+		examples.Add("two-holders", name, explanation, latest, successor.grant)
 	}
 }

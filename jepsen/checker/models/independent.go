@@ -9,11 +9,23 @@ import (
 	"strings"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/keyed"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
 
 const maxAnomalies = 20
+
+// runByField checks a history whose entries name their keys in a field of their own.
+func (m model) runByField(ctx context.Context, h history.History, opts Options) (checker.Result, error) {
+	paired, err := keyed.FromField(h)
+	if err != nil {
+		return checker.Result{}, err
+	}
+	// A model whose values are [key value] anyway relates the keys to each other, so it gets them all.
+	opts.Independent = opts.Independent || m.keying != pairedValues
+	return m.run(ctx, paired, opts)
+}
 
 func (m model) run(ctx context.Context, h history.History, opts Options) (checker.Result, error) {
 	if !opts.Independent || m.keying == wholeHistory {
@@ -28,14 +40,14 @@ func (m model) run(ctx context.Context, h history.History, opts Options) (checke
 		return checker.Result{}, err
 	}
 	if len(parts) == 0 {
-		return checker.Result{Verdict: checker.Unknown, Reason: "the history has no operations"}, nil
+		return judge.NothingObserved("the history has no operations"), nil
 	}
 	results, errs := make([]checker.Result, len(parts)), make([]error, len(parts))
 	keyed.Each(len(parts), func(i int) { results[i], errs[i] = m.checkKey(ctx, h, parts[i], opts) })
 	if err := cmp.Or(errs...); err != nil {
 		return checker.Result{}, err
 	}
-	result := merge(results)
+	result := m.merge(results)
 	if result.Verdict == checker.Unknown && ctx.Err() != nil {
 		return checker.Interrupted(ctx), nil
 	}
@@ -43,7 +55,9 @@ func (m model) run(ctx context.Context, h history.History, opts Options) (checke
 }
 
 // checkKey checks the history of one key, and reports in terms of the whole.
-func (m model) checkKey(ctx context.Context, whole history.History, part keyed.Part, opts Options) (checker.Result, error) {
+func (m model) checkKey(
+	ctx context.Context, whole history.History, part keyed.Part, opts Options,
+) (checker.Result, error) {
 	var positions []int
 	for _, o := range part.Ops {
 		positions = append(positions, o.Index)
@@ -81,18 +95,22 @@ func (m model) checkKey(ctx context.Context, whole history.History, part keyed.P
 	return result, err
 }
 
-func merge(results []checker.Result) checker.Result {
-	merged := checker.Result{Verdict: checker.Valid, Amounts: make(map[string]float64)}
+// merge combines the results of the keys. A test that runs out of time usually leaves its last keys
+// barely used, so a key on which nothing was observed spoils the pass only if m.everyKey says so.
+func (m model) merge(results []checker.Result) checker.Result {
+	merged := checker.Result{Verdict: checker.Valid, NothingObserved: true, Amounts: make(map[string]float64)}
+	excused := !m.everyKey && slices.ContainsFunc(results, func(r checker.Result) bool { return !r.NothingObserved })
+	unobserved := 0
 	for _, r := range results {
-		merged.Verdict = merged.Verdict.And(r.Verdict)
-		merged.Reason = cmp.Or(merged.Reason, r.Reason)
+		if r.NothingObserved && excused {
+			unobserved++
+		} else {
+			merged.Verdict, merged.Reason = merged.Verdict.And(r.Verdict), cmp.Or(merged.Reason, r.Reason)
+		}
+		merged.NothingObserved = merged.NothingObserved && r.NothingObserved
+		merged.RuledOut, merged.Notes = union(merged.RuledOut, r.RuledOut), union(merged.Notes, r.Notes)
 		room := maxAnomalies - len(merged.Anomalies)
 		merged.Anomalies = append(merged.Anomalies, r.Anomalies[:min(room, len(r.Anomalies))]...)
-		for _, level := range r.RuledOut {
-			if !slices.Contains(merged.RuledOut, level) {
-				merged.RuledOut = append(merged.RuledOut, level)
-			}
-		}
 		for name, amount := range r.Amounts {
 			if strings.HasPrefix(name, "max_") {
 				merged.Amounts[name] = max(merged.Amounts[name], amount)
@@ -104,7 +122,19 @@ func merge(results []checker.Result) checker.Result {
 	if merged.Verdict != checker.Unknown {
 		merged.Reason = ""
 	}
+	if unobserved > 0 {
+		merged.Notes = append(merged.Notes, fmt.Sprintf("nothing was observed on %d of the %d keys", unobserved, len(results)))
+	}
 	return merged
+}
+
+func union(names, more []string) []string {
+	for _, name := range more {
+		if !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	return names
 }
 
 // suggestIndependent adds a hint to the error if the history would fit as one of many keys.
@@ -125,5 +155,6 @@ func (m model) suggestIndependent(ctx context.Context, h history.History, opts O
 	if _, err := m.run(ctx, h, opts); err != nil {
 		return cause
 	}
-	return &history.Error{Line: misfit.Line, Cause: misfit.Cause + "; the values look like [key value] pairs, so try " + hint}
+	advice := "; the values look like [key value] pairs, so try " + hint
+	return &history.Error{Line: misfit.Line, Cause: misfit.Cause + advice}
 }

@@ -80,7 +80,7 @@ func TestValidate(t *testing.T) {
 		want  string
 	}{
 		{"elle-list-append", at("serializable"), "<nil>"},
-		{"queue", Options{}, `unknown model "queue": choose from register, `},
+		{"stack", Options{}, `unknown model "stack": choose from register, `},
 		{"list-append", at("serialisable"), `unknown consistency model "serialisable" for list-append: choose from `},
 		{"register", at("serializable"), "unknown consistency model"},
 		{"counter", at("serializable"), "the counter model takes no consistency models"},

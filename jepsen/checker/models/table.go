@@ -8,11 +8,14 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/checker/causal"
 	"github.com/ordo-kv/ordo/jepsen/checker/causalreverse"
 	"github.com/ordo-kv/ordo/jepsen/checker/counter"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/race"
 	"github.com/ordo-kv/ordo/jepsen/checker/linearizable"
 	"github.com/ordo-kv/ordo/jepsen/checker/lock"
 	"github.com/ordo-kv/ordo/jepsen/checker/longfork"
+	"github.com/ordo-kv/ordo/jepsen/checker/queue"
 	"github.com/ordo-kv/ordo/jepsen/checker/set"
 	"github.com/ordo-kv/ordo/jepsen/checker/txn"
+	"github.com/ordo-kv/ordo/jepsen/checker/uniqueids"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
 
@@ -31,20 +34,27 @@ const (
 )
 
 type model struct {
-	name       string
-	check      checkFunc[Options]
-	keying     keying
+	name   string
+	check  checkFunc[Options]
+	keying keying
+	// alwaysIndependent says that the values are [key value] whatever the options say.
+	alwaysIndependent bool
+	// everyKey says that the model promises that no update is lost, so that a pass needs an
+	// observation of every key. For the other models, an observation of one key is enough.
+	everyKey   bool
 	hasInitial bool
+	// transactional says that the model takes Elle's isolation levels and anomalies.
+	transactional bool
 	// levels are the consistency models that it can be asked for.
 	levels []string
 }
 
 var table = []model{
-	linearizability("register", linearizable.Register, true),
-	linearizability("cas-register", linearizable.CASRegister, true),
-	linearizability("multi-register", linearizable.MultiRegister, true),
-	linearizability("mutex", linearizable.Mutex, false),
-	linearizability("kv", linearizable.KV, true),
+	linearizability("register", linearizable.Register),
+	linearizability("cas-register", linearizable.CASRegister),
+	linearizability("multi-register", linearizable.MultiRegister),
+	linearizability("mutex", linearizable.Mutex).having(func(m *model) { m.hasInitial = false }),
+	linearizability("kv", linearizable.KV),
 	transactions("list-append", txn.ListAppend),
 	transactions("rw-register", txn.RWRegister),
 	causality("causal", causal.Convergence),
@@ -53,19 +63,44 @@ var table = []model{
 	causality(string(causal.MonotonicReads), causal.MonotonicReads),
 	causality(string(causal.MonotonicWrites), causal.MonotonicWrites),
 	causality(string(causal.WritesFollowReads), causal.WritesFollowReads),
-	{name: "causal-reverse", check: withoutOptions(causalreverse.Check)},
-	{name: "fenced-lock", check: withoutOptions(lock.Check)},
-	{name: "counter", check: withoutOptions(counter.Check)},
-	{name: "set", check: withoutOptions(set.Check)},
-	{name: "set-full", levels: []string{"linearizable"}, check: with(set.CheckFull, func(o Options) set.FullOptions {
-		return set.FullOptions{Linearizable: len(o.ConsistencyModels) > 0}
-	})},
+	{name: "causal-reverse", check: fixed(causalreverse.Check, causalreverse.Options{})},
+	{name: "comments", check: fixed(causalreverse.Check, causalreverse.Options{})},
+	{name: "fenced-lock", check: fixed(lock.Check, lock.Options{})},
+	{name: "counter", everyKey: true, check: fixed(counter.Check, counter.Options{})},
+	{name: "set", everyKey: true, check: fixed(set.Check, set.Options{})},
+	{
+		name: "set-full", everyKey: true, levels: []string{"linearizable"},
+		check: with(set.CheckFull, func(o Options) set.FullOptions {
+			return set.FullOptions{Linearizable: len(o.ConsistencyModels) > 0}
+		}),
+	},
+	{name: "queue", check: fixed(queue.Check, queue.Options{})},
+	{name: "total-queue", everyKey: true, check: fixed(queue.CheckTotal, queue.Options{})},
 	{name: "bank", check: with(bank.Check, func(o Options) bank.Options {
 		return bank.Options{Total: o.TotalAmount, AllowNegative: o.AllowNegativeBalances}
 	})},
 	{name: "long-fork", check: with(longfork.Check, func(o Options) longfork.Options {
 		return longfork.Options{GroupSize: o.GroupSize}
 	})},
+	{
+		name: "race", keying: wholeHistory, levels: race.Questions(),
+		check: with(race.Check, func(o Options) []string { return o.ConsistencyModels }),
+	},
+
+	// Maelstrom's workloads.
+	{name: "g-counter", everyKey: true, check: fixed(counter.Check, counter.Options{Eventual: true})},
+	{name: "pn-counter", everyKey: true, check: fixed(counter.Check, counter.Options{Eventual: true})},
+	{name: "g-set", everyKey: true, check: fixed(set.CheckFull, set.FullOptions{Eventual: true})},
+	{name: "broadcast", everyKey: true, check: fixed(set.CheckFull, set.FullOptions{Eventual: true})},
+	{name: "unique-ids", check: fixed(uniqueids.Check, uniqueids.Options{})},
+	linearizability("lin-kv", linearizable.CASRegister).having(func(m *model) { m.alwaysIndependent = true }),
+	transactions("txn-list-append", txn.ListAppend),
+	transactions("txn-rw-register", txn.RWRegister),
+}
+
+func (m model) having(change func(*model)) model {
+	change(&m)
+	return m
 }
 
 func with[O any](check checkFunc[O], convert func(Options) O) checkFunc[Options] {
@@ -74,13 +109,13 @@ func with[O any](check checkFunc[O], convert func(Options) O) checkFunc[Options]
 	}
 }
 
-func withoutOptions[O any](check checkFunc[O]) checkFunc[Options] {
-	return with(check, func(Options) (defaults O) { return defaults })
+func fixed[O any](check checkFunc[O], opts O) checkFunc[Options] {
+	return with(check, func(Options) O { return opts })
 }
 
-func linearizability(name string, check checkFunc[linearizable.Options], hasInitial bool) model {
+func linearizability(name string, check checkFunc[linearizable.Options]) model {
 	return model{
-		name: name, keying: wholeHistory, hasInitial: hasInitial,
+		name: name, keying: wholeHistory, hasInitial: true,
 		levels: []string{"linearizable", string(txn.StrictSerializable)},
 		check: with(check, func(o Options) linearizable.Options {
 			return linearizable.Options{Independent: o.Independent, Initial: o.Initial}
@@ -90,7 +125,7 @@ func linearizability(name string, check checkFunc[linearizable.Options], hasInit
 
 func transactions(name string, check checkFunc[txn.Options]) model {
 	return model{
-		name: name, levels: convert[string](txn.Levels()),
+		name: name, transactional: true, levels: convert[string](txn.Levels()),
 		check: with(check, func(o Options) txn.Options {
 			return txn.Options{Levels: convert[txn.Level](o.ConsistencyModels)}
 		}),

@@ -96,6 +96,8 @@ func (cfg Config) check(k kind) error {
 		return errors.New("--clock-offset, --clock-drift and --clock-admitted need --faults")
 	case cfg.MaxInFlight < 1:
 		return errors.New("--max-in-flight must be at least 1")
+	case cfg.Options.DiskTimeout <= 0:
+		return errors.New("--disk-timeout must be positive")
 	case cfg.Options.CacheBytes < minCacheBytes:
 		return fmt.Errorf("--cache-bytes is in bytes, and must be at least %d", minCacheBytes)
 	}

@@ -2,8 +2,6 @@ package node
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"time"
 
 	"github.com/ordo-kv/ordo/internal/leaf/wait"
@@ -18,26 +16,21 @@ const (
 	introduceTimeout  = 5 * time.Second
 )
 
-// introduce tells a peer which data directory this node runs on, and stops a Raft node that
-// the peer knows by another. A voter that has lost its disk has forgotten its votes and the entries
-// that it acknowledged, so it must not simply carry on. This catches the operator's mistake as soon
-// as the two connect; it is no part of the protocol's safety.
+// introduce tells a peer which data directory this node runs on. The peer's manifest records that,
+// and so remembers that the node has had peers.
+//
+// Release 1 relied on introductions to stop a Raft node whose directory had been replaced, unless
+// the node said that it was joining. This release keeps such a node from voting (see package
+// consensus), so it always says so, and refuses only nodes of release 1.
 func (n *Node) introduce(ctx context.Context, to string) {
-	manifest := n.dir.Manifest()
 	var message wire.Writer
-	message.Text(manifest.Instance)
-	message.Bool(manifest.Joined)
+	message.Text(n.dir.Manifest().Instance)
+	message.Bool(true)
 	for {
 		attempt, cancel := context.WithTimeout(ctx, introduceTimeout)
 		_, err := n.peers.Call(attempt, to, introduceMethod, message)
 		cancel()
-		if errors.Is(err, kv.ErrConflict) {
-			n.stop(fmt.Errorf("%s knows node %s with other data: run `ordo member remove %[2]s`, start it on an empty directory with --join, and add it again", to, n.cfg.ID))
-		}
-		if err == nil || errors.Is(err, kv.ErrConflict) {
-			return
-		}
-		if !wait.Sleep(ctx, introduceInterval) {
+		if err == nil || !wait.Sleep(ctx, introduceInterval) {
 			return
 		}
 	}

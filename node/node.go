@@ -61,7 +61,9 @@ func Open(ctx context.Context, cfg Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	owner := datadir.Owner{Backend: cfg.Backend, Node: cfg.ID, Cluster: cfg.Cluster, Settings: cfg.settings(n.kind.fixed)}
+	owner := datadir.Owner{
+		Backend: cfg.Backend, Node: cfg.ID, Cluster: cfg.Cluster, Settings: cfg.settings(n.kind.fixed),
+	}
 	if n.dir, err = datadir.Open(cfg.Host.FS, cfg.Data, owner, cfg.Join); err != nil {
 		return nil, err
 	}
@@ -106,7 +108,8 @@ func (n *Node) open() (err error) {
 		return errors.New("this node was recovered at its last start: start it without --recover")
 	}
 	if len(manifest.Met) > 0 && len(cfg.Peers) == 0 && (cfg.PeerListen == "" || !n.kind.changesMembers()) {
-		return fmt.Errorf("the node in %s has had peers, so it needs --peers, even if that now names it alone", cfg.Data)
+		return fmt.Errorf("the node in %s has had peers, so it needs --peers, even if that now names it alone",
+			cfg.Data)
 	}
 	if n.clients, err = cfg.Host.listen("--listen", cfg.Listen, cfg.Security.missingForClients()); err != nil {
 		return err
@@ -117,8 +120,9 @@ func (n *Node) open() (err error) {
 	store, err := n.kind.open(backend.Env{
 		ID: cfg.ID, Members: cfg.members(), Recover: cfg.Recover,
 		// A node that was restarted before it was added must still not found a cluster.
-		Join: cfg.Join || manifest.Joined && !cfg.Recover,
-		Dir:  n.dir.Store(), FS: cmp.Or(cfg.Host.FS, vfs.Default), SimulatedDisk: cfg.Host.FS != nil,
+		Join:      cfg.Join || manifest.Joined && !cfg.Recover,
+		Restarted: !manifest.Unopened, Disk: new(backend.DiskMonitor),
+		Dir: n.dir.Store(), FS: cmp.Or(cfg.Host.FS, vfs.Default), SimulatedDisk: cfg.Host.FS != nil,
 		Clock: n.clock, ClockError: n.clock.errorBound,
 		Peers: n.peers, Log: cfg.Log, Metrics: n.registry, Stop: n.stop, Options: cfg.Options,
 	})
@@ -127,7 +131,7 @@ func (n *Node) open() (err error) {
 	}
 	n.store = store
 	n.registry.MustRegister(statusCollector{store})
-	return n.dir.Update(func(m *datadir.Manifest) { m.Recovered = cfg.Recover })
+	return n.dir.Update(func(m *datadir.Manifest) { m.Recovered, m.Unopened = cfg.Recover, false })
 }
 
 func (n *Node) newTransport() (*peer.Transport, error) {
@@ -187,7 +191,8 @@ func (n *Node) Run(ctx context.Context) error {
 		}
 	}
 	server := n.serve()
-	n.cfg.Log.Info("serving", "backend", n.cfg.Backend, "url", n.URL(), "peer_address", n.PeerAddress(), "data", n.cfg.Data, "version", n.cfg.Version)
+	n.cfg.Log.Info("serving", "backend", n.cfg.Backend, "url", n.URL(), "peer_address", n.PeerAddress(),
+		"data", n.cfg.Data, "version", n.cfg.Version)
 
 	select {
 	case crash := <-n.stopped:

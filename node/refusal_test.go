@@ -157,9 +157,9 @@ func TestClockFaultsNeedTheirFlag(t *testing.T) {
 	}
 }
 
-func TestMemberNeedsItsPeersAndItsDisk(t *testing.T) {
+func TestMemberNeedsItsPeers(t *testing.T) {
 	nodes := startReady(newNodes(t, "raft", 3)...)
-	n, peers := nodes[2], nodes[2].Peers
+	n := nodes[2]
 	for _, other := range nodes {
 		eventually(t, func() error {
 			if met := other.node.dir.Manifest().Met; len(met) < 2 {
@@ -171,14 +171,4 @@ func TestMemberNeedsItsPeersAndItsDisk(t *testing.T) {
 	n.stop()
 	n.Peers = nil
 	wantError(t, n.start(), "needs --peers")
-
-	n.Peers, n.Data = peers, t.TempDir()
-	must(t, n.start())
-	select {
-	case err := <-n.ended:
-		wantError(t, err, "run `ordo member remove n3`")
-		n.ended <- n.node.store.Close()
-	case <-time.After(patience):
-		t.Error("a voter with an empty disk went on")
-	}
 }

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -36,10 +35,7 @@ func (n *Node) serve() *http.Server {
 	if host, _, err := net.SplitHostPort(n.cfg.Listen); err == nil && host != "" && host != "fd" {
 		cfg.Hosts = append(cfg.Hosts, host)
 	}
-	listener := n.clients
-	if n.credentials.clientTLS != nil {
-		listener = tls.NewListener(listener, n.credentials.clientTLS)
-	}
+	listener := api.NewListener(n.clients, n.credentials.clientTLS)
 	server := api.NewServer(api.New(n.store, cfg), n.cfg.Log)
 	go func() {
 		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {

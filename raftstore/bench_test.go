@@ -42,7 +42,8 @@ func benchLeader(b *testing.B) *store {
 	for _, id := range ids {
 		peers := peer.New(peer.Config{ID: id, Listener: listeners[id], Addresses: addresses, Log: log})
 		s, err := Open(backend.Env{
-			ID: id, Members: ids, Dir: b.TempDir(), FS: vfs.Default, Clock: clock.System{}, Peers: peers, Log: log,
+			Disk: new(backend.DiskMonitor),
+			ID:   id, Members: ids, Dir: b.TempDir(), FS: vfs.Default, Clock: clock.System{}, Peers: peers, Log: log,
 			Stop: func(cause error) { b.Error(cause) }, Options: backend.DefaultOptions(),
 		})
 		if err != nil {

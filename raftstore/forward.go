@@ -12,7 +12,7 @@ import (
 const (
 	retryInterval = 20 * time.Millisecond
 	// A request waits for a leader for this many election time-outs, which an election seldom takes.
-	leaderPatience = 6
+	leaderWaitTimeouts = 6
 )
 
 // call is something that only the leader can do.
@@ -41,7 +41,7 @@ func (s *store) onLeader(ctx context.Context, c call, req []byte) ([]byte, error
 			return reply, err
 		}
 		if giveUp.IsZero() {
-			giveUp = time.Now().Add(leaderPatience * s.env.Options.ElectionTimeout)
+			giveUp = time.Now().Add(leaderWaitTimeouts * s.env.Options.ElectionTimeout)
 			// The refusal must reach the client before its deadline turns it into a doubt.
 			if deadline, ok := ctx.Deadline(); ok && deadline.Add(-2*retryInterval).Before(giveUp) {
 				giveUp = deadline.Add(-2 * retryInterval)
@@ -62,26 +62,28 @@ func (s *store) onLeader(ctx context.Context, c call, req []byte) ([]byte, error
 }
 
 func (s *store) attempt(ctx context.Context, c call, req []byte) ([]byte, error) {
-	reign := *s.reign.Load()
-	switch leader := s.group.Leader(); {
+	sameLeader := *s.sameLeader.Load()
+	leader := s.group.Leader()
+	switch {
 	case leader == s.env.ID:
 		return c.serve(s, ctx, req)
 	case leader == "":
 		return nil, s.noLeader()
 	case !s.env.Peers.Reachable(leader):
 		return nil, kv.ErrUnavailable.Refuse("node %s cannot reach the leader, %s", s.env.ID, leader)
-	case c.reads || planted.On(planted.RetryAppliedTwice):
-		return s.callDuring(ctx, reign, leader, c, req)
-	default:
-		return s.env.Peers.Call(ctx, leader, c.method, req)
 	}
+	s.forwards.Add(1)
+	if c.reads || planted.On(planted.RetryAppliedTwice) {
+		return s.callDuring(ctx, sameLeader, leader, c, req)
+	}
+	return s.env.Peers.Call(ctx, leader, c.method, req)
 }
 
 // callDuring gives up on a silent leader as soon as it is replaced.
-func (s *store) callDuring(ctx, reign context.Context, leader string, c call, req []byte) ([]byte, error) {
+func (s *store) callDuring(ctx, sameLeader context.Context, leader string, c call, req []byte) ([]byte, error) {
 	during, cancel := context.WithCancel(ctx)
 	defer cancel()
-	defer context.AfterFunc(reign, cancel)()
+	defer context.AfterFunc(sameLeader, cancel)()
 	reply, err := s.env.Peers.Call(during, leader, c.method, req)
 	switch {
 	case err == nil:
@@ -95,11 +97,11 @@ func (s *store) callDuring(ctx, reign context.Context, leader string, c call, re
 	}
 }
 
-func (s *store) trackReigns() {
+func (s *store) trackLeaders() {
 	for s.ctx.Err() == nil {
 		changed := s.group.LeaderChanged()
-		reign, end := context.WithCancel(s.ctx)
-		s.reign.Store(&reign)
+		sameLeader, end := context.WithCancel(s.ctx)
+		s.sameLeader.Store(&sameLeader)
 		select {
 		case <-changed:
 		case <-s.ctx.Done():

@@ -29,6 +29,7 @@ type store struct {
 	db      *pebble.DB
 	machine *machine
 	group   *consensus.Group
+	memory  memory
 
 	// ctx ends when the store is closed.
 	ctx     context.Context
@@ -37,8 +38,10 @@ type store struct {
 	// backups is held for reading by each backup, which outlives the view that it began in.
 	backups sync.RWMutex
 	closing sync.Once
-	// reign ends when the leader changes.
-	reign atomic.Pointer[context.Context]
+	// sameLeader holds a context that ends when the leader next changes.
+	sameLeader atomic.Pointer[context.Context]
+	// forwards counts the calls that this node has sent to a leader.
+	forwards atomic.Int64
 }
 
 var _ interface {
@@ -59,7 +62,8 @@ func Open(env backend.Env) (kv.Store, error) {
 		return nil, err
 	}
 	s := &store{env: env, db: db, machine: newMachine(db)}
-	s.Writes = ordered.Writes{Run: s.run}
+	s.memory = newMemory(s)
+	s.Writes = ordered.Writes{Run: s.memory.gateway.Wrap(s.run)}
 	s.group, err = consensus.Open(env, consensus.Config{
 		Name: "raft", DB: db, Prefix: []byte(machineSpace), Machine: s.machine,
 		Favourite: len(env.Members) > 0 && env.Members[0] == env.ID,
@@ -68,11 +72,11 @@ func Open(env backend.Env) (kv.Store, error) {
 		return nil, errors.Join(err, db.Close())
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
-	s.reign.Store(&s.ctx)
+	s.sameLeader.Store(&s.ctx)
 	for _, c := range []call{proposeCall, lockCall, getCall, readTxnCall, readIndexCall} {
 		env.Peers.Handle(c.method, func(ctx context.Context, _ string, req []byte) ([]byte, error) { return c.serve(s, ctx, req) })
 	}
-	s.running.Go(s.trackReigns)
+	s.running.Go(s.trackLeaders)
 	s.running.Go(s.expireLocks)
 	return s, nil
 }
@@ -85,12 +89,17 @@ func (s *store) Status(context.Context) (kv.Status, error) {
 	status := s.env.Status(ids, Capabilities())
 	status.Leader = s.group.Leader()
 	status.Counters["leader_changes"] = s.group.LeaderChanges()
+	status.Counters["syncs"] = s.group.Syncs()
+	status.Counters["round_trips"] = s.group.QuorumRounds() + s.forwards.Load()
 	return status, nil
 }
 
 func (s *store) Ready(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*s.env.Options.ElectionTimeout)
 	defer cancel()
+	if err := s.group.Health(); err != nil {
+		return err
+	}
 	if s.group.Leader() == "" {
 		return s.noLeader()
 	}
@@ -100,7 +109,7 @@ func (s *store) Ready(ctx context.Context) error {
 	if !slices.ContainsFunc(s.group.Members(), func(m kv.Member) bool { return m.ID == s.env.ID }) {
 		return kv.ErrUnavailable.Refuse("node %s is not a member", s.env.ID)
 	}
-	return s.group.View(s.group.CheckSpace)
+	return s.group.View(s.group.Health)
 }
 
 // Members falls back on what this node knows, because it is most needed when there is no leader.
@@ -118,8 +127,8 @@ func (s *store) RemoveMember(ctx context.Context, id string) error {
 }
 
 func (s *store) Resign(ctx context.Context) error {
-	heir := func(m kv.Member) bool { return m.Voter && m.ID != s.env.ID }
-	if _, leading := s.group.Leading(); !leading || !slices.ContainsFunc(s.group.Members(), heir) {
+	otherVoter := func(m kv.Member) bool { return m.Voter && m.ID != s.env.ID }
+	if _, leading := s.group.Leading(); !leading || !slices.ContainsFunc(s.group.Members(), otherVoter) {
 		return nil
 	}
 	return s.group.TransferTo(ctx, "")

@@ -28,6 +28,8 @@ type Env struct {
 	Join bool
 	// Recover forces Members on a stopped cluster that has lost its quorum.
 	Recover bool
+	// Restarted is set if the backend has been opened in Dir before, so that an empty Dir is a loss.
+	Restarted bool
 
 	// Dir is the backend's own directory on FS. Unless SimulatedDisk is set, it also exists on the
 	// host's file system, where bbolt keeps the Raft logs.
@@ -36,6 +38,8 @@ type Env struct {
 	// SimulatedDisk keeps everything on FS. bbolt cannot run there, so a stand-in with the same
 	// sync semantics holds the Raft logs.
 	SimulatedDisk bool
+	// Disk tracks the writes to Dir. Watch, WriteWhenSpace and DiskFault use it.
+	Disk *DiskMonitor
 	// Clock is the only source of wall time. Time-outs use Go's monotonic timers.
 	Clock clock.Source
 	// ClockError bounds Clock's distance from true time, or says why there is no bound.
@@ -50,6 +54,10 @@ type Env struct {
 
 	Options Options
 }
+
+// RepairAdvice ends an error about data that a node cannot use.
+const RepairAdvice = "Move this node's data directory away and run the same `ordo serve` again: the other members " +
+	"refill the node. If there are none, follow that with `ordo restore`"
 
 // Resigner is a store that can hand its leadership over before it is closed.
 type Resigner interface {

@@ -22,7 +22,7 @@ func (env Env) ReadFile(name string) ([]byte, error) {
 
 // WriteFile durably replaces a small file in the backend's directory.
 func (env Env) WriteFile(name string, data []byte) error {
-	return atomicfile.Write(Files{env.FS}, env.FS.PathJoin(env.Dir, name), data)
+	return env.Watch(func() error { return atomicfile.Write(Files{env.FS}, env.FS.PathJoin(env.Dir, name), data) })
 }
 
 // Files lets atomicfile write to one of Pebble's file systems.

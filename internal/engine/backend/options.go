@@ -10,7 +10,10 @@ import (
 type Options struct {
 	ElectionTimeout time.Duration
 	SnapshotEntries uint64
+	LogBytes        int64
+	BatchBytes      int
 	CacheBytes      int64
+	DiskTimeout     time.Duration
 
 	Shards    int
 	MaxOffset time.Duration
@@ -32,6 +35,9 @@ func DefaultOptions() Options {
 	return Options{
 		ElectionTimeout: 500 * time.Millisecond,
 		SnapshotEntries: 8192,
+		LogBytes:        32 << 20,
+		BatchBytes:      4 << 20,
+		DiskTimeout:     3 * time.Second,
 		CacheBytes:      128 << 20,
 		Shards:          3,
 		MaxOffset:       500 * time.Millisecond,
@@ -53,6 +59,11 @@ func (o *Options) Bind(flags *pflag.FlagSet) {
 		"raft, hlc, truetime: silence after which a follower stands for election")
 	flags.Uint64Var(&o.SnapshotEntries, "snapshot-entries", o.SnapshotEntries,
 		"raft, hlc, truetime: log entries between compactions")
+	flags.Int64Var(&o.LogBytes, "log-bytes", o.LogBytes, "raft, hlc, truetime: bytes of log between compactions")
+	flags.IntVar(&o.BatchBytes, "batch-bytes", o.BatchBytes,
+		"raft, hlc, truetime: bytes of effects after which applied writes go to the storage engine")
+	flags.DurationVar(&o.DiskTimeout, "disk-timeout", o.DiskTimeout,
+		"time after which a write or sync counts as hung, and the node steps aside")
 	flags.Int64Var(&o.CacheBytes, "cache-bytes", o.CacheBytes,
 		"memory for the storage engine's block cache and write buffers")
 	flags.IntVar(&o.Shards, "shards", o.Shards, "hlc, truetime: Raft groups that keys are hashed over")

@@ -1,10 +1,7 @@
 package consensus
 
 import (
-	"encoding/binary"
 	"errors"
-	"fmt"
-	"hash/crc32"
 
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 
@@ -16,16 +13,16 @@ const logFormat = 1
 
 var ballotKey = []byte("ballot")
 
-// ballot is a node's term and latest vote. The library stores a vote's term and its candidate one
-// after the other, and a crash between the two would turn an old vote into a new one. Here they
-// are one record.
+// ballot is a node's current term and its latest vote. The library stores a vote's term and its
+// candidate one after the other, and a crash between the two would turn an old vote into a new one.
+// Here they are one record.
 type ballot struct {
 	term, voteTerm uint64
 	candidate      []byte
 }
 
 func (f *logFile) readBallot() (ballot, error) {
-	record, err := f.bolt.Get(ballotKey)
+	r, err := f.value(ballotKey)
 	if errors.Is(err, raftboltdb.ErrKeyNotFound) {
 		if f.last > 0 {
 			return ballot{}, f.corrupt("it has entries but no term")
@@ -35,25 +32,26 @@ func (f *logFile) readBallot() (ballot, error) {
 	if err != nil {
 		return ballot{}, err
 	}
-	if len(record) < crc32.Size || binary.BigEndian.Uint32(record) != crc32.Checksum(record[crc32.Size:], castagnoli) {
-		return ballot{}, f.corrupt("the term and vote fail their checksum")
-	}
-	r := wire.NewReader(record[crc32.Size:])
 	if format := r.Uint(); format != logFormat {
-		return ballot{}, fmt.Errorf("%s has format %d, and this release reads format %d", f.path, format, logFormat)
+		return ballot{}, f.newerFormat(format, logFormat)
 	}
 	b := ballot{term: r.Uint(), voteTerm: r.Uint(), candidate: r.Bytes()}
 	return b, r.Finish()
 }
 
-func (f *logFile) writeBallot(b ballot) error {
-	w := make(wire.Writer, crc32.Size)
+func (l *logStore) saveBallot(b ballot) error {
+	var w wire.Writer
 	w.Uint(logFormat)
 	w.Uint(b.term)
 	w.Uint(b.voteTerm)
 	w.Bytes(b.candidate)
-	binary.BigEndian.PutUint32(w, crc32.Checksum(w[crc32.Size:], castagnoli))
-	return f.guard(func() error { return f.bolt.Set(ballotKey, w) })
+	return l.change(func() error {
+		if err := l.file.setValue(ballotKey, w); err != nil {
+			return err
+		}
+		l.ballot = b
+		return nil
+	})
 }
 
 // The methods below are the library's StableStore. Only its main loop calls them.
@@ -78,22 +76,17 @@ func (l *logStore) SetUint64(name []byte, term uint64) error {
 	if string(name) != termName {
 		l.votingTerm = term // written with the candidate, which comes next
 	} else if term != l.ballot.term {
-		l.orHalt(l.cast(ballot{term: term, voteTerm: l.ballot.voteTerm, candidate: l.ballot.candidate}))
+		l.orHalt(l.saveBallot(ballot{term: term, voteTerm: l.ballot.voteTerm, candidate: l.ballot.candidate}))
 	}
 	return nil
 }
 
+// Set stores a vote. A node's vote for itself passes through no transport, so it is checked here: a
+// node that is being refilled may pass through an old configuration in which it is the only voter.
 func (l *logStore) Set(_, candidate []byte) error {
-	l.orHalt(l.cast(ballot{term: l.ballot.term, voteTerm: l.votingTerm, candidate: candidate}))
+	if string(candidate) == l.g.env.ID && !l.g.trust.mayLead() {
+		return errors.New("this node may not vote for itself yet")
+	}
+	l.orHalt(l.saveBallot(ballot{term: l.ballot.term, voteTerm: l.votingTerm, candidate: candidate}))
 	return nil
-}
-
-func (l *logStore) cast(b ballot) error {
-	return l.change(func() error {
-		if err := l.file.writeBallot(b); err != nil {
-			return err
-		}
-		l.ballot = b
-		return nil
-	})
 }

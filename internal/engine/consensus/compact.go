@@ -9,42 +9,90 @@ import (
 
 const (
 	upkeepInterval = 100 * time.Millisecond
-	// keptLogBytes bounds, as Options.SnapshotEntries does, the log that is kept for followers
-	// that lag. The log grows to twice that between compactions.
-	keptLogBytes = 32 << 20
+	// compactionStep is how many entries one transaction removes. Appends wait behind each.
+	compactionStep = 1024
 )
 
-func (g *Group) maintain() {
+// retention makes a leader keep the entries that follow a snapshot, until the follower that is sent
+// the snapshot has them too. Otherwise a follower whose snapshot took longer than the log lasts
+// would need another, and another.
+//
+// A follower that receives faster than the cluster writes is sent more bytes of snapshot than the
+// log gains meanwhile, and from then on it gains on the log. So a retention that is bounded by the
+// snapshot's size fails only followers that could never catch up.
+type retention struct {
+	term uint64
+	// index is the last entry that the follower has, or will have once the snapshot is installed.
+	index uint64
+	// snapshotBytes is how much of the snapshot has been sent.
+	snapshotBytes int64
+	// advanced is when index or snapshotBytes last rose.
+	advanced time.Time
+}
+
+// retainedFrom returns the lowest entry that a retention needs, or limit if that is lower. It ends
+// the retentions that are of an old term, have stalled, or cost too much.
+func (t *transport) retainedFrom(limit uint64) uint64 {
+	g := t.g
+	term, leading := g.Leading()
+	_, _, logBytes := g.log.extent()
+	hasRoom := g.CheckSpace() == nil
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, f := range t.followers {
+		r := f.retention
+		switch {
+		case r == nil:
+		case !leading || r.term != term || !hasRoom || time.Since(r.advanced) > installTimeout,
+			logBytes > 2*r.snapshotBytes+max(8*g.env.Options.LogBytes, 64<<20):
+			f.retention = nil
+		case r.index < limit:
+			logRetained.Taken()
+			limit = r.index
+		}
+	}
+	return limit
+}
+
+// keepLogShort compacts the log. The log keeps Options.SnapshotEntries entries, or Options.LogBytes
+// if that is less, for followers that lag, and grows to twice that between compactions.
+func (g *Group) keepLogShort() {
+	// Pebble is known to have flushed the state up to this entry, and the log is known to have kept
+	// its full length after cut.
+	var flushed, cut uint64
 	for wait.Sleep(g.ctx, upkeepInterval) {
-		if err := g.compact(); err != nil {
+		applied := g.Applied().Index
+		next := g.log.cutPoint(applied, g.env.Options.SnapshotEntries, g.env.Options.LogBytes)
+		var err error
+		// The state is flushed even while a retention keeps the log, so that a restart replays little.
+		if next > flushed {
+			err = g.state.flush(g.ctx)
+			flushed, cut = applied, next
+		}
+		if err == nil {
+			err = g.compact(cut)
+		}
+		if err != nil {
 			g.fail(fmt.Errorf("compact the log of group %s: %w", g.cfg.Name, err))
 		}
 	}
 }
 
-// compact cuts the log if it is long. All it writes of the state is what Pebble still has in
-// memory.
-func (g *Group) compact() error {
-	applied := g.Applied().Index
-	first, last, bytes := g.log.extent()
-	if last == 0 {
+// compact removes the entries up to cut, which Pebble has flushed (invariant 3), but for those that
+// are retained. A follower's last entry stays too: a request names the term of the entry before it.
+func (g *Group) compact(cut uint64) error {
+	first, _, _ := g.log.extent()
+	if first == 0 || first > cut {
 		return nil
 	}
-	entryBytes := uint64(bytes)/(last-first+1) + 1
-	kept := max(min(g.env.Options.SnapshotEntries, keptLogBytes/entryBytes), 1)
-	if applied < first || (applied-first)/2 < kept {
-		return nil
-	}
-	if err := g.state.flush(g.ctx); err != nil {
-		return err
-	}
-	// In steps, because appends wait behind each.
-	const step = 1024
-	for from := first; from <= applied-kept; from += step {
-		if err := g.log.remove(0, min(from+step-1, applied-kept)); err != nil {
+	end := g.transport.retainedFrom(cut + 1)
+	for from := first; from < end; from += compactionStep {
+		if err := g.log.remove(0, min(from+compactionStep, end)-1); err != nil {
 			return err
 		}
 	}
-	g.metrics.compactions.Inc()
+	if end > first {
+		g.metrics.compactions.Inc()
+	}
 	return nil
 }

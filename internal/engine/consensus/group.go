@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -23,7 +22,9 @@ const (
 	minElectionTimeout = 10 * time.Millisecond
 	// commitNotice is about how long an idle follower takes to hear of a commit.
 	commitNotice = 10 * time.Millisecond
-	closingFlush = 2 * time.Second
+	// maxAppendEntries bounds the entries in a request, and in a call of ApplyBatch.
+	maxAppendEntries = 64
+	closingFlush     = 2 * time.Second
 )
 
 // Config describes one group.
@@ -58,13 +59,14 @@ type StateMachine interface {
 	Reload() error
 }
 
-// Sealer is a StateMachine that adds something to each batch, after its last command. Where a batch
-// ends differs from node to node, so no command's result may depend on it.
+// Sealer is a StateMachine that adds something to each batch, after its last command. A batch may
+// end after any command, and where it does differs from node to node. So no command's result may
+// depend on it.
 type Sealer interface {
 	Seal(b *pebble.Batch) error
 }
 
-// Group is one node's part in a Raft group.
+// Group is one node's part in a Raft group. It is safe for concurrent use.
 type Group struct {
 	env     backend.Env
 	cfg     Config
@@ -73,10 +75,11 @@ type Group struct {
 
 	log       *logStore
 	state     *replica
+	trust     *trust
 	transport *transport
 	proposals *proposer
 	reads     *prober
-	distance  distance
+	latency   quorumLatency
 	// raft is set before started is closed.
 	raft    *raft.Raft
 	started chan struct{}
@@ -89,7 +92,13 @@ type Group struct {
 
 	leaderChanged signal
 	leaderChanges atomic.Int64
-	ledTerm       atomic.Uint64
+	quorumRounds  atomic.Int64
+	// alone is set while this node is the only voter. It lags a little, and is only for counting.
+	alone atomic.Bool
+	// aside is set while this node leaves the leadership to others, because of its disk.
+	aside atomic.Bool
+	// ledTerm is the last term in which this node was Leading. Only a planted bug reads it.
+	ledTerm atomic.Uint64
 }
 
 // Open starts a group and registers its handlers on env.Peers. It does not wait for other nodes.
@@ -99,44 +108,42 @@ func Open(env backend.Env, cfg Config) (*Group, error) {
 		return nil, fmt.Errorf("group %s cannot keep its keys under %q", cfg.Name, cfg.Prefix)
 	case env.Options.ElectionTimeout < minElectionTimeout:
 		return nil, fmt.Errorf("--election-timeout must be at least %v", minElectionTimeout)
-	case env.Options.SnapshotEntries == 0:
-		return nil, errors.New("--snapshot-entries must be at least 1")
+	case env.Options.SnapshotEntries == 0 || env.Options.LogBytes < 1 || env.Options.BatchBytes < 1:
+		return nil, errors.New("--snapshot-entries, --log-bytes and --batch-bytes must be at least 1")
 	case env.Join && env.Recover:
 		return nil, errors.New("--join and --recover exclude each other")
 	}
-	g := &Group{env: env, cfg: cfg, space: storage.NewSpace(env), metrics: newMetrics(cfg.Name), started: make(chan struct{})}
-	g.ctx, g.cancel = context.WithCancel(context.Background())
-	g.state, g.transport, g.proposals, g.reads = &replica{g: g}, newTransport(g), newProposer(g), newProber(g)
-
-	open := openLogFile
-	if env.SimulatedDisk {
-		open = func(path string) (*logFile, error) { return openFlatLogFile(env.FS, path) }
+	paths.Use()
+	g := &Group{
+		env: env, cfg: cfg, space: storage.NewSpace(env), metrics: newMetrics(cfg.Name), started: make(chan struct{}),
 	}
-	file, err := open(filepath.Join(env.Dir, cfg.Name+".log"))
-	if err != nil {
-		g.cancel()
+	g.state, g.transport, g.proposals, g.reads = &replica{g: g}, newTransport(g), newProposer(g), newProber(g)
+	if err := g.state.load(); err != nil {
 		return nil, err
 	}
-	g.log = newLogStore(g.ctx, file, g.fail, g.role, g.metrics.sync)
-	if err := g.start(); err != nil {
+	g.state.startupPartial = g.state.applied.Load().partial.index
+	file, loss, err := g.openLog()
+	if err != nil {
+		return nil, err
+	}
+	g.ctx, g.cancel = context.WithCancel(context.Background())
+	g.log, g.trust = newLogStore(g, file), newTrust(g, file.record)
+	if err := g.start(loss); err != nil {
 		g.cancel()
 		return nil, errors.Join(err, file.close())
 	}
 	return g, nil
 }
 
-func (g *Group) start() error {
-	if err := g.state.load(); err != nil {
-		return err
-	}
-	if err := g.prepareLog(); err != nil {
+func (g *Group) start(loss string) (err error) {
+	if err := g.prepareLog(loss); err != nil {
 		return err
 	}
 	if err := g.metrics.register(g); err != nil {
 		return err
 	}
-	var err error
-	if g.raft, err = raft.NewRaft(g.raftConfig(), g.state, g.log, g.log, snapshotStore{g.state}, g.transport); err != nil {
+	g.raft, err = raft.NewRaft(g.raftConfig(), g.state, g.log, g.log, snapshotStore{g.state}, g.transport)
+	if err != nil {
 		return err
 	}
 	close(g.started)
@@ -144,7 +151,12 @@ func (g *Group) start() error {
 	g.transport.listen()
 	g.env.Peers.Handle(g.method("probe"), g.reads.answer)
 	g.env.Peers.Handle(g.method("members"), g.answerChange)
-	for _, task := range []func(){g.log.writeBehind, g.reads.run, g.followLeaders, g.holdOffice, g.maintain, g.standEarly} {
+	g.env.Peers.Handle(g.method("status"), g.trust.answerStatus)
+	g.env.Peers.Handle(g.method("admit"), g.trust.answerAdmission)
+	for _, task := range []func(){
+		g.log.writeBehind, g.keepLogShort, g.reads.run, g.trust.run, g.trust.keepSaved,
+		g.supervise, g.actAsLeader, g.campaignEarly,
+	} {
 		g.running.Go(task)
 	}
 	g.proposals.start()
@@ -159,16 +171,17 @@ func (g *Group) raftConfig() *raft.Config {
 	config.ElectionTimeout = g.env.Options.ElectionTimeout
 	config.LeaderLeaseTimeout = g.env.Options.ElectionTimeout
 	config.CommitTimeout = commitNotice
+	config.MaxAppendEntries = maxAppendEntries
 	config.ShutdownOnRemove = false
 	config.NoLegacyTelemetry = true
-	// The state is its own snapshot, and compact cuts the log.
+	// The state is its own snapshot, and keepLogShort cuts the log.
 	config.NoSnapshotRestoreOnStart = true
 	config.SnapshotThreshold = math.MaxUint64
 	config.TrailingLogs = math.MaxUint64
 	return config
 }
 
-// library is for the code that the library calls, which may run before NewRaft has returned.
+// library returns g.raft to code that the library calls, which may run before NewRaft has returned.
 func (g *Group) library() *raft.Raft {
 	<-g.started
 	return g.raft
@@ -195,7 +208,8 @@ func (g *Group) notLeader() *kv.Error {
 // Leading returns this node's term, if it leads and has applied an entry of that term. Another
 // node may have been elected since: only ReadBarrier or a committed command rules that out.
 func (g *Group) Leading() (term uint64, ok bool) {
-	// In this order: terms only rise, so an unchanged one is the term of the state seen between.
+	// The three reads are in this order because terms only rise: if the current term still equals the
+	// applied one, then the node was the leader of that term when its role was read.
 	term = g.state.applied.Load().term
 	return term, g.raft.State() == raft.Leader && g.raft.CurrentTerm() == term && g.ctx.Err() == nil
 }
@@ -215,6 +229,18 @@ func (g *Group) LeaderChanged() <-chan struct{} { return g.leaderChanged.next() 
 // LeaderChanges counts the leaders that this node has come to know since it started.
 func (g *Group) LeaderChanges() int64 { return g.leaderChanges.Load() }
 
+// Syncs counts the synced writes of entries to this node's log since it started.
+func (g *Group) Syncs() int64 { return g.log.syncs.Load() }
+
+// QuorumRounds counts the calls of ReadBarrier and Propose that waited for other nodes.
+func (g *Group) QuorumRounds() int64 { return g.quorumRounds.Load() }
+
+func (g *Group) countQuorumRound() {
+	if !g.alone.Load() {
+		g.quorumRounds.Add(1)
+	}
+}
+
 // Close fails the commands that wait, and returns once nothing uses the database.
 func (g *Group) Close() (err error) {
 	g.closing.Do(func() {
@@ -224,8 +250,9 @@ func (g *Group) Close() (err error) {
 		g.running.Wait()
 		g.transport.awaitInstall()
 		g.state.awaitViews()
-		if healthy {
-			// This only shortens the next start: the log holds all that is not flushed.
+		if healthy && g.env.DiskFault() == nil {
+			// Neither write is needed for safety. The flush shortens the next start.
+			_ = g.trust.saveChanges()
 			ctx, cancel := context.WithTimeout(context.Background(), closingFlush)
 			defer cancel()
 			_ = g.state.flush(ctx)

@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"cmp"
 	"context"
 	"strings"
 
@@ -13,10 +14,10 @@ import (
 func (t *transport) listen() {
 	peers := t.g.env.Peers
 	peers.Handle(t.g.method("append"), func(ctx context.Context, from string, message []byte) ([]byte, error) {
-		return t.answerAppend(ctx, header(from), message, nil)
+		return t.answerAppend(ctx, from, message, nil)
 	})
 	peers.Handle(t.g.method("vote"), t.answerCandidacy)
-	peers.Handle(t.g.method("stand"), t.answerHandover)
+	peers.Handle(t.g.method("stand"), t.answerTransfer)
 	peers.HandleStream(t.g.method("pipeline"), t.servePipeline)
 	peers.HandleStream(t.g.method("snapshot"), t.serveSnapshot)
 }
@@ -46,18 +47,27 @@ func deliver[Response any](ctx context.Context, t *transport, request raft.WithR
 	return nil, t.g.interrupted()
 }
 
-// answerAppend appends its answer to reply.
-func (t *transport) answerAppend(ctx context.Context, from raft.RPCHeader, message []byte, reply wire.Writer) (wire.Writer, error) {
-	req, err := decodeAppend(from, message)
+// answerAppend appends its answer to reply. It acknowledges entries only once they are on disk.
+func (t *transport) answerAppend(
+	ctx context.Context, from string, message []byte, reply wire.Writer,
+) (wire.Writer, error) {
+	req, err := decodeAppend(header(from), message)
 	if err != nil {
 		return nil, err
 	}
 	committed := req.LeaderCommitIndex
-	// The library would commit up to the end of this node's log, past what the request vouches for.
-	req.LeaderCommitIndex = min(committed, lastIndexOf(req))
-	// Before the entries are applied, so that whoever waits for them finds the node caught up.
-	t.g.state.horizon.CompareAndSwap(0, committed)
-	if lastIndexOf(req) > 0 {
+	if err := t.g.trust.checkLeader(ctx, from, logEnd{req.Term, max(committed, lastIndexOf(req))}); err != nil {
+		return nil, err
+	}
+	if !isHeartbeat(req) {
+		// Entries that the disk cannot take would pile up in memory.
+		if err := cmp.Or(t.g.env.DiskFault(), t.g.checkHistory(from, req)); err != nil {
+			return nil, err
+		}
+		// The library would commit up to the end of this node's log, past what the request vouches for.
+		req.LeaderCommitIndex = min(committed, lastIndexOf(req))
+		// This comes before the entries are applied, so that whoever waits for them finds the node caught up.
+		t.g.state.startupCommit.CompareAndSwap(0, committed)
 		t.awaitMachine(ctx)
 	}
 	t.appending.RLock()
@@ -79,9 +89,9 @@ func (t *transport) answerAppend(ctx context.Context, from raft.RPCHeader, messa
 func (t *transport) awaitMachine(ctx context.Context) {
 	const backlog = 64 // entries; the queue holds 128 batches of them
 	if queued := t.g.raft.AppliedIndex(); queued > t.g.Applied().Index+backlog {
-		ctx, cancel := context.WithTimeout(ctx, appendPatience/2)
+		ctx, cancel := context.WithTimeout(ctx, appendTimeout/2)
 		defer cancel()
-		_ = t.g.AwaitApplied(ctx, queued-backlog) // late is better than never
+		_ = t.g.AwaitApplied(ctx, queued-backlog) // after the time-out the request goes ahead anyway
 	}
 }
 
@@ -90,13 +100,24 @@ func (t *transport) answerCandidacy(ctx context.Context, from string, message []
 	if err != nil {
 		return nil, err
 	}
-	// A node that waits to join may have the id of an earlier member, but has none of its promises.
-	if len(t.g.servers()) == 0 {
-		return nil, kv.ErrUnavailable.Refuse("node %s has not joined yet", t.g.env.ID)
+	if err := t.g.trust.checkPeer(ctx, from); err != nil {
+		return nil, err
 	}
-	if c.trial {
+	if !t.g.trust.mayVote(c) {
+		voteWithheld.Taken()
+		return encodeVerdict(nil, t.g.raft.CurrentTerm(), false), nil
+	}
+	// The library refuses a candidate whose id is not a voter in this node's configuration. But this
+	// node may have missed the entry that made it one, and Raft needs no such rule: a removed node is
+	// held off by the pre-vote. So the header names some voter, and only its address names the
+	// candidate, which is what the library records.
+	sender := header(from)
+	if voters := t.g.voters(); len(voters) > 0 {
+		sender.ID = []byte(voters[0])
+	}
+	if c.preVote {
 		resp, err := deliver[raft.RequestPreVoteResponse](ctx, t, &raft.RequestPreVoteRequest{
-			RPCHeader: header(from), Term: c.term, LastLogIndex: c.lastIndex, LastLogTerm: c.lastTerm,
+			RPCHeader: sender, Term: c.term, LastLogIndex: c.log.index, LastLogTerm: c.log.term,
 		})
 		if err != nil {
 			return nil, err
@@ -104,7 +125,7 @@ func (t *transport) answerCandidacy(ctx context.Context, from string, message []
 		return encodeVerdict(nil, resp.Term, resp.Granted), nil
 	}
 	resp, err := deliver[raft.RequestVoteResponse](ctx, t, &raft.RequestVoteRequest{
-		RPCHeader: header(from), Term: c.term, LastLogIndex: c.lastIndex, LastLogTerm: c.lastTerm, LeadershipTransfer: c.handedOver,
+		RPCHeader: sender, Term: c.term, LastLogIndex: c.log.index, LastLogTerm: c.log.term, LeadershipTransfer: c.transfer,
 	})
 	if err != nil {
 		return nil, err
@@ -112,12 +133,12 @@ func (t *transport) answerCandidacy(ctx context.Context, from string, message []
 	return encodeVerdict(nil, resp.Term, resp.Granted), nil
 }
 
-// answerHandover stands for election at the leader's request, unless that request is an old one.
-func (t *transport) answerHandover(ctx context.Context, from string, message []byte) ([]byte, error) {
+// answerTransfer stands for election at the leader's request, unless that request is an old one.
+func (t *transport) answerTransfer(ctx context.Context, from string, message []byte) ([]byte, error) {
 	if wire.NewReader(message).Uint() != t.g.raft.CurrentTerm() || t.g.raft.State() != raft.Follower {
 		return nil, kv.ErrUnavailable.Refuse("node %s no longer follows %s", t.g.env.ID, from)
 	}
-	if err := t.g.CheckSpace(); err != nil {
+	if err := cmp.Or(t.g.trust.checkPeer(ctx, from), t.g.CheckSpace()); err != nil {
 		return nil, err
 	}
 	_, err := deliver[raft.TimeoutNowResponse](ctx, t, &raft.TimeoutNowRequest{RPCHeader: header(from)})

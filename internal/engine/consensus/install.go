@@ -2,6 +2,7 @@ package consensus
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,22 +26,22 @@ type staged struct {
 }
 
 // serveSnapshot receives a snapshot outside the library's main loop, which goes on answering
-// heartbeats, and troubles the library only with the last step.
+// heartbeats. Only the last step, the installation, goes through the library.
 func (t *transport) serveSnapshot(from string, conn net.Conn) {
-	defer t.own(conn)()
+	defer t.closeWithGroup(conn)()
 	t.receiving.Lock()
 	defer t.receiving.Unlock()
 	if t.g.ctx.Err() != nil {
 		return
 	}
 	defer t.g.discardStaged()
-	term, snapshot, err := t.g.receiveSnapshot(conn)
+	term, snapshot, err := t.g.receiveSnapshot(from, conn)
 	var verdict wire.Writer
 	if err == nil {
-		verdict, err = t.install(header(from), term, snapshot)
+		verdict, err = t.install(from, term, snapshot)
 	}
 	if err == nil {
-		err = writeFrame(conn, verdict, snapshotPatience)
+		err = writeFrame(conn, verdict, snapshotTimeout)
 	}
 	if err != nil && t.g.ctx.Err() == nil {
 		t.g.env.Log.Warn("could not receive a snapshot", "group", t.g.cfg.Name, "peer", from, "cause", err)
@@ -54,7 +55,8 @@ func (t *transport) awaitInstall() {
 }
 
 func (g *Group) stagedTables() []string {
-	return []string{g.env.FS.PathJoin(g.env.Dir, g.cfg.Name+".state.incoming"), g.env.FS.PathJoin(g.env.Dir, g.cfg.Name+".mark.incoming")}
+	stem := g.env.FS.PathJoin(g.env.Dir, g.cfg.Name)
+	return []string{stem + ".state.incoming", stem + ".mark.incoming"}
 }
 
 func (g *Group) discardStaged() {
@@ -63,8 +65,8 @@ func (g *Group) discardStaged() {
 	}
 }
 
-func (g *Group) receiveSnapshot(conn net.Conn) (term uint64, snapshot *staged, err error) {
-	opening, err := readFrame(conn, conn, snapshotPatience)
+func (g *Group) receiveSnapshot(from string, conn net.Conn) (term uint64, snapshot *staged, err error) {
+	opening, err := readFrame(conn, conn, snapshotTimeout)
 	if err != nil {
 		return 0, nil, err
 	}
@@ -74,13 +76,16 @@ func (g *Group) receiveSnapshot(conn net.Conn) (term uint64, snapshot *staged, e
 	if snapshot.mark, err = decodeMark(record); err != nil {
 		return 0, nil, err
 	}
+	if err := g.trust.checkLeader(g.ctx, from, logEnd{term, snapshot.mark.Index}); err != nil {
+		return 0, nil, err
+	}
 	err = g.writeTable(snapshot.tables[0], func(table *sstable.Writer) error {
 		// A table's range deletion covers older keys only, not its own.
 		if err := table.DeleteRange(g.cfg.Prefix, storage.PrefixEnd(g.cfg.Prefix)); err != nil {
 			return err
 		}
 		for {
-			chunk, err := readFrame(conn, conn, snapshotPatience)
+			chunk, err := readFrame(conn, conn, snapshotTimeout)
 			if err != nil || len(chunk) == 0 {
 				return err
 			}
@@ -125,23 +130,24 @@ func (g *Group) writeTable(path string, fill func(*sstable.Writer) error) error 
 }
 
 // install returns the frame that answers the leader.
-func (t *transport) install(leader raft.RPCHeader, term uint64, snapshot *staged) (wire.Writer, error) {
+func (t *transport) install(from string, term uint64, snapshot *staged) (wire.Writer, error) {
 	t.appending.Lock()
 	defer t.appending.Unlock()
-	m, ctx := snapshot.mark, context.Background()
-	held, err := t.g.log.holds(m.Index, m.term)
-	if err != nil {
-		t.g.fail(err)
+	m, ctx, leader := snapshot.mark, context.Background(), header(from)
+	asAppend := &raft.AppendEntriesRequest{Term: term, PrevLogEntry: m.Index, PrevLogTerm: m.term}
+	if err := cmp.Or(t.g.trust.check(), t.g.checkHistory(from, asAppend)); err != nil {
 		return nil, err
 	}
 	// A late snapshot must take back neither state nor entries that this node has acknowledged.
-	if held || t.g.raft.AppliedIndex() >= m.Index {
+	if t.g.log.holds(m.Index, m.term) || t.g.raft.AppliedIndex() >= m.Index {
+		snapshotLate.Taken()
 		current := t.g.raft.CurrentTerm()
 		return encodeVerdict(newFrame(nil), current, current <= term), nil
 	}
 	t.g.state.incoming.Store(snapshot)
 	resp, err := deliver[raft.InstallSnapshotResponse](ctx, t, &raft.InstallSnapshotRequest{
-		RPCHeader: leader, SnapshotVersion: raft.SnapshotVersionMax, Term: term, LastLogIndex: m.Index, LastLogTerm: m.term,
+		RPCHeader: leader, SnapshotVersion: raft.SnapshotVersionMax,
+		Term: term, LastLogIndex: m.Index, LastLogTerm: m.term,
 		Configuration: m.configuration, ConfigurationIndex: m.configurationIndex,
 	})
 	if err == nil && resp.Success {
@@ -158,7 +164,7 @@ func (t *transport) install(leader raft.RPCHeader, term uint64, snapshot *staged
 	return encodeVerdict(newFrame(nil), resp.Term, resp.Success), nil
 }
 
-// Restore makes the incoming snapshot the state.
+// Restore makes the incoming snapshot the state (invariant 4).
 func (r *replica) Restore(io.ReadCloser) error {
 	snapshot := r.incoming.Load()
 	err := r.ingest(snapshot)
@@ -172,6 +178,7 @@ func (r *replica) Restore(io.ReadCloser) error {
 		r.g.fail(fmt.Errorf("install a snapshot of group %s: %w", r.g.cfg.Name, err))
 		return err
 	}
+	snapshotInstalled.Taken()
 	r.g.metrics.installed.Inc()
 	r.g.env.Log.Info("installed a snapshot", "group", r.g.cfg.Name, "index", snapshot.mark.Index)
 	return nil

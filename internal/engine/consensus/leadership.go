@@ -2,6 +2,7 @@ package consensus
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -13,13 +14,15 @@ import (
 )
 
 const (
-	pollInterval = 5 * time.Millisecond
-	// partingTime is how long a removed node stays connected, so that it hears of its removal.
-	partingTime = 5 * time.Second
+	// maxPollPause is the longest pause in a loop that waits for other nodes.
+	maxPollPause = 10 * time.Millisecond
+	// removalGrace is how long a removed node stays connected, so that it hears of its removal.
+	removalGrace = 5 * time.Second
 )
 
-// followLeaders announces changes of leader, and keeps the peer transport in step with the members.
-func (g *Group) followLeaders() {
+// supervise announces changes of leader, keeps the peer transport in step with the members, and
+// watches the disk. It never waits for the disk or the library's main loop, so it goes on when they hang.
+func (g *Group) supervise() {
 	observed := make(chan raft.Observation, 1)
 	g.raft.RegisterObserver(raft.NewObserver(observed, false, func(o *raft.Observation) bool {
 		_, relevant := o.Data.(raft.LeaderObservation)
@@ -28,7 +31,10 @@ func (g *Group) followLeaders() {
 	ticker := time.NewTicker(upkeepInterval)
 	defer ticker.Stop()
 	leader, lastSeen := "", map[string]time.Time{}
+	var diskFault error
 	for {
+		diskFault = g.watchDisk(diskFault)
+		g.alone.Store(len(g.voters()) < 2)
 		for _, member := range g.learnAddresses() {
 			lastSeen[member.ID] = time.Now()
 		}
@@ -40,9 +46,9 @@ func (g *Group) followLeaders() {
 			g.leaderChanged.raise()
 		}
 		for id, seen := range lastSeen {
-			if _, member := g.member(id); !member && time.Since(seen) > partingTime {
+			if _, member := g.member(id); !member && time.Since(seen) > removalGrace {
 				delete(lastSeen, id)
-				g.transport.setProgress(id, progress{})
+				g.transport.forget(id)
 				g.env.Peers.Forget(id)
 			}
 		}
@@ -51,16 +57,17 @@ func (g *Group) followLeaders() {
 		case <-ticker.C:
 		case <-g.ctx.Done():
 			g.leaderChanged.raise()
-			// Here rather than in Close: after a failure too, the library must stop leading.
+			// The library is shut down here and not in Close, because it must stop after a failure too.
 			_ = g.raft.Shutdown().Error() // always nil
 			return
 		}
 	}
 }
 
-// holdOffice commits an empty entry in each term that this node leads, because the machine never
-// sees the library's own first one. It tries for as long as the node leads.
-func (g *Group) holdOffice() {
+// actAsLeader commits an empty entry in each term that this node leads (invariant 6), because the
+// machine never sees the library's own no-op. It tries for as long as the node leads. It also hands
+// the leadership over when the disk is nearly full, so that one disk does not stop all writes.
+func (g *Group) actAsLeader() {
 	for {
 		select {
 		case <-g.raft.LeaderCh():
@@ -69,8 +76,8 @@ func (g *Group) holdOffice() {
 			return
 		}
 		_, leading := g.Leading()
-		if leading && g.CheckSpace() != nil {
-			_ = g.TransferTo(g.ctx, "") // one full disk need not stop the others; tried again next time
+		if leading && g.env.DiskFault() == nil && g.CheckSpace() != nil {
+			_ = g.TransferTo(g.ctx, "") // the next round tries again
 		}
 		if leading || g.raft.State() != raft.Leader {
 			continue
@@ -78,7 +85,7 @@ func (g *Group) holdOffice() {
 		term := g.raft.CurrentTerm()
 		if g.await(g.ctx, func() raft.Future { return g.raft.Apply(encodeEntry(term, nil), 0) }) == nil {
 			g.ledTerm.Store(term)
-			g.CaughtUp()
+			g.CaughtUp() // fixes startupCommit, if this is the first leader that the process knows
 		}
 	}
 }
@@ -97,39 +104,35 @@ func (g *Group) await(ctx context.Context, start func() raft.Future) error {
 	}
 }
 
-// standEarly spares a favourite, or a node that is alone, the wait before the first election.
-func (g *Group) standEarly() {
-	for g.Leader() == "" && g.raft.State() == raft.Follower {
+// campaignEarly spares a favourite, or a node that is alone, the wait before the first election.
+func (g *Group) campaignEarly() {
+	for pause := time.Millisecond; g.Leader() == "" && g.raft.State() == raft.Follower; pause = min(2*pause, maxPollPause) {
 		others, needed := g.otherVoters()
-		if !g.cfg.Favourite && needed > 0 {
-			return
-		}
-		if g.countReachable(others) >= needed {
-			// A shorter time-out makes the library look at once whether it has heard from a leader.
-			usual := g.raft.ReloadableConfig()
-			longer := usual
-			longer.HeartbeatTimeout++
-			longer.ElectionTimeout++
-			for _, config := range []raft.ReloadableConfig{longer, usual} {
-				if err := g.raft.ReloadConfig(config); err != nil {
-					g.fail(err)
-				}
+		if g.trust.mayLead() && len(g.servers()) > 0 {
+			if !g.cfg.Favourite && needed > 0 {
+				return
 			}
-			return
+			if len(g.able(others)) >= needed {
+				g.expireElectionTimer()
+				return
+			}
 		}
-		if !wait.Sleep(g.ctx, pollInterval) {
+		if !wait.Sleep(g.ctx, pause) {
 			return
 		}
 	}
 }
 
-func (g *Group) countReachable(ids []string) (count int) {
-	for _, id := range ids {
-		if g.env.Peers.Reachable(id) {
-			count++
-		}
+// expireElectionTimer makes the library check at once whether it has heard from a leader, which it
+// does whenever its time-out is shortened.
+func (g *Group) expireElectionTimer() {
+	usual := g.raft.ReloadableConfig()
+	longer := usual
+	longer.HeartbeatTimeout++
+	longer.ElectionTimeout++
+	if err := errors.Join(g.raft.ReloadConfig(longer), g.raft.ReloadConfig(usual)); err != nil {
+		g.fail(err)
 	}
-	return count
 }
 
 // TransferTo hands this node's leadership to a voter, or to the best one if id is "". New commands
@@ -143,42 +146,43 @@ func (g *Group) TransferTo(ctx context.Context, id string) error {
 		return nil
 	}
 	candidates, _ := g.otherVoters()
-	candidates = slices.DeleteFunc(candidates, func(other string) bool {
-		return id != "" && other != id || !g.env.Peers.Reachable(other)
-	})
+	candidates = g.able(slices.DeleteFunc(candidates, func(other string) bool { return id != "" && other != id }))
 	if len(candidates) == 0 {
-		return kv.ErrUnavailable.Refuse("node %s cannot reach a voter to take over", g.env.ID)
+		return kv.ErrUnavailable.Refuse("node %s cannot reach a voter that is able to take over", g.env.ID)
 	}
-	if !g.proposals.setHandingOver(true) {
+	if !g.proposals.setTransferring(true) {
 		return kv.ErrUnavailable.Refuse("node %s is already handing its leadership over", g.env.ID)
 	}
-	defer g.proposals.setHandingOver(false)
+	defer g.proposals.setTransferring(false)
 	ctx, cancel := context.WithTimeout(ctx, 2*g.env.Options.ElectionTimeout)
 	defer cancel()
 
-	heir, err := g.awaitHeir(ctx, term, candidates)
+	target, err := g.pickSuccessor(ctx, term, candidates)
 	if err != nil {
-		return err
-	}
-	var message wire.Writer
-	message.Uint(term)
-	if _, err := g.env.Peers.Call(ctx, heir, g.method("stand"), message); err != nil {
 		return err
 	}
 	for leader := g.Leader(); leader == "" || leader == g.env.ID; leader = g.Leader() {
 		if !wait.Sleep(ctx, time.Millisecond) {
-			return kv.ErrTimeout.InDoubt("node %s did not take over in time", heir)
+			return kv.ErrTimeout.InDoubt("node %s did not take over in time", target)
 		}
 	}
 	return nil
 }
 
-// awaitHeir returns the first candidate to hold the whole log, once no command is under way.
-func (g *Group) awaitHeir(ctx context.Context, term uint64, candidates []string) (string, error) {
+// pickSuccessor waits until no command is under way, and returns the first candidate that holds the
+// whole log and agrees to stand for election.
+func (g *Group) pickSuccessor(ctx context.Context, term uint64, candidates []string) (string, error) {
+	var message wire.Writer
+	message.Uint(term)
 	for {
-		for _, id := range candidates {
-			if g.proposals.idle() && g.transport.matched(id, term) >= g.raft.LastIndex() {
-				return id, nil
+		caughtUp := slices.IndexFunc(candidates, func(id string) bool {
+			return g.proposals.idle() && g.transport.matched(id, term) >= g.raft.LastIndex()
+		})
+		if caughtUp >= 0 {
+			id := candidates[caughtUp]
+			_, err := g.env.Peers.Call(ctx, id, g.method("stand"), message)
+			if candidates = slices.Delete(candidates, caughtUp, caughtUp+1); !kv.IsNotApplied(err) || len(candidates) == 0 {
+				return id, err
 			}
 		}
 		if !wait.Sleep(ctx, time.Millisecond) {

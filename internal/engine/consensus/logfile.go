@@ -18,6 +18,7 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/ordo-kv/ordo/internal/leaf/atomicfile"
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 const (
@@ -49,8 +50,9 @@ type logFile struct {
 	bolt boltStore
 	// What the file held when it was opened.
 	first, last uint64
-	bytes       int64
+	headers     []entryHeader
 	ballot      ballot
+	record      nodeRecord
 }
 
 func openLogFile(path string) (*logFile, error) {
@@ -159,14 +161,38 @@ func (f *logFile) scan() (err error) {
 		if err := f.read(index, &entry); err != nil {
 			return err
 		}
-		f.bytes += int64(len(entry.Data))
+		f.headers = append(f.headers, headerOf(&entry))
 	}
-	f.ballot, err = f.readBallot()
+	if f.ballot, err = f.readBallot(); err != nil {
+		return err
+	}
+	f.record, err = f.readRecord()
 	return err
 }
 
 func (f *logFile) corrupt(format string, args ...any) error {
-	return fmt.Errorf("%s is corrupt: %s", f.path, fmt.Sprintf(format, args...))
+	return fmt.Errorf("%s is corrupt: %s. %s", f.path, fmt.Sprintf(format, args...), repairAdvice)
+}
+
+func (f *logFile) newerFormat(found, known uint64) error {
+	return fmt.Errorf("%s has format %d, and this release reads format %d: use a newer ordo", f.path, found, known)
+}
+
+// value returns a reader of what setValue stored, or raftboltdb.ErrKeyNotFound.
+func (f *logFile) value(key []byte) (*wire.Reader, error) {
+	stored, err := f.bolt.Get(key)
+	if err != nil {
+		return nil, err
+	}
+	if len(stored) < crc32.Size || binary.BigEndian.Uint32(stored) != crc32.Checksum(stored[crc32.Size:], castagnoli) {
+		return nil, f.corrupt("its %s record fails its checksum", key)
+	}
+	return wire.NewReader(stored[crc32.Size:]), nil
+}
+
+func (f *logFile) setValue(key, value []byte) error {
+	stored := append(binary.BigEndian.AppendUint32(nil, crc32.Checksum(value, castagnoli)), value...)
+	return f.guard(func() error { return f.bolt.Set(key, stored) })
 }
 
 // guard turns the panics and memory faults with which bbolt meets a damaged page into errors.
@@ -185,7 +211,8 @@ func entrySum(entry *raft.Log) []byte {
 	head = binary.BigEndian.AppendUint64(head, entry.Index)
 	head = binary.BigEndian.AppendUint64(head, entry.Term)
 	head = append(head, byte(entry.Type))
-	return binary.BigEndian.AppendUint32(head[:0], crc32.Update(crc32.Checksum(head, castagnoli), castagnoli, entry.Data))
+	sum := crc32.Update(crc32.Checksum(head, castagnoli), castagnoli, entry.Data)
+	return binary.BigEndian.AppendUint32(head[:0], sum)
 }
 
 // read returns an entry that the file ought to hold.

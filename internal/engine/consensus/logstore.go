@@ -1,71 +1,81 @@
 package consensus
 
 import (
-	"context"
-	"errors"
 	"fmt"
-	"math"
 	"runtime"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
-	"syscall"
-	"time"
 
 	"github.com/hashicorp/raft"
-	"github.com/prometheus/client_golang/prometheus"
-
-	"github.com/ordo-kv/ordo/internal/leaf/wait"
 )
 
 const (
-	cachedEntries = 1024
-	cachedBytes   = 8 << 20
-	spaceRetry    = 100 * time.Millisecond
+	// The newest entries are cached up to these bounds. The bytes are shared by a node's shards.
+	cachedEntries   = 1024
+	nodeCachedBytes = 24 << 20
 )
 
-// logStore is the library's LogStore and StableStore. It keeps the newest entries in memory, and
-// writes them outside the library's main loop.
+// entryHeader is all that the log keeps in memory of every entry.
+type entryHeader struct {
+	term uint64
+	kind raft.LogType
+	size uint32
+}
+
+func headerOf(entry *raft.Log) entryHeader {
+	return entryHeader{entry.Term, entry.Type, uint32(len(entry.Data))}
+}
+
+// logStore is the library's LogStore and StableStore. This file keeps the log in memory, and
+// logsync.go writes it to disk, mostly outside the library's main loop.
 type logStore struct {
-	ctx  context.Context
+	g    *Group
 	file *logFile
-	fail func(error)
-	// role reports whether this node leads, and whether it is a majority by itself.
-	role     func() (leads, alone bool)
-	latency  prometheus.Observer
+	// deferred wakes writeBehind, and synced is raised when onDisk has risen.
 	deferred chan struct{}
 	synced   signal
-	// full is set while a write waits for space.
-	full atomic.Bool
+	syncs    atomic.Int64
 
 	// writing is held across every change to the file, and is taken before mu.
-	writing    sync.Mutex
+	writing sync.Mutex
+	// Once the library runs, only its main loop uses ballot and votingTerm.
 	ballot     ballot
 	votingTerm uint64
 
+	// mu guards the fields below. It is held while the file is read, but not while it is written.
 	mu sync.RWMutex
 	// The log is first to last, or empty if both are 0. The file has it up to onDisk.
 	first, last, onDisk uint64
-	// bytes is about the size of the log's data.
-	bytes int64
+	// headers has an element for each entry from first to last, and bytes is the sum of their sizes.
+	headers []entryHeader
+	bytes   int64
 	// recent ends at last, and has all that is past onDisk. Its elements are never overwritten.
 	recent      []raft.Log
 	recentBytes int
 }
 
-func newLogStore(ctx context.Context, file *logFile, fail func(error), role func() (leads, alone bool), latency prometheus.Observer) *logStore {
-	return &logStore{
-		ctx: ctx, file: file, fail: fail, role: role, latency: latency, deferred: make(chan struct{}, 1),
-		ballot: file.ballot, first: file.first, last: file.last, onDisk: file.last, bytes: file.bytes,
+func newLogStore(g *Group, file *logFile) *logStore {
+	l := &logStore{
+		g: g, file: file, deferred: make(chan struct{}, 1),
+		ballot: file.ballot, first: file.first, last: file.last, onDisk: file.last, headers: file.headers,
 	}
+	l.bytes, file.headers = totalSize(l.headers), nil
+	return l
+}
+
+func totalSize(headers []entryHeader) (bytes int64) {
+	for _, h := range headers {
+		bytes += int64(h.size)
+	}
+	return bytes
 }
 
 // orHalt stops the node and ends the library's goroutine, which would answer the error with a
 // panic or by carrying on.
 func (l *logStore) orHalt(err error) {
 	if err != nil {
-		l.fail(err)
+		l.g.fail(err)
 		runtime.Goexit()
 	}
 }
@@ -86,53 +96,74 @@ func (l *logStore) LastIndex() (uint64, error) {
 	return last, nil
 }
 
-func (l *logStore) GetLog(index uint64, entry *raft.Log) error {
-	err := l.read(index, entry)
-	if !errors.Is(err, raft.ErrLogNotFound) {
-		l.orHalt(err)
-	}
-	return err
-}
-
-func (l *logStore) read(index uint64, entry *raft.Log) error {
+// end returns the last entry's term and index, or zeros if the log is empty.
+func (l *logStore) end() logEnd {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
+	h, _ := l.header(l.last)
+	return logEnd{h.term, l.last}
+}
+
+// header needs mu.
+func (l *logStore) header(index uint64) (_ entryHeader, found bool) {
 	if index == 0 || index < l.first || index > l.last {
-		return raft.ErrLogNotFound
+		return entryHeader{}, false
 	}
-	if back := l.last - index; back < uint64(len(l.recent)) {
-		*entry = l.recent[len(l.recent)-1-int(back)]
-		return nil
-	}
-	return l.file.read(index, entry)
+	return l.headers[index-l.first], true
 }
 
 // holds reports whether the log has an entry with this index and term.
-func (l *logStore) holds(index, term uint64) (bool, error) {
-	var entry raft.Log
-	err := l.read(index, &entry)
-	if errors.Is(err, raft.ErrLogNotFound) {
-		return false, nil
-	}
-	return entry.Term == term, err
+func (l *logStore) holds(index, term uint64) bool {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	h, found := l.header(index)
+	return found && h.term == term
 }
 
-func (l *logStore) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
-
-// StoreLogs waits for the disk only if nothing else would before the entries commit. A slow disk
-// would otherwise hold up the library's main loop, and with it the heartbeats.
-func (l *logStore) StoreLogs(entries []*raft.Log) error {
-	l.orHalt(l.add(entries))
-	switch leads, alone := l.role(); {
-	case !leads: // answerAppend writes them before it answers
-	case alone || entries[0].Type != raft.LogCommand: // a change of members may leave it alone
-		l.orHalt(l.change(nil))
-	default: // accept holds the followers' answers back until they are written
-		wake(l.deferred)
+// GetLog returns an entry of commands without its data, which load supplies when it is needed. The
+// library bounds its requests and its queue for the machine by a count of entries, so with the data
+// they could hold gigabytes (invariant 9).
+func (l *logStore) GetLog(index uint64, entry *raft.Log) error {
+	l.mu.RLock()
+	h, found := l.header(index)
+	l.mu.RUnlock()
+	if !found {
+		return raft.ErrLogNotFound
 	}
-	return nil
+	*entry = raft.Log{Index: index, Term: h.term, Type: h.kind}
+	if h.kind == raft.LogCommand {
+		return nil
+	}
+	data, err := l.load(entry)
+	entry.Data = data
+	return err
 }
 
+// load returns an entry's data, or raft.ErrLogNotFound if the entry has left the log since GetLog
+// returned it. If the file is damaged, it stops the node.
+func (l *logStore) load(entry *raft.Log) ([]byte, error) {
+	if entry.Data != nil {
+		return entry.Data, nil
+	}
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	if h, found := l.header(entry.Index); !found || h.term != entry.Term {
+		return nil, raft.ErrLogNotFound
+	} else if h.size == 0 {
+		return nil, nil
+	}
+	if back := l.last - entry.Index; back < uint64(len(l.recent)) {
+		return l.recent[len(l.recent)-1-int(back)].Data, nil
+	}
+	var stored raft.Log
+	if err := l.file.read(entry.Index, &stored); err != nil {
+		l.g.fail(err)
+		return nil, err
+	}
+	return stored.Data, nil
+}
+
+// add appends entries in memory.
 func (l *logStore) add(entries []*raft.Log) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -143,128 +174,32 @@ func (l *logStore) add(entries []*raft.Log) error {
 		if entry.Index != l.last+1 {
 			return fmt.Errorf("%s: entry %d cannot follow entry %d", l.file.path, entry.Index, l.last)
 		}
+		l.headers = append(l.headers, headerOf(entry))
 		l.recent = append(l.recent, raft.Log{Index: entry.Index, Term: entry.Term, Type: entry.Type, Data: entry.Data})
 		l.recentBytes += len(entry.Data)
 		l.bytes += int64(len(entry.Data))
 		l.last++
 	}
-	for (len(l.recent) > cachedEntries || l.recentBytes > cachedBytes) && l.recent[0].Index <= l.onDisk {
+	return nil
+}
+
+// markSynced records that the file has the log up to index, and trims the cache.
+func (l *logStore) markSynced(index uint64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.onDisk = index
+	maxBytes := nodeCachedBytes / max(l.g.env.Options.Shards, 3)
+	for (len(l.recent) > cachedEntries || l.recentBytes > maxBytes) && l.recent[0].Index <= l.onDisk {
+		large := len(l.recent[0].Data) > maxBytes/(cachedEntries/8)
 		l.recentBytes -= len(l.recent[0].Data)
-		l.recent = l.recent[1:]
-		if l.recentBytes > cachedBytes/2 && len(l.recent) < cachedEntries/8 {
-			l.recent = slices.Clone(l.recent) // or the array would pin large entries that have left
-		}
-	}
-	return nil
-}
-
-func (l *logStore) writeBehind() {
-	for {
-		select {
-		case <-l.deferred:
-			_ = l.sync(math.MaxUint64) // a failure has stopped the node
-		case <-l.ctx.Done():
-			return
+		if l.recent = l.recent[1:]; large {
+			l.recent = slices.Clone(l.recent) // or the array would pin the entry that has left
 		}
 	}
 }
 
-// change writes the entries that are not yet on disk, and then makes one more change, if any.
-func (l *logStore) change(then func() error) error {
-	l.writing.Lock()
-	defer l.writing.Unlock()
-	l.mu.RLock()
-	unwritten := l.recent[len(l.recent)-int(l.last-l.onDisk):]
-	l.mu.RUnlock()
-	if len(unwritten) > 0 {
-		began, last := time.Now(), unwritten[len(unwritten)-1].Index
-		if err := l.patiently(func() error { return l.file.write(unwritten, last) }); err != nil {
-			return err
-		}
-		l.latency.Observe(time.Since(began).Seconds())
-		l.mu.Lock()
-		l.onDisk = last
-		l.mu.Unlock()
-		l.synced.raise()
-	}
-	if then == nil {
-		return nil
-	}
-	return l.patiently(then)
-}
-
-// patiently repeats a transaction for as long as the disk is full.
-func (l *logStore) patiently(write func() error) error {
-	defer l.full.Store(false)
-	for {
-		err := write()
-		if err == nil {
-			return nil
-		}
-		// bbolt does not wrap all of its errors.
-		if !strings.Contains(err.Error(), syscall.ENOSPC.Error()) {
-			return fmt.Errorf("write the log: %w", err)
-		}
-		l.full.Store(true)
-		if !wait.Sleep(l.ctx, spaceRetry) {
-			return err
-		}
-	}
-}
-
-// sync returns once the log is on disk as far as index, and writes it if need be.
-func (l *logStore) sync(index uint64) error {
-	if l.isSynced(index) {
-		return nil
-	}
-	err := l.change(nil)
-	if err != nil {
-		l.fail(err)
-	}
-	return err
-}
-
-func (l *logStore) isSynced(index uint64) bool {
-	l.mu.RLock()
-	defer l.mu.RUnlock()
-	return l.onDisk >= min(index, l.last)
-}
-
-// awaitSynced returns once the log is on disk as far as index.
-func (l *logStore) awaitSynced(index uint64) error {
-	for !l.isSynced(index) {
-		synced := l.synced.next()
-		if l.isSynced(index) {
-			break
-		}
-		select {
-		case <-synced:
-		case <-l.ctx.Done():
-			return l.ctx.Err()
-		}
-	}
-	return nil
-}
-
-func (l *logStore) DeleteRange(from, to uint64) error {
-	l.orHalt(l.remove(from, to))
-	return nil
-}
-
-// remove drops the entries in a range that includes one end of the log.
-func (l *logStore) remove(from, to uint64) error {
-	return l.change(func() error {
-		// Readers must stop looking for the entries before they go.
-		if last := l.forget(from, to); last < to {
-			if err := l.file.write(nil, last); err != nil {
-				return err
-			}
-		}
-		return l.file.remove(from, to)
-	})
-}
-
-// forget returns the last entry that is left on disk.
+// forget drops from memory the entries in a range that includes one end of the log. It returns the
+// last entry that is left on disk.
 func (l *logStore) forget(from, to uint64) uint64 {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -272,22 +207,30 @@ func (l *logStore) forget(from, to uint64) uint64 {
 	if l.last == 0 || from > to {
 		return l.onDisk
 	}
-	l.bytes -= l.bytes / int64(l.last-l.first+1) * int64(to-from+1)
+	l.bytes -= totalSize(l.headers[from-l.first : to+1-l.first])
 	switch {
 	case from == l.first && to == l.last:
-		l.first, l.last, l.onDisk, l.bytes = 0, 0, 0, 0
-		l.recent, l.recentBytes = nil, 0
+		l.first, l.last, l.onDisk = 0, 0, 0
+		l.headers, l.recent, l.recentBytes = nil, nil, 0
 	case from == l.first:
-		l.first = to + 1
+		l.first, l.headers = to+1, l.headers[to+1-l.first:]
 	default:
-		l.last, l.onDisk = from-1, from-1
+		l.last, l.onDisk, l.headers = from-1, from-1, l.headers[:from-l.first]
 		l.recent, l.recentBytes = nil, 0
 	}
 	return l.onDisk
 }
 
-func (l *logStore) close() error {
-	l.writing.Lock()
-	defer l.writing.Unlock()
-	return l.file.close()
+// cutPoint returns the highest index up to applied such that the entries after it, as far as
+// applied, fill one of the two bounds. It returns 0 if the whole log does not.
+func (l *logStore) cutPoint(applied, entries uint64, bytes int64) uint64 {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	for index := min(applied, l.last); index > l.first; index-- {
+		entries--
+		if bytes -= int64(l.headers[index-l.first].size); entries == 0 || bytes <= 0 {
+			return index - 1
+		}
+	}
+	return 0
 }

@@ -16,8 +16,8 @@ import (
 const (
 	frameHeaderBytes = 8
 	maxFrameBytes    = 32 << 20
-	// fullAppendBytes is the size past which a request takes no more entries.
-	fullAppendBytes = 2 << 20
+	// slowestLink is the least rate, in bytes a second, at which a message is expected to travel.
+	slowestLink = 32 << 10
 )
 
 // header names the sender, whom the peer transport has identified. To the library, a node's own
@@ -27,21 +27,12 @@ func header(from string) raft.RPCHeader {
 	return raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: id, Addr: id}
 }
 
-// trim shortens a request that is too large. The library goes on from the entries that remain.
-func trim(req *raft.AppendEntriesRequest) {
-	size := 0
-	for i, entry := range req.Entries {
-		if size >= fullAppendBytes {
-			req.Entries = req.Entries[:i]
-			return
-		}
-		size += len(entry.Data)
-	}
-}
-
 func lastIndexOf(req *raft.AppendEntriesRequest) uint64 {
 	return req.PrevLogEntry + uint64(len(req.Entries))
 }
+
+// isHeartbeat reports whether a request only asserts the sender's leadership.
+func isHeartbeat(req *raft.AppendEntriesRequest) bool { return lastIndexOf(req) == 0 }
 
 func encodeAppend(w wire.Writer, req *raft.AppendEntriesRequest) wire.Writer {
 	w.Uint(req.Term)
@@ -82,33 +73,35 @@ func encodeAppended(w wire.Writer, resp *raft.AppendEntriesResponse) wire.Writer
 func decodeAppended(message []byte, resp *raft.AppendEntriesResponse) error {
 	r := wire.NewReader(message)
 	*resp = raft.AppendEntriesResponse{Term: r.Uint(), LastLog: r.Uint(), Success: r.Bool()}
-	resp.NoRetryBackoff = true // a follower refuses only for its term or its log, never for its disk
+	resp.NoRetryBackoff = true // a follower answers no only for its term or its log
 	return r.Finish()
 }
 
 // candidacy is a request for a vote or a pre-vote.
 type candidacy struct {
-	term, lastIndex, lastTerm uint64
-	trial, handedOver         bool
+	term uint64
+	log  logEnd
+	// transfer is set if the leader asked the candidate to take over.
+	preVote, transfer bool
 }
 
 func (c candidacy) encode() []byte {
 	var w wire.Writer
 	w.Uint(c.term)
-	w.Uint(c.lastIndex)
-	w.Uint(c.lastTerm)
-	w.Bool(c.trial)
-	w.Bool(c.handedOver)
+	w.Uint(c.log.index)
+	w.Uint(c.log.term)
+	w.Bool(c.preVote)
+	w.Bool(c.transfer)
 	return w
 }
 
 func decodeCandidacy(message []byte) (candidacy, error) {
 	r := wire.NewReader(message)
-	c := candidacy{r.Uint(), r.Uint(), r.Uint(), r.Bool(), r.Bool()}
+	c := candidacy{term: r.Uint(), log: logEnd{index: r.Uint(), term: r.Uint()}, preVote: r.Bool(), transfer: r.Bool()}
 	return c, r.Finish()
 }
 
-// A verdict answers a candidacy or a snapshot.
+// encodeVerdict encodes the answer to a candidacy or a snapshot.
 func encodeVerdict(w wire.Writer, term uint64, agreed bool) wire.Writer {
 	w.Uint(term)
 	w.Bool(agreed)
@@ -120,6 +113,9 @@ func decodeVerdict(message []byte) (term uint64, agreed bool, err error) {
 	term, agreed = r.Uint(), r.Bool()
 	return term, agreed, r.Finish()
 }
+
+// transferTime is what a time-out allows for a message of this size, in whole seconds.
+func transferTime(bytes int) time.Duration { return time.Duration(bytes/slowestLink) * time.Second }
 
 // newFrame starts a message for a stream, in buffer, with room for its length and checksum.
 func newFrame(buffer wire.Writer) wire.Writer {
@@ -133,9 +129,9 @@ func sealFrame(frame wire.Writer) {
 	binary.BigEndian.PutUint32(frame[4:], crc32.Checksum(body, castagnoli))
 }
 
-func writeFrame(conn net.Conn, frame wire.Writer, patience time.Duration) error {
+func writeFrame(conn net.Conn, frame wire.Writer, timeout time.Duration) error {
 	sealFrame(frame)
-	if err := conn.SetWriteDeadline(time.Now().Add(patience)); err != nil {
+	if err := conn.SetWriteDeadline(time.Now().Add(timeout + transferTime(len(frame)))); err != nil {
 		return err
 	}
 	_, err := conn.Write(frame)
@@ -143,8 +139,8 @@ func writeFrame(conn net.Conn, frame wire.Writer, patience time.Duration) error 
 }
 
 // readFrame reads from conn, by way of buffered.
-func readFrame(conn net.Conn, buffered io.Reader, patience time.Duration) ([]byte, error) {
-	if err := conn.SetReadDeadline(time.Now().Add(patience)); err != nil {
+func readFrame(conn net.Conn, buffered io.Reader, timeout time.Duration) ([]byte, error) {
+	if err := conn.SetReadDeadline(time.Now().Add(timeout)); err != nil {
 		return nil, err
 	}
 	var head [frameHeaderBytes]byte
@@ -154,6 +150,11 @@ func readFrame(conn net.Conn, buffered io.Reader, patience time.Duration) ([]byt
 	size := binary.BigEndian.Uint32(head[:])
 	if size > maxFrameBytes {
 		return nil, errors.New("a message from a peer is too large")
+	}
+	if extra := transferTime(int(size)); extra > 0 {
+		if err := conn.SetReadDeadline(time.Now().Add(timeout + extra)); err != nil {
+			return nil, err
+		}
 	}
 	body := make([]byte, size)
 	if _, err := io.ReadFull(buffered, body); err != nil {

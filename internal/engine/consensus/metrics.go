@@ -18,7 +18,9 @@ type metrics struct {
 func newMetrics(group string) *metrics {
 	m := &metrics{labels: prometheus.Labels{"group": group}}
 	histogram := func(name, help string, buckets []float64) prometheus.Histogram {
-		return prometheus.NewHistogram(prometheus.HistogramOpts{Name: "ordo_raft_" + name, Help: help, ConstLabels: m.labels, Buckets: buckets})
+		return prometheus.NewHistogram(prometheus.HistogramOpts{
+			Name: "ordo_raft_" + name, Help: help, ConstLabels: m.labels, Buckets: buckets,
+		})
 	}
 	counter := func(name, help string) prometheus.Counter {
 		return prometheus.NewCounter(prometheus.CounterOpts(m.options(name, help)))
@@ -42,19 +44,26 @@ func (m *metrics) register(g *Group) error {
 		return nil
 	}
 	gauge := func(name, help string, read func() uint64) prometheus.Collector {
-		return prometheus.NewGaugeFunc(prometheus.GaugeOpts(m.options(name, help)), func() float64 { return float64(read()) })
+		options := prometheus.GaugeOpts(m.options(name, help))
+		return prometheus.NewGaugeFunc(options, func() float64 { return float64(read()) })
 	}
+	leaderChanges := m.options("leader_changes_total", "Leaders that this node has come to know.")
 	for _, collector := range []prometheus.Collector{
 		m.sync, m.commit, m.packed, m.compactions, m.sent, m.installed,
-		prometheus.NewCounterFunc(prometheus.CounterOpts(m.options("leader_changes_total", "Leaders that this node has come to know.")),
-			func() float64 { return float64(g.LeaderChanges()) }),
+		prometheus.NewCounterFunc(prometheus.CounterOpts(leaderChanges), func() float64 { return float64(g.LeaderChanges()) }),
+		gauge("healthy", "1 unless the disk hangs or is full, or the node lacks data and has no vote.", func() uint64 {
+			if g.Health() != nil {
+				return 0
+			}
+			return 1
+		}),
 		gauge("term", "The current term.", func() uint64 { return g.library().CurrentTerm() }),
 		gauge("applied_index", "The last entry that was applied.", func() uint64 { return g.Applied().Index }),
 		gauge("log_entries", "Entries in the log.", func() uint64 {
 			first, last, _ := g.log.extent()
 			return last + 1 - max(first, 1)
 		}),
-		gauge("log_bytes", "About the size of the entries in the log.", func() uint64 {
+		gauge("log_bytes", "The size of the entries in the log.", func() uint64 {
 			_, _, bytes := g.log.extent()
 			return uint64(bytes)
 		}),

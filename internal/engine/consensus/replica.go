@@ -2,7 +2,6 @@ package consensus
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -17,15 +16,24 @@ import (
 
 const reservedByte = 0xff
 
-// mark says what the state reflects. It is stored in the same batch as the state.
+// mark says what the state reflects. It is stored in the same batch as the state (invariant 2).
 type mark struct {
+	// Position is the last command of the last entry that was applied whole, and term is that entry's.
 	Position
 	term uint64
 	// configuration is the encoded membership, as of the entry at configurationIndex.
 	configuration      []byte
 	configurationIndex uint64
+	// partial is zero unless the state also holds the first commands of a later entry.
+	partial partialEntry
 }
 
+type partialEntry struct {
+	index, term uint64
+	commands    int
+}
+
+// encode leaves out a zero partial, so that release 1 can read every mark that it can go on from.
 func (m mark) encode() []byte {
 	w := make(wire.Writer, 0, len(m.configuration)+32)
 	w.Uint(m.Index)
@@ -33,33 +41,50 @@ func (m mark) encode() []byte {
 	w.Uint(m.term)
 	w.Bytes(m.configuration)
 	w.Uint(m.configurationIndex)
+	if m.partial.index > 0 {
+		w.Uint(m.partial.index)
+		w.Uint(m.partial.term)
+		w.Uint(uint64(m.partial.commands))
+	}
 	return w
 }
 
 func decodeMark(record []byte) (mark, error) {
 	r := wire.NewReader(record)
-	m := mark{Position{r.Uint(), uint32(r.Uint())}, r.Uint(), r.Bytes(), r.Uint()}
+	m := mark{Position: Position{r.Uint(), uint32(r.Uint())}, term: r.Uint()}
+	m.configuration, m.configurationIndex = r.Bytes(), r.Uint()
+	if r.More() {
+		m.partial = partialEntry{r.Uint(), r.Uint(), int(r.Uint())}
+	}
 	return m, r.Finish()
 }
 
-// replica is the library's FSM: the machine, and the mark of how far it has come.
-type replica struct {
-	g        *Group
-	applied  atomic.Pointer[mark]
-	advanced signal
-	// horizon is the first commit index that this process heard of. State from before it may be
-	// empty, or older than what the node served before it was restarted.
-	horizon atomic.Uint64
-	// views is held for writing while a snapshot replaces the state.
-	views sync.RWMutex
-	// incoming is the snapshot that the library is being asked to install.
-	incoming atomic.Pointer[staged]
+func (m mark) servers() []raft.Server {
+	if len(m.configuration) == 0 {
+		return nil
+	}
+	return raft.DecodeConfiguration(m.configuration).Servers
 }
 
-// outcome is what became of the commands in one entry.
-type outcome struct {
-	results [][]byte
-	err     error
+// replica is the library's FSM: the machine, and the mark of how far it has come. apply.go applies
+// entries to it, and install.go snapshots.
+type replica struct {
+	g *Group
+	// applied is replaced, and advanced is raised, after each batch has become readable.
+	applied  atomic.Pointer[mark]
+	advanced signal
+	// startupCommit is the first commit index that this process heard of. State from before it may
+	// be empty, or older than what the node served before it was restarted.
+	startupCommit atomic.Uint64
+	// startupPartial is the entry of which the state held a part when the process started, or 0.
+	startupPartial uint64
+	// views is held for writing while a snapshot replaces the state.
+	views sync.RWMutex
+	// wholeEntries is held while the applier is in the middle of an entry that spans batches. A
+	// snapshot for a follower is taken under it.
+	wholeEntries sync.Mutex
+	// incoming is the snapshot that the library is being asked to install.
+	incoming atomic.Pointer[staged]
 }
 
 func (r *replica) markKey() []byte { return append([]byte{reservedByte}, r.g.cfg.Name...) }
@@ -92,76 +117,6 @@ func (r *replica) publish(m mark) {
 	}
 }
 
-func (r *replica) Apply(entry *raft.Log) any { return r.ApplyBatch([]*raft.Log{entry})[0] }
-
-func (r *replica) ApplyBatch(entries []*raft.Log) []any {
-	outcomes := make([]any, len(entries))
-	err := r.g.ctx.Err() // after a failure nothing may be applied: it would follow a gap
-	if err == nil {
-		err = r.applyAll(entries, outcomes)
-	}
-	if err != nil {
-		r.g.fail(fmt.Errorf("apply the log of group %s: %w", r.g.cfg.Name, err))
-		for i := range outcomes {
-			outcomes[i] = outcome{err: r.g.interrupted()}
-		}
-	}
-	return outcomes
-}
-
-func (r *replica) applyAll(entries []*raft.Log, outcomes []any) (err error) {
-	batch := r.g.cfg.DB.NewIndexedBatch()
-	defer func() { err = errors.Join(err, batch.Close()) }()
-	m := *r.applied.Load()
-	for i, entry := range entries {
-		m.Position, m.term = Position{Index: entry.Index}, entry.Term
-		if entry.Type == raft.LogConfiguration {
-			m.configuration, m.configurationIndex = entry.Data, entry.Index
-			continue
-		}
-		result, err := r.applyEntry(batch, entry)
-		if err != nil {
-			return fmt.Errorf("entry %d: %w", entry.Index, err)
-		}
-		m.Offset = uint32(max(len(result.results)-1, 0))
-		outcomes[i] = result
-	}
-	if sealer, ok := r.g.cfg.Machine.(Sealer); ok {
-		if err := sealer.Seal(batch); err != nil {
-			return err
-		}
-	}
-	if err := batch.Set(r.markKey(), m.encode(), nil); err != nil {
-		return err
-	}
-	if err := batch.Commit(pebble.NoSync); err != nil {
-		return err
-	}
-	r.g.cfg.Machine.Committed()
-	r.publish(m)
-	return nil
-}
-
-func (r *replica) applyEntry(batch *pebble.Batch, entry *raft.Log) (outcome, error) {
-	data := wire.NewReader(entry.Data)
-	term, count := data.Uint(), data.Count()
-	if term != entry.Term {
-		return outcome{err: r.g.notLeader()}, data.Err()
-	}
-	results := make([][]byte, count)
-	for i := range results {
-		command := data.Bytes()
-		err := data.Err()
-		if err == nil {
-			results[i], err = r.g.cfg.Machine.Apply(batch, Position{entry.Index, uint32(i)}, command)
-		}
-		if err != nil {
-			return outcome{}, err
-		}
-	}
-	return outcome{results: results}, data.Finish()
-}
-
 // flush makes all that has been applied durable.
 func (r *replica) flush(ctx context.Context) error {
 	flushed, err := r.g.cfg.DB.AsyncFlush()
@@ -177,14 +132,14 @@ func (r *replica) flush(ctx context.Context) error {
 
 // CaughtUp reports whether this node has caught up with a leader once since it started.
 func (g *Group) CaughtUp() bool {
-	horizon := &g.state.horizon
-	if horizon.Load() == 0 {
+	target := &g.state.startupCommit
+	if target.Load() == 0 {
 		if _, leading := g.Leading(); !leading {
 			return false
 		}
-		horizon.CompareAndSwap(0, g.Applied().Index)
+		target.CompareAndSwap(0, g.Applied().Index)
 	}
-	return g.Applied().Index >= horizon.Load()
+	return g.Applied().Index >= max(target.Load(), g.state.startupPartial)
 }
 
 // awaitViews returns once the views that began before the group stopped have ended.
@@ -194,8 +149,17 @@ func (r *replica) awaitViews() {
 }
 
 // Applied returns the position of the last command that was applied, or of the last entry if that
-// held none. A read may already see the batch after it.
+// held none. A read may already see the commands after it.
 func (g *Group) Applied() Position { return g.state.applied.Load().Position }
+
+// logEnd returns the last entry that this node holds, in its log or else in its state.
+func (g *Group) logEnd() logEnd {
+	end, applied := g.log.end(), g.state.applied.Load()
+	if end.index < applied.Index {
+		return logEnd{applied.term, applied.Index}
+	}
+	return end
+}
 
 // AwaitApplied returns once the entry at index has been applied.
 func (g *Group) AwaitApplied(ctx context.Context, index uint64) error {

@@ -15,13 +15,13 @@ import (
 // A snapshot travels as frames: the leader's term and the mark, chunks of keys and values in
 // order, and an empty frame. The answer is a verdict.
 const (
-	chunkBytes       = 256 << 10
-	snapshotPatience = 10 * time.Second
-	// installPatience covers the follower's flush and ingestion.
-	installPatience = time.Minute
+	chunkBytes      = 256 << 10
+	snapshotTimeout = 10 * time.Second
+	// installTimeout covers the follower's flush and ingestion.
+	installTimeout = time.Minute
 )
 
-// The ids of the two snapshots that there are.
+// The library knows two snapshots: the state as it is, and the one that is being installed.
 const (
 	currentID  = "current"
 	incomingID = "incoming"
@@ -46,62 +46,91 @@ func (s snapshotStore) List() ([]*raft.SnapshotMeta, error) {
 
 func (s snapshotStore) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, error) {
 	if id == incomingID {
-		return s.state.incoming.Load().mark.meta(), hollow{}, nil
+		return s.state.incoming.Load().mark.meta(), emptyStream{}, nil
 	}
+	s.state.wholeEntries.Lock()
 	view := s.state.g.cfg.DB.NewSnapshot()
+	s.state.wholeEntries.Unlock()
 	m, err := s.state.readMark(view)
+	if err == nil && m.partial.index > 0 {
+		err = errors.New("an entry is half applied since the last start") // the library asks again
+	}
 	if err != nil {
 		return nil, nil, errors.Join(err, view.Close())
 	}
 	return m.meta(), &outgoing{view: view, mark: m}, nil
 }
 
-func (s snapshotStore) Create(raft.SnapshotVersion, uint64, uint64, raft.Configuration, uint64, raft.Transport) (raft.SnapshotSink, error) {
-	return hollow{}, nil
+func (s snapshotStore) Create(
+	raft.SnapshotVersion, uint64, uint64, raft.Configuration, uint64, raft.Transport,
+) (raft.SnapshotSink, error) {
+	return emptyStream{}, nil
 }
 
-// hollow stands in for a snapshot's bytes, as their source and as their sink.
-type hollow struct{}
+// emptyStream stands in for a snapshot's bytes, as their source and as their sink.
+type emptyStream struct{}
 
-func (hollow) Read([]byte) (int, error)    { return 0, io.EOF }
-func (hollow) Write(p []byte) (int, error) { return len(p), nil }
-func (hollow) Close() error                { return nil }
-func (hollow) Cancel() error               { return nil }
-func (hollow) ID() string                  { return incomingID }
+func (emptyStream) Read([]byte) (int, error)    { return 0, io.EOF }
+func (emptyStream) Write(p []byte) (int, error) { return len(p), nil }
+func (emptyStream) Close() error                { return nil }
+func (emptyStream) Cancel() error               { return nil }
+func (emptyStream) ID() string                  { return incomingID }
 
 // outgoing is a view of the state, which the library passes on to InstallSnapshot.
 type outgoing struct {
-	hollow
+	emptyStream
 	view *pebble.Snapshot
 	mark mark
 }
 
-func (o *outgoing) Close() error { return o.view.Close() }
+// Close lets Pebble drop the versions that only the view needs. It may be called again.
+func (o *outgoing) Close() (err error) {
+	if o.view != nil {
+		err, o.view = o.view.Close(), nil
+	}
+	return err
+}
 
 // Snapshot is never called, because the library's threshold is never reached.
 func (r *replica) Snapshot() (raft.FSMSnapshot, error) { return nil, raft.ErrNothingNewToSnapshot }
 
-func (t *transport) InstallSnapshot(id raft.ServerID, _ raft.ServerAddress, req *raft.InstallSnapshotRequest, resp *raft.InstallSnapshotResponse, data io.Reader) error {
-	conn, err := t.g.env.Peers.OpenStream(t.g.ctx, string(id), t.g.method("snapshot"))
+func (t *transport) InstallSnapshot(
+	id raft.ServerID, _ raft.ServerAddress,
+	req *raft.InstallSnapshotRequest, resp *raft.InstallSnapshotResponse, data io.Reader,
+) error {
+	source, to := data.(*outgoing), string(id)
+	kept := &retention{term: req.Term, index: source.mark.Index, advanced: time.Now()}
+	t.update(to, func(f *follower) { f.retention = kept })
+	conn, err := t.openStream(id, "snapshot")
 	if err == nil {
-		if resp.Term, resp.Success, err = t.sendSnapshot(conn, req.Term, data.(*outgoing)); err == nil {
+		resp.Term, resp.Success, err = t.sendSnapshot(conn, req.Term, source, func(bytes int) {
+			t.update(to, func(*follower) { kept.snapshotBytes, kept.advanced = kept.snapshotBytes+int64(bytes), time.Now() })
+		})
+		if err == nil {
 			t.g.metrics.sent.Inc()
 			return nil
 		}
 		t.g.env.Log.Warn("could not send a snapshot", "group", t.g.cfg.Name, "peer", id, "cause", err)
 	}
+	// A follower that has gone must pin neither the log nor the view.
+	t.update(to, func(f *follower) { f.retention = nil })
+	err = errors.Join(err, source.Close())
 	// As in AppendEntries, an absent follower must not count as many failures. The library gets
 	// one when the follower is back, and then takes a newer view.
-	for t.retries(id, req.Term) && !t.g.env.Peers.Reachable(string(id)) {
+	for t.awaitRetry(id, req.Term, maxAppendRetry) && len(t.g.able([]string{to})) == 0 {
 	}
 	return err
 }
 
-func (t *transport) sendSnapshot(conn net.Conn, term uint64, source *outgoing) (theirTerm uint64, installed bool, err error) {
-	defer t.own(conn)()
+// sendSnapshot calls progress with the size of each frame that it sends.
+func (t *transport) sendSnapshot(
+	conn net.Conn, term uint64, source *outgoing, progress func(bytes int),
+) (theirTerm uint64, installed bool, err error) {
+	defer t.closeWithGroup(conn)()
 	frame := newFrame(nil)
 	send := func() error {
-		err := writeFrame(conn, frame, snapshotPatience)
+		err := writeFrame(conn, frame, snapshotTimeout)
+		progress(len(frame))
 		frame = newFrame(frame)
 		return err
 	}
@@ -125,10 +154,10 @@ func (t *transport) sendSnapshot(conn net.Conn, term uint64, source *outgoing) (
 	if err == nil {
 		err = send()
 	}
-	if err != nil {
+	if err := errors.Join(err, source.Close()); err != nil {
 		return 0, false, err
 	}
-	verdict, err := readFrame(conn, conn, installPatience)
+	verdict, err := readFrame(conn, conn, installTimeout)
 	if err != nil {
 		return 0, false, err
 	}

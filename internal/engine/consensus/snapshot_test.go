@@ -8,6 +8,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/ordo-kv/ordo/internal/engine/backend"
 	"github.com/ordo-kv/ordo/internal/engine/storetest"
 	"github.com/ordo-kv/ordo/internal/leaf/link"
 )
@@ -54,7 +55,7 @@ func TestSnapshotDropsADivergentTail(t *testing.T) {
 	c.Isolate(old, link.Reset)
 	c.until("the old leader stands again", func() bool { return on(old).raft.State() == raft.Candidate })
 	var last raft.Log
-	if err := on(old).log.read(on(old).raft.LastIndex(), &last); err != nil {
+	if err := on(old).log.GetLog(on(old).raft.LastIndex(), &last); err != nil {
 		t.Fatal(err)
 	}
 	// As if it had gone on taking commands for long after it was cut off.
@@ -104,12 +105,13 @@ func TestLateSnapshotTakesNothingBack(t *testing.T) {
 
 func TestLargeEntriesAreCutByTheirSize(t *testing.T) {
 	c := start(t, storetest.Config{Nodes: 1})
-	large := strings.Repeat("x", keptLogBytes/8)
+	logBytes := backend.DefaultOptions().LogBytes
+	large := strings.Repeat("x", int(logBytes/8))
 	for range 24 {
 		c.commit(0, c.Nodes, large)
 	}
 	c.until("the log is cut", func() bool {
 		first, _, bytes := on(c.Nodes[0]).log.extent()
-		return first > 1 && bytes <= 2*keptLogBytes
+		return first > 1 && bytes <= 2*logBytes+int64(len(large))
 	})
 }

@@ -6,9 +6,11 @@ package peer
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
+	"strings"
 	"sync"
 
 	"github.com/ordo-kv/ordo/kv"
@@ -124,9 +126,18 @@ func (t *Transport) dispatch(ctx context.Context, from, method string, req []byt
 	handler := t.handlers[method]
 	t.mu.RUnlock()
 	if handler == nil {
-		return nil, kv.ErrUnavailable.Refuse("node %s does not serve %q", t.cfg.ID, method)
+		return nil, kv.ErrUnavailable.Refuse("node %s"+unserved+"%q", t.cfg.ID, method)
 	}
 	return handler(ctx, from, req)
+}
+
+// unserved is part of the protocol, since IsUnserved looks for it in the errors of other nodes.
+const unserved = " does not serve "
+
+// IsUnserved reports whether a call failed because the called node has no handler for its method,
+// as when that node runs an earlier release.
+func IsUnserved(err error) bool {
+	return errors.Is(err, kv.ErrUnavailable) && strings.Contains(err.Error(), unserved)
 }
 
 // OpenStream returns a connection of its own to a node's stream handler.

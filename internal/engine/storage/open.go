@@ -2,7 +2,9 @@
 package storage
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -25,7 +27,7 @@ const (
 func Open(env backend.Env, journal Journal) (*pebble.DB, error) {
 	dir := env.FS.PathJoin(env.Dir, "state")
 	options := &pebble.Options{
-		FS:         patientFS{env.FS},
+		FS:         watchedFS{env.FS, &env},
 		DisableWAL: journal == Unlogged,
 		// Named, so that a newer Pebble does not change the format on disk unasked.
 		FormatMajorVersion: pebble.FormatTableFormatV6,
@@ -38,12 +40,15 @@ func Open(env backend.Env, journal Journal) (*pebble.DB, error) {
 		Logger:                      logger{env.Log, env.Stop},
 		EventListener: &pebble.EventListener{
 			DataCorruption: func(info pebble.DataCorruptionInfo) {
-				env.Stop(fmt.Errorf("%s is corrupt: %w", info.Path, info.Details))
+				env.Stop(fmt.Errorf("%s is corrupt: %w. %s", info.Path, info.Details, backend.RepairAdvice))
 			},
 		},
 	}
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	db, err := pebble.Open(dir, options)
+	if pebble.IsCorruptionError(err) || errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("open %s: %w. %s", dir, err, backend.RepairAdvice)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("open %s: %w", dir, err)
 	}

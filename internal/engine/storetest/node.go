@@ -85,6 +85,9 @@ func (n *Node) environment(listener net.Listener) backend.Env {
 	for _, other := range c.Others(n) {
 		addresses[other.ID] = c.Link(n, other).Addr()
 	}
+	if len(c.Nodes) == 1 {
+		clear(addresses) // like a node without --peers, it then founds its group without listening for others
+	}
 	log := c.logger(n.ID)
 	peers := peer.New(peer.Config{ID: n.ID, Listener: listener, Addresses: addresses, Log: log})
 	env := backend.Env{
@@ -92,6 +95,7 @@ func (n *Node) environment(listener net.Listener) backend.Env {
 		Join:       n.spare,
 		Dir:        n.Dir,
 		FS:         n.Disk,
+		Disk:       new(backend.DiskMonitor),
 		Clock:      n.Clock,
 		ClockError: func() (time.Duration, error) { return 2 * time.Millisecond, nil },
 		Peers:      peers,

@@ -32,6 +32,7 @@ type Dir struct {
 	lock  *os.File
 	fresh bool
 
+	// mu guards manifest, and is held while it is written.
 	mu       sync.Mutex
 	manifest Manifest
 }
@@ -94,7 +95,7 @@ func (d *Dir) makeDurably(path string) error {
 func (d *Dir) claim(owner Owner, joining bool) (err error) {
 	switch d.manifest, err = d.readManifest(); {
 	case errors.Is(err, fs.ErrNotExist):
-		err = d.create(Manifest{Format: Format, Owner: owner, Instance: rand.Text(), Joined: joining})
+		err = d.create(Manifest{Format: Format, Owner: owner, Instance: rand.Text(), Joined: joining, Unopened: true})
 	case err == nil:
 		err = d.check(owner)
 	}
@@ -115,7 +116,8 @@ func (d *Dir) claim(owner Owner, joining bool) (err error) {
 func (d *Dir) create(m Manifest) error {
 	for _, name := range []string{storeName, spoolName} {
 		if entries, _ := d.fs.List(filepath.Join(d.path, name)); len(entries) > 0 {
-			return fmt.Errorf("it has files in %s/ but no %s to say whose they are", name, manifestName)
+			return fmt.Errorf("it has files in %s/ but no %s to say whose they are. %s",
+				name, manifestName, backend.RepairAdvice)
 		}
 	}
 	if err := d.makeDurably(d.Store()); err != nil {
@@ -130,7 +132,7 @@ func (d *Dir) check(owner Owner) error {
 		return err
 	}
 	if _, err := d.fs.Stat(d.Store()); err != nil {
-		return fmt.Errorf("its data is missing: %w", err)
+		return fmt.Errorf("its data is missing: %w. %s", err, backend.RepairAdvice)
 	}
 	return nil
 }
@@ -148,8 +150,8 @@ func (d *Dir) Manifest() Manifest {
 	return d.manifest
 }
 
-// Update durably changes the manifest's Met and Recovered. It writes nothing if they stay the
-// same, so that a node can start on a full disk.
+// Update durably changes the manifest's Met, Unopened and Recovered. It writes nothing if they stay
+// the same.
 func (d *Dir) Update(edit func(*Manifest)) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -157,7 +159,8 @@ func (d *Dir) Update(edit func(*Manifest)) error {
 	next.Met = map[string]string{}
 	maps.Copy(next.Met, d.manifest.Met)
 	edit(&next)
-	if next.Recovered == d.manifest.Recovered && maps.Equal(next.Met, d.manifest.Met) {
+	if next.Recovered == d.manifest.Recovered && next.Unopened == d.manifest.Unopened &&
+		maps.Equal(next.Met, d.manifest.Met) {
 		return nil
 	}
 	if err := d.writeManifest(next); err != nil {

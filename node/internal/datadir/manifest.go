@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/ordo-kv/ordo/internal/engine/backend"
 	"github.com/ordo-kv/ordo/internal/leaf/atomicfile"
 	"github.com/ordo-kv/ordo/internal/leaf/textfile"
 )
@@ -38,6 +39,8 @@ type Manifest struct {
 	Instance string `json:"instance"`
 	// Joined is set if the node was added to a running cluster.
 	Joined bool `json:"joined,omitempty"`
+	// Unopened is set until the backend has been opened once. From then on an empty store is a loss.
+	Unopened bool `json:"unopened,omitempty"`
 	// Recovered is set if the node's last start forced new members on it.
 	Recovered bool `json:"recovered,omitempty"`
 	// Met holds the Instance of each other node that has introduced itself.
@@ -45,13 +48,19 @@ type Manifest struct {
 }
 
 func (o Owner) admit(other Owner) error {
-	compared := [][3]string{{"backend", o.Backend, other.Backend}, {"id", o.Node, other.Node}, {"cluster", o.Cluster, other.Cluster}}
+	compared := [][3]string{
+		{"backend", o.Backend, other.Backend}, {"id", o.Node, other.Node}, {"cluster", o.Cluster, other.Cluster},
+	}
 	for _, name := range slices.Sorted(maps.Keys(other.Settings)) {
 		compared = append(compared, [3]string{name, o.Settings[name], other.Settings[name]})
 	}
 	for _, c := range compared {
 		if flag, recorded, given := c[0], c[1], c[2]; recorded != given {
-			return fmt.Errorf("it was made with --%s %q, and this node has %q", flag, recorded, given)
+			err := fmt.Errorf("it was made with --%s %q, and this node has %q", flag, recorded, given)
+			if flag == "id" {
+				err = fmt.Errorf("%w. If the flag is right, the directory is another node's. %s", err, backend.RepairAdvice)
+			}
+			return err
 		}
 	}
 	return nil
@@ -67,7 +76,9 @@ func (d *Dir) readManifest() (Manifest, error) {
 }
 
 func parseManifest(r io.Reader) (Manifest, error) {
-	damaged := func(cause error) error { return fmt.Errorf("%s is damaged: %w", manifestName, cause) }
+	damaged := func(cause error) error {
+		return fmt.Errorf("%s is damaged: %w. %s", manifestName, cause, backend.RepairAdvice)
+	}
 	text, err := textfile.NewReader(r)
 	if err != nil {
 		return Manifest{}, damaged(err)
@@ -82,7 +93,8 @@ func parseManifest(r io.Reader) (Manifest, error) {
 		return Manifest{}, damaged(err)
 	}
 	if versioned.Format > Format {
-		return Manifest{}, fmt.Errorf("it has format %d, and this release reads up to %d: use a newer ordo", versioned.Format, Format)
+		return Manifest{}, fmt.Errorf("it has format %d, and this release reads up to %d: use a newer ordo",
+			versioned.Format, Format)
 	}
 	var m Manifest
 	if err := json.Unmarshal(data, &m); err != nil {

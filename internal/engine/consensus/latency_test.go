@@ -7,7 +7,7 @@ import (
 
 func TestAMajorityIsFarUnlessEnoughVotersHaveLatelyBeenQuick(t *testing.T) {
 	const quick, slow = nearRoundTrip / 2, 5 * nearRoundTrip
-	var d distance
+	var d quorumLatency
 	now := time.Now()
 	for i, step := range []struct {
 		id          string
@@ -23,7 +23,7 @@ func TestAMajorityIsFarUnlessEnoughVotersHaveLatelyBeenQuick(t *testing.T) {
 	} {
 		now = now.Add(step.after + step.took)
 		d.observe(step.id, now.Add(-step.took), now, []string{"a", "b", "c", "d"}, 2)
-		if d.far.Load() != step.far {
+		if d.high.Load() != step.far {
 			t.Errorf("after step %d, far is %v", i, !step.far)
 		}
 	}

@@ -1,0 +1,139 @@
+package consensus
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/hashicorp/raft"
+)
+
+func (l *logStore) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
+
+// StoreLogs waits for the disk only if nothing else would before the entries commit (invariant 1).
+// A slow disk would otherwise hold up the library's main loop, and with it the heartbeats.
+func (l *logStore) StoreLogs(entries []*raft.Log) error {
+	l.orHalt(l.add(entries))
+	if l.g.library().State() != raft.Leader {
+		return nil // answerAppend writes the entries before it answers
+	}
+	// A change of members may leave this node as a majority by itself.
+	if _, needed := l.g.otherVoters(); needed == 0 || entries[0].Type == raft.LogConfiguration {
+		l.orHalt(l.change(nil))
+	} else {
+		wake(l.deferred) // accept holds the followers' answers back until the entries are written
+	}
+	return nil
+}
+
+func (l *logStore) writeBehind() {
+	for {
+		select {
+		case <-l.deferred:
+			_ = l.sync(math.MaxUint64) // a failure has stopped the node
+		case <-l.g.ctx.Done():
+			return
+		}
+	}
+}
+
+// change writes the entries that are not yet on disk, and then makes one more change, if any. Both
+// wait for as long as the disk is full.
+func (l *logStore) change(then func() error) error {
+	l.writing.Lock()
+	defer l.writing.Unlock()
+	l.mu.RLock()
+	unwritten := l.recent[len(l.recent)-int(l.last-l.onDisk):]
+	l.mu.RUnlock()
+	if len(unwritten) > 0 {
+		began, last := time.Now(), unwritten[len(unwritten)-1].Index
+		if err := l.write(func() error { return l.file.write(unwritten, last) }); err != nil {
+			return err
+		}
+		l.g.metrics.sync.Observe(time.Since(began).Seconds())
+		l.syncs.Add(1)
+		l.markSynced(last)
+		l.synced.raise()
+	}
+	if then == nil {
+		return nil
+	}
+	return l.write(then)
+}
+
+func (l *logStore) write(transaction func() error) error {
+	if err := l.g.env.WriteWhenSpace(l.g.ctx, transaction); err != nil {
+		return fmt.Errorf("write the log: %w", err)
+	}
+	return nil
+}
+
+// sync returns once the log is on disk as far as index, and writes it if need be.
+func (l *logStore) sync(index uint64) error {
+	if l.isSynced(index) {
+		return nil
+	}
+	err := l.change(nil)
+	if err != nil {
+		l.g.fail(err)
+	}
+	return err
+}
+
+func (l *logStore) isSynced(index uint64) bool {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	return l.onDisk >= min(index, l.last)
+}
+
+// syncedIndex returns the last entry that is on disk, or 0 if there is none.
+func (l *logStore) syncedIndex() uint64 {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	if l.onDisk < l.first {
+		return 0
+	}
+	return l.onDisk
+}
+
+// awaitSynced returns once another goroutine has written the log as far as index.
+func (l *logStore) awaitSynced(index uint64) error {
+	for !l.isSynced(index) {
+		synced := l.synced.next()
+		if l.isSynced(index) {
+			break
+		}
+		select {
+		case <-synced:
+		case <-l.g.ctx.Done():
+			return l.g.ctx.Err()
+		}
+	}
+	return nil
+}
+
+// DeleteRange is called by the library only to drop a tail that conflicts with the leader's log.
+func (l *logStore) DeleteRange(from, to uint64) error {
+	logTruncated.Taken()
+	l.orHalt(l.remove(from, to))
+	return nil
+}
+
+// remove drops the entries in a range that includes one end of the log.
+func (l *logStore) remove(from, to uint64) error {
+	return l.change(func() error {
+		// Readers must stop looking for the entries before they go.
+		if last := l.forget(from, to); last < to {
+			if err := l.file.write(nil, last); err != nil {
+				return err
+			}
+		}
+		return l.file.remove(from, to)
+	})
+}
+
+func (l *logStore) close() error {
+	l.writing.Lock()
+	defer l.writing.Unlock()
+	return l.file.close()
+}

@@ -1,18 +1,17 @@
 package main
 
 import (
-	"context"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/ordo-kv/ordo/cmd/internal/checkfile"
 	"github.com/ordo-kv/ordo/internal/leaf/memlimit"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/models"
@@ -20,13 +19,12 @@ import (
 )
 
 type checkFlags struct {
-	model, format, initial string
-	options                models.Options
-	totalAmount            int64
-	json                   bool
-	timeout                time.Duration
-	maxMemory              memlimit.Size
-	html                   reportPage
+	checkfile.Request
+	initial     string
+	totalAmount int64
+	json        bool
+	html        reportPage
+	elle        elleFlags
 }
 
 func newCheckCommand() *cobra.Command {
@@ -36,7 +34,8 @@ func newCheckCommand() *cobra.Command {
 		Short: "Check saved histories against a consistency model",
 		Long: `Check saved histories against a consistency model.
 
-A FILE is EDN, JSON or Jepsen's text form, gzipped or not; - is standard input.
+A FILE is EDN, JSON or Jepsen's text form, gzipped or not, or the folder of a
+run; - is standard input. A run of Maelstrom needs no --model.
 Each gets one line on standard output: FILE<tab>true, false or unknown.
 Explanations go to standard error.
 
@@ -45,138 +44,94 @@ Exit status: 0 all true, 1 some false, 2 some unknown, 3 bad input.
 Models:
   ` + strings.Join(models.Names(), "\n  "),
 		Example: `  ordo check --model cas-register --independent history.jsonl
-  ordo check -m list-append -c snapshot-isolation store/latest/history.edn`,
-		RunE: func(cmd *cobra.Command, files []string) error {
-			if err := f.validate(cmd, files); err != nil {
-				return err
-			}
-			return f.checkAll(cmd, files)
-		},
+  ordo check -m list-append -c snapshot-isolation store/latest/history.edn
+  ordo check store/latest`,
+		RunE: f.run,
 	}
-	flags := cmd.Flags()
-	flags.StringVarP(&f.model, "model", "m", "", "the model to check against")
-	flags.StringVarP(&f.format, "format", "f", "", "edn, json or text; accepted as in elle-cli, but the content decides")
-	flags.StringSliceVarP(&f.options.ConsistencyModels, "consistency-models", "c", nil,
+	flags, options := cmd.Flags(), &f.Options
+	flags.StringVarP(&f.Model, "model", "m", "", "the model to check against")
+	flags.StringSliceVarP(&options.ConsistencyModels, "consistency-models", "c", nil,
 		"levels that must all hold, split by commas (for transactions, default strict-serializable)")
-	flags.BoolVar(&f.options.Independent, "independent", false, "values are [key value]: check each key by itself")
+	flags.StringSliceVarP(&options.Anomalies, "anomalies", "a", nil,
+		"transactions: anomalies to forbid as well, such as G1,G-single; with -c '', only those")
+	flags.BoolVar(&options.Independent, "independent", false, "values are [key value]: check each key by itself")
 	flags.StringVar(&f.initial, "initial", "nil", "the starting value of each register, in EDN or JSON")
-	flags.IntVar(&f.options.GroupSize, "group-size", 0, "long-fork: the number of keys in a read (default any)")
-	flags.Int64Var(&f.totalAmount, "total-amount", 0, "bank: the sum of the balances (default that of the first read)")
-	flags.BoolVar(&f.options.AllowNegativeBalances, "allow-negative-balances", false, "bank: accounts may be overdrawn")
+	flags.Var(&f.Order, "order", "what gives the order of the entries (default their index, or else the file)")
+	flags.IntVarP(&options.GroupSize, "group-size", "g", 0, "long-fork: the number of keys in a read (default any)")
+	flags.Int64VarP(&f.totalAmount, "total-amount", "o", 0, "bank: the sum of the balances (default the first read's)")
+	flags.BoolVarP(&options.AllowNegativeBalances, "allow-negative-balances", "n", false, "bank: allow overdrafts")
 	flags.BoolVar(&f.json, "json", false, "print each result, with its explanation, as one line of JSON")
-	flags.DurationVar(&f.timeout, "timeout", 0, "answer unknown after this long on one file (default no limit)")
-	flags.Var(&f.maxMemory, "max-memory", "answer unknown past this much memory, such as 2GiB (default 3/4 of the machine's)")
+	flags.DurationVar(&f.Timeout, "timeout", 0, "answer unknown after this long on one file (default no limit)")
+	flags.Var(&f.Memory.Size, "max-memory", "answer unknown past this much memory, such as 2GiB (default 3/4 of all)")
 	f.html.bind(cmd)
+	f.elle.bind(cmd)
+	completeFlag(cmd, "model", models.Names()...)
 	return cmd
 }
 
-func (f *checkFlags) validate(cmd *cobra.Command, files []string) (err error) {
+// validate completes the request, and returns the flags that have no effect on it.
+func (f *checkFlags) validate(cmd *cobra.Command, files []string) (unused []string, err error) {
 	switch {
-	case f.model == "":
-		return fmt.Errorf("--model is required: choose from %s", strings.Join(models.Names(), ", "))
+	case f.Model == "" && (len(files) == 0 || !checkfile.MayBeRun(files[0])):
+		return nil, checkfile.ErrNoModel
 	case len(files) == 0:
-		return errors.New("name at least one history file, or - for standard input")
-	case !slices.Contains([]string{"", "edn", "json", "text"}, strings.ToLower(f.format)):
-		return fmt.Errorf("unknown --format %q: choose from edn, json, text", f.format)
-	case f.timeout < 0:
-		return errors.New("--timeout must not be negative")
+		return nil, errors.New("name at least one history file, or - for standard input")
+	case f.Timeout < 0:
+		return nil, errors.New("--timeout must not be negative")
 	}
-	if f.options.Initial, err = history.ParseValue(f.initial); err != nil {
-		return fmt.Errorf("--initial %q: %w", f.initial, err)
+	if f.Options.Initial, err = history.ParseValue(f.initial); err != nil {
+		return nil, fmt.Errorf("--initial %q: %w", f.initial, err)
 	}
 	if cmd.Flags().Changed("total-amount") {
-		f.options.TotalAmount = &f.totalAmount
+		f.Options.TotalAmount = &f.totalAmount
 	}
-	if !cmd.Flags().Changed("max-memory") {
-		f.maxMemory = memlimit.Installed() / 4 * 3
-	}
-	for i, level := range f.options.ConsistencyModels {
-		f.options.ConsistencyModels[i] = strings.TrimPrefix(strings.TrimSpace(level), ":")
-	}
-	return models.Validate(f.model, f.options)
-}
-
-// checkOutcome is what came of one file.
-type checkOutcome struct {
-	result checker.Result
-	// note is a remark for a person, beside the verdict.
-	note string
-	err  error
-	// history is for --html.
-	history history.History
-}
-
-func (f *checkFlags) checkAll(cmd *cobra.Command, files []string) error {
-	verdict, badInput := checker.Valid, false
-	for _, file := range files {
-		outcome := f.checkWithinLimits(cmd, file)
-		if err := f.print(cmd, file, outcome); err != nil {
-			return err
+	f.Stdin, f.LevelsGiven = cmd.InOrStdin(), cmd.Flags().Changed("consistency-models")
+	for _, names := range [][]string{f.Options.ConsistencyModels, f.Options.Anomalies} {
+		for i, name := range names {
+			names[i] = strings.TrimPrefix(strings.TrimSpace(name), ":")
 		}
-		if err := f.html.write(file, f.model, outcome); err != nil {
-			return err
-		}
-		verdict, badInput = verdict.And(outcome.result.Verdict), badInput || outcome.err != nil
 	}
-	switch {
-	case badInput:
-		return exitCannotRun
-	case verdict == checker.Invalid:
-		return exitBroken
-	case verdict == checker.Unknown:
-		return exitUndecided
+	if f.Model == "" {
+		return f.elle.unused(cmd), nil
 	}
-	return nil
+	f.Options, unused = models.Prune(f.Model, f.Options)
+	return append(unused, f.elle.unused(cmd)...), models.Validate(f.Model, f.Options)
 }
 
-func (f *checkFlags) checkWithinLimits(cmd *cobra.Command, file string) checkOutcome {
-	ctx, stop := memlimit.Watch(cmd.Context(), f.maxMemory)
-	defer stop()
-	if f.timeout > 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeoutCause(ctx, f.timeout, fmt.Errorf("the check timed out after %v (--timeout)", f.timeout))
-		defer cancel()
-	}
-	done := make(chan checkOutcome, 1)
-	go func() { done <- f.checkFile(ctx, cmd.InOrStdin(), file) }()
-	select {
-	case outcome := <-done:
-		return outcome
-	case <-ctx.Done():
-	}
-	// A checker needs a moment to hand over what it has found. A blocked read never returns.
-	const grace = 200 * time.Millisecond
-	select {
-	case outcome := <-done:
-		return outcome
-	case <-time.After(grace):
-		return checkOutcome{result: checker.Interrupted(ctx)}
-	}
-}
-
-func (f *checkFlags) checkFile(ctx context.Context, stdin io.Reader, file string) checkOutcome {
-	h, err := checkReadFile(ctx, stdin, file)
-	if ctx.Err() != nil && errors.Is(err, context.Cause(ctx)) {
-		return checkOutcome{result: checker.Interrupted(ctx)}
-	}
-	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
-		err = pathError.Err // the message names the file already
-	}
+func (f *checkFlags) run(cmd *cobra.Command, args []string) error {
+	files, err := f.elle.validate(args)
 	if err != nil {
-		return checkOutcome{err: err}
+		return err
 	}
-	result, err := models.Check(ctx, h, f.model, f.options)
-	return checkOutcome{result: result, note: f.note(h, result), err: err, history: h}
-}
-
-func checkReadFile(ctx context.Context, stdin io.Reader, name string) (history.History, error) {
-	if name == "-" {
-		return history.Read(ctx, stdin)
-	}
-	file, err := os.Open(name)
+	unused, err := f.validate(cmd, files)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	h, err := history.Read(ctx, file)
-	return h, errors.Join(err, file.Close())
+	system, enforced := memlimit.System()
+	if f.Memory.Source = "--max-memory"; !cmd.Flags().Changed("max-memory") {
+		f.Memory = system
+	}
+	batch := checkfile.Batch{
+		Files:  len(files),
+		Stderr: cmd.ErrOrStderr(),
+		Check: func(i int, stderr io.Writer) (checkfile.Status, error) {
+			outcome := f.Check(cmd.Context(), files[i])
+			if i == 0 && len(unused) > 0 {
+				outcome.Notes = append(outcome.Notes, "these flags have no effect here: "+strings.Join(unused, ", "))
+			}
+			// The page comes first, so that a file is not printed twice if drawing runs out of memory.
+			pageErr := f.html.write(files[i], outcome)
+			return outcome.Status(), cmp.Or(f.print(cmd.OutOrStdout(), stderr, files[i], outcome), pageErr)
+		},
+		OutOfMemory: func(i int) error {
+			result := checker.Result{Verdict: checker.Unknown, Reason: "the check ran out of memory (" + system.Source + ")"}
+			return f.print(cmd.OutOrStdout(), cmd.ErrOrStderr(), files[i], checkfile.Outcome{Model: f.Model, Result: result})
+		},
+	}
+	// A worker repeats the command line of the process, so that must be the one that is being run.
+	status, err := batch.Run(cmd.Context(), enforced && slices.Contains(os.Args[1:], cmd.Name()))
+	codes := map[checkfile.Status]error{
+		checkfile.Undecided: exitUndecided, checkfile.Failed: exitBroken, checkfile.Refused: exitCannotRun,
+	}
+	return cmp.Or(err, codes[status])
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,8 +13,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/spf13/cobra"
-
+	"github.com/ordo-kv/ordo/cmd/internal/checkfile"
 	"github.com/ordo-kv/ordo/internal/leaf/display"
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/history"
@@ -24,63 +24,49 @@ type checkReport struct {
 	File  string `json:"file"`
 	Model string `json:"model"`
 	*checker.Result
-	Note  string `json:"note,omitempty"`
-	Error string `json:"error,omitempty"`
-	Line  int    `json:"line,omitempty"`
+	// Valid repeats the verdict as elle-cli prints it: true, false or "unknown".
+	Valid json.RawMessage `json:"valid?,omitempty"`
+	Note  string          `json:"note,omitempty"`
+	Error string          `json:"error,omitempty"`
+	Line  int             `json:"line,omitempty"`
 }
 
-func (f *checkFlags) print(cmd *cobra.Command, file string, outcome checkOutcome) error {
-	report := checkReport{File: file, Model: f.model, Result: &outcome.result, Note: outcome.note}
-	if outcome.err != nil {
-		report.Result, report.Error = nil, outcome.err.Error()
-		if misfit, ok := errors.AsType[*history.Error](outcome.err); ok {
+func (f *checkFlags) print(stdout, stderr io.Writer, file string, outcome checkfile.Outcome) error {
+	report := checkReport{File: file, Model: outcome.Model, Note: strings.Join(outcome.Notes, "; ")}
+	var explanation string
+	if outcome.Err == nil {
+		report.Result = &outcome.Result
+	} else {
+		report.Error = outcome.Err.Error()
+		if misfit, ok := errors.AsType[*history.Error](outcome.Err); ok {
 			report.Error, report.Line = misfit.Cause, misfit.Line
 		}
-		cmd.PrintErrln("ordo:", display.Escape(fmt.Sprintf("%s: %v", file, outcome.err)))
+		explanation = "ordo: " + display.Escape(fmt.Sprintf("%s: %v", file, outcome.Err)) + "\n"
 	}
-	if f.json {
-		return json.NewEncoder(cmd.OutOrStdout()).Encode(report)
-	}
-	if outcome.err != nil {
-		return nil
-	}
-	if _, err := fmt.Fprintf(cmd.OutOrStdout(), "%s\t%s\n", display.Escape(file), report.Verdict); err != nil {
-		return err
-	}
-	_, err := io.WriteString(cmd.ErrOrStderr(), report.explain())
-	return err
-}
-
-// note warns of a verdict that may not mean what it seems to.
-func (f *checkFlags) note(h history.History, result checker.Result) string {
-	verdict := result.Verdict
-	succeeded, pairs, invoked := 0, 0, false
-	for i := range h {
-		invoked = invoked || h[i].Type == history.Invoke && !h[i].IsNemesis()
-		if op := &h[i]; op.Type == history.OK && !op.IsNemesis() {
-			succeeded++
-			if op.F != "cas" && op.Value.Len() == 2 && op.Value.At(0).Len() == 0 {
-				pairs++
-			}
-		}
-	}
+	var err error
 	switch {
-	case verdict == checker.Valid && succeeded == 0:
-		return "no operation succeeded, so this verdict says nothing about the system"
-	case verdict == checker.Valid && strings.HasSuffix(f.model, "counter") && result.Amounts["reads"] == 0:
-		return "the counter was never read, so this verdict says nothing about the system"
-	case verdict == checker.Valid && result.Amounts["unproven"] > 0:
-		return "no anomaly follows from the known dependencies, but too many orders of writes were open to try them all"
-	case verdict == checker.Invalid && pairs == succeeded && !f.options.Independent &&
-		(strings.HasSuffix(f.model, "register") || strings.HasSuffix(f.model, "mutex")):
-		return "every value is a pair; if they are [key value], use --independent"
-	case verdict == checker.Invalid && !invoked:
-		return "the history has no invocations, so each operation is taken to follow the one before it"
+	case f.elle.output == "json":
+		report.Valid = json.RawMessage(`"unknown"`)
+		if verdict := outcome.Result.Verdict; verdict == checker.Valid || verdict == checker.Invalid {
+			report.Valid = json.RawMessage(verdict)
+		}
+		fallthrough
+	case f.json:
+		err = json.NewEncoder(stdout).Encode(report)
+		outcome.Notes = nil
+	case outcome.Err == nil:
+		_, err = fmt.Fprintf(stdout, "%s\t%s\n", display.Escape(file), report.Verdict)
+		explanation = report.explain(slices.ContainsFunc(outcome.History, func(op history.Op) bool { return op.SharesLine }))
 	}
-	return ""
+	for _, note := range outcome.Notes {
+		explanation += display.Escape(file+": "+note) + "\n"
+	}
+	_, explainErr := io.WriteString(stderr, explanation)
+	return cmp.Or(err, explainErr)
 }
 
-func (r checkReport) explain() string {
+// explain puts the result into words. If entries share lines, it also gives their positions.
+func (r checkReport) explain(sharedLines bool) string {
 	var out strings.Builder
 	say := func(indent, format string, args ...any) {
 		out.WriteString(indent + display.Escape(fmt.Sprintf(format, args...)) + "\n")
@@ -101,12 +87,14 @@ func (r checkReport) explain() string {
 				say("  - ", "%s", edge.Explanation)
 			}
 		}
-		out.WriteString(checkEvidenceTable(anomaly.Ops))
+		out.WriteString(checkEvidenceTable(anomaly.Ops, sharedLines))
 	}
 	if len(r.Anomalies) > shown {
 		say("", "%s: --json shows %d more", r.File, len(r.Anomalies)-shown)
 	}
-	if len(r.RuledOut) > 0 {
+	if more := len(r.RuledOut) - shown; more > 1 {
+		say("", "%s: rules out %s and %d more", r.File, strings.Join(r.RuledOut[:shown], ", "), more)
+	} else if len(r.RuledOut) > 0 {
 		say("", "%s: rules out %s", r.File, strings.Join(r.RuledOut, ", "))
 	}
 	if r.Verdict == checker.Invalid && len(r.Amounts) > 0 {
@@ -116,17 +104,10 @@ func (r checkReport) explain() string {
 		}
 		say("", "%s: %s", r.File, strings.Join(amounts, " "))
 	}
-	if r.Note != "" {
-		say("", "%s: %s", r.File, r.Note)
-	}
 	return out.String()
 }
 
-func checkEvidenceTable(ops []checker.Evidence) string {
-	// In a file that is all one line, only the position tells entries apart.
-	sharedLines := slices.ContainsFunc(ops, func(e checker.Evidence) bool {
-		return e.Line <= e.Index || e.EndIndex > e.Index && e.EndLine == e.Line
-	})
+func checkEvidenceTable(ops []checker.Evidence, sharedLines bool) string {
 	var out strings.Builder
 	table := tabwriter.NewWriter(&out, 0, 0, 2, ' ', tabwriter.DiscardEmptyColumns)
 	for _, e := range ops {
@@ -155,7 +136,7 @@ func checkEvidenceTable(ops []checker.Evidence) string {
 }
 
 func checkRange(unit string, first, last int) string {
-	if last <= first {
+	if last == first || last <= 0 {
 		return fmt.Sprintf("%s %d", unit, first)
 	}
 	return fmt.Sprintf("%s %d-%d", unit, first, last)

@@ -4,9 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/ordo-kv/ordo/cmd/internal/checkfile"
 	"github.com/ordo-kv/ordo/internal/leaf/shell"
 	"github.com/ordo-kv/ordo/jepsen/report"
 )
@@ -24,12 +26,13 @@ func (p *reportPage) bind(cmd *cobra.Command) {
 	}
 }
 
-func (p reportPage) write(file, model string, outcome checkOutcome) error {
-	if p == "" || outcome.err != nil {
+func (p reportPage) write(file string, outcome checkfile.Outcome) error {
+	if p == "" || outcome.Err != nil {
 		return nil
 	}
 	checked := report.Checked{
-		Name: file, Model: model, History: outcome.history, Result: outcome.result, Note: outcome.note,
+		Name: file, Model: outcome.Model, History: outcome.History, Result: outcome.Result,
+		Note:    strings.Join(outcome.Notes, "; "),
 		Command: shell.Join(append([]string{"ordo"}, os.Args[1:]...)),
 	}
 	if file == "-" {

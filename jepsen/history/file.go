@@ -1,6 +1,7 @@
 package history
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -22,6 +23,7 @@ type File struct {
 	// unindexed and untimed are the lines of the first client entries that lack an index and a
 	// time. Each is 0 if no entry lacks one.
 	unindexed, untimed int
+	indexFalls         int
 }
 
 // Read reads a history in any of Jepsen's forms, which it tells apart by their content: EDN (bare
@@ -74,7 +76,9 @@ const maxNamedFields = 16
 // survey gathers the details of the entries while they are read.
 type survey struct {
 	unindexed, untimed int
-	ignored, repeated  fieldList
+	// indexFalls is the line of the first entry whose index is less than lastIndex was.
+	indexFalls, lastIndex int
+	ignored, repeated     fieldList
 	// okWithError is the line of the first invocation or success that also has an error.
 	okWithError int
 	// fractions holds, by position, the fractional part of each time that has one.
@@ -114,8 +118,13 @@ func (s *survey) add(position int, op *Op, d *details) {
 	if op.IsNemesis() {
 		return
 	}
-	if s.unindexed == 0 && d.usable&fieldIndex == 0 {
-		s.unindexed = op.Line
+	switch {
+	case d.usable&fieldIndex == 0:
+		s.unindexed = cmp.Or(s.unindexed, op.Line)
+	case op.Index < s.lastIndex && op.Index >= 0:
+		s.indexFalls = cmp.Or(s.indexFalls, op.Line)
+	default:
+		s.lastIndex = op.Index
 	}
 	if s.untimed == 0 && d.usable&fieldTime == 0 {
 		s.untimed = op.Line
@@ -134,7 +143,7 @@ func (s *survey) file(h History) *File {
 			h[i].SharesLine, h[i-1].SharesLine = true, true
 		}
 	}
-	f := &File{Entries: h, unindexed: s.unindexed, untimed: s.untimed}
+	f := &File{Entries: h, unindexed: s.unindexed, untimed: s.untimed, indexFalls: s.indexFalls}
 	warn := func(format string, args ...any) { f.Warnings = append(f.Warnings, fmt.Sprintf(format, args...)) }
 	if len(s.ignored.names) > 0 {
 		warn("these fields were not understood, and play no part in the verdict: %v", s.ignored)

@@ -35,6 +35,10 @@ func (h History) indexesRise() bool {
 	return true
 }
 
+// IndexFalls returns the line of the first client entry whose index is less than that of an earlier
+// one, or 0 if there is none.
+func (f *File) IndexFalls() int { return f.indexFalls }
+
 // Untimed returns the line of the first client entry that has no time, or 0 if they all have one.
 func (f *File) Untimed() int { return f.untimed }
 

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"os"
 	"regexp"
 	"runtime"
 	"runtime/debug"
@@ -57,31 +56,12 @@ func (s Size) String() string {
 	return strconv.FormatFloat(math.Round(amount*10)/10, 'f', -1, 64) + " " + unit
 }
 
-var memTotalPattern = regexp.MustCompile(`MemTotal:\s+([0-9]+) kB`)
-
-// Installed returns the memory of the machine or of the container, or 0 if that is not known.
-func Installed() Size {
-	info, _ := os.ReadFile("/proc/meminfo")
-	match := memTotalPattern.FindSubmatch(info)
-	if match == nil {
-		return 0
-	}
-	total, _ := strconv.ParseInt(string(match[1]), 10, 64)
-	total <<= 10
-	for _, path := range []string{"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"} {
-		text, _ := os.ReadFile(path)
-		if limit, err := strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64); err == nil {
-			total = min(total, limit)
-		}
-	}
-	return Size(total)
-}
-
 const pollInterval = 2 * time.Millisecond
 
-// Watch returns a context that ends when the process holds more than limit, which is 0 for no limit.
-// Until stop is called, it also has the garbage collector work to stay below the limit.
-func Watch(parent context.Context, limit Size) (ctx context.Context, stop func()) {
+// Watch returns a context that ends when the process holds more memory than l allows. Until stop is
+// called, it also has the garbage collector work to stay below the limit.
+func Watch(parent context.Context, l Limit) (ctx context.Context, stop func()) {
+	limit := l.Size
 	if limit <= 0 {
 		return context.WithCancel(parent)
 	}
@@ -92,7 +72,7 @@ func Watch(parent context.Context, limit Size) (ctx context.Context, stop func()
 			runtime.GC()
 		}
 		if inUse()+wanted > limit {
-			cancel(fmt.Errorf("the check needs more than %v of memory (--max-memory)", limit))
+			cancel(fmt.Errorf("the check needs more than %v of memory (%s)", limit, l.Source))
 		}
 	}
 	if inUse() > limit/2 {

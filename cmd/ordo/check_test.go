@@ -1,10 +1,12 @@
 package main
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"io"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -30,13 +32,27 @@ func runCheckCommand(t *testing.T, stdin io.Reader, args ...string) (stdout, std
 func TestCheckGivesThePublishedVerdicts(t *testing.T) {
 	for _, row := range published.Verdicts(t) {
 		t.Run(row.Name, func(t *testing.T) {
+			// Other checkers pass a history in which nothing succeeded, and Ordo does not.
+			if row.Verdict == "true" && !checkAnySuccess(t, row.Path) {
+				row.Verdict = "unknown"
+			}
 			stdout, stderr, code := runCheckCommand(t, nil, append(row.Flags, row.Path)...)
 			wantCode := map[string]exitCode{"false": exitBroken, "unknown": exitUndecided}[row.Verdict]
-			if stdout != row.Path+"\t"+row.Verdict+"\n" || code != wantCode || code == exitBroken && !strings.Contains(stderr, "line ") {
+			explained := code != exitBroken || strings.Contains(stderr, "line ")
+			if stdout != row.Path+"\t"+row.Verdict+"\n" || code != wantCode || !explained {
 				t.Errorf("%s: want %s, got exit code %d\n%s%s", row.Flags, row.Verdict, code, stdout, stderr)
 			}
 		})
 	}
+}
+
+func checkAnySuccess(t *testing.T, path string) bool {
+	t.Helper()
+	text, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return bytes.Contains(text, []byte(":ok")) || bytes.Contains(text, []byte(`"ok"`))
 }
 
 const checkStaleRead = `{"process":0,"type":"invoke","f":"write","value":["k",1],"node":"n1","time":1000000}
@@ -71,16 +87,22 @@ func TestCheckJSON(t *testing.T) {
 	}
 }
 
-func TestCheckExitCodes(t *testing.T) {
+// checkInFolder moves the test into a new folder with these files.
+func checkInFolder(t *testing.T, files map[string]string) {
+	t.Helper()
 	t.Chdir(t.TempDir())
-	for name, text := range map[string]string{
-		"good": "0 :ok :write 1\n0 :ok :read 1\n", "wrong": "0 :ok :read 5\n", "empty": "", "cut": "{:type :ok", "keyed": checkStaleRead,
-		"unread": "0 :ok :add 1\n", "refused": "0 :fail :write 1\n",
-	} {
-		if err := os.WriteFile(name, []byte(text), 0o600); err != nil {
+	for name, text := range files {
+		if err := errors.Join(os.MkdirAll(filepath.Dir(name), 0o700), os.WriteFile(name, []byte(text), 0o600)); err != nil {
 			t.Fatal(err)
 		}
 	}
+}
+
+func TestCheckExitCodes(t *testing.T) {
+	checkInFolder(t, map[string]string{
+		"good": "0 :ok :write 1\n0 :ok :read 1\n", "wrong": "0 :ok :read 5\n", "empty": "", "cut": "{:type :ok", "keyed": checkStaleRead,
+		"unread": "0 :ok :add 1\n", "refused": "0 :fail :write 1\n",
+	})
 	silent, unblock := io.Pipe()
 	defer unblock.CloseWithError(io.EOF)
 	for _, c := range []struct {
@@ -96,12 +118,13 @@ func TestCheckExitCodes(t *testing.T) {
 		{"-m register refused", "refused\tunknown\n", "no operation succeeded", exitUndecided},
 		{"-m counter unread", "unread\tunknown\n", "never read", exitUndecided},
 		{"-m register missing", "", "ordo: missing: no such file", exitCannotRun},
-		{"-m register .", "", "is a directory", exitCannotRun},
+		{"-m register .", "", "is a directory with none of history.edn", exitCannotRun},
 		{"-m register --timeout 10ms -", "-\tunknown\n", "timed out after 10ms", exitUndecided},
 		{"-m register --max-memory 1KiB good", "good\tunknown\n", "more than 1 KiB of memory", exitUndecided},
 		{"-m register --max-memory lots good", "", "not a size", exitCannotRun},
 		{"-m register --initial [1 good", "", "--initial", exitCannotRun},
 		{"-m register", "", "at least one history file", exitCannotRun},
+		{"-m register --order line good", "", "choose time or file", exitCannotRun},
 		{"good", "", "--model is required", exitCannotRun},
 	} {
 		stdout, stderr, code := runCheckCommand(t, silent, strings.Fields(c.args)...)

@@ -137,7 +137,7 @@ func (m *monitor) noteLeaders(node string, status kv.Status) {
 
 func (m *monitor) sample(ctx context.Context, id string, process *cluster.Node, restarts int64) {
 	sample := results.Sample{AtMS: m.subject.sinceStartMS(time.Now()), Node: id, UncertaintyRestarts: restarts}
-	if process != nil {
+	if process != nil && !m.subject.profile.Simulated { // Simulated nodes share one heap, and have no figures of their own.
 		sample.DataBytes = process.DataBytes()
 		scrape(ctx, process, map[string]*int64{
 			"process_resident_memory_bytes": &sample.MemoryBytes, "go_goroutines": &sample.Goroutines, "ordo_raft_log_bytes": &sample.LogBytes,

@@ -4,12 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
-	"github.com/ordo-kv/ordo/internal/leaf/shell"
 	"github.com/ordo-kv/ordo/jepsen"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
 	"github.com/ordo-kv/ordo/jepsen/report/summary"
@@ -116,27 +113,5 @@ func (f *compareFlags) run(cmd *cobra.Command) error {
 	if err := summary.Matrix(f.report.tables(cmd), runs); err != nil {
 		return err
 	}
-	return f.finish(cmd, comparison.Each.Out, results.Matrix{Runs: runs, Command: f.command(cmd)})
-}
-
-// command returns the command line that repeats the comparison.
-func (f *compareFlags) command(cmd *cobra.Command) string {
-	words := []string{"ordo", "compare"}
-	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
-		list, isList := flag.Value.(pflag.SliceValue)
-		switch {
-		case slices.Contains([]string{"out", "format", "junit"}, flag.Name) || !flag.Changed && flag.Name != "seed":
-		case flag.Name == "serve-flag":
-			for _, value := range f.serveFlags {
-				words = append(words, "--serve-flag="+value)
-			}
-		case isList:
-			words = append(words, "--"+flag.Name, strings.Join(harnessNames(list.GetSlice()), ","))
-		case flag.Value.Type() == "bool":
-			words = append(words, strings.TrimSuffix("--"+flag.Name+"="+flag.Value.String(), "=true"))
-		default:
-			words = append(words, "--"+flag.Name, flag.Value.String())
-		}
-	})
-	return shell.Join(words)
+	return f.finish(cmd, comparison.Each.Out, results.Matrix{Runs: runs, Command: commandLine(cmd)})
 }

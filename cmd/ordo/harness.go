@@ -11,7 +11,9 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
+	"github.com/ordo-kv/ordo/internal/leaf/shell"
 	"github.com/ordo-kv/ordo/jepsen"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
 	"github.com/ordo-kv/ordo/jepsen/report/summary"
@@ -79,8 +81,12 @@ func (f *harnessFlags) complete(cmd *cobra.Command) (jepsen.Test, error) {
 		}
 	}
 	test.Consistency, test.Workloads = kv.Consistency(f.consistency), harnessNames(test.Workloads)
-	test.Out = cmp.Or(test.Out, filepath.Join("ordo-results", time.Now().Format("20060102-150405.000")))
+	test.Out = cmp.Or(test.Out, newResultsFolder())
 	return test, f.sim.prepare(cmd)
+}
+
+func newResultsFolder() string {
+	return filepath.Join("ordo-results", time.Now().Format("20060102-150405.000"))
 }
 
 // harnessNames allows "a, b" and a trailing comma.
@@ -151,4 +157,26 @@ func (f *harnessFlags) finish(cmd *cobra.Command, out string, matrix results.Mat
 		return exitUndecided
 	}
 	return nil
+}
+
+// commandLine returns the command line that repeats a comparison or a hunt.
+func commandLine(cmd *cobra.Command) string {
+	words := []string{"ordo", cmd.Name()}
+	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+		list, isList := flag.Value.(pflag.SliceValue)
+		switch {
+		case slices.Contains([]string{"out", "format", "junit"}, flag.Name) || !flag.Changed && flag.Name != "seed":
+		case flag.Name == "serve-flag":
+			for _, value := range list.GetSlice() {
+				words = append(words, "--serve-flag="+value)
+			}
+		case isList:
+			words = append(words, "--"+flag.Name, strings.Join(harnessNames(list.GetSlice()), ","))
+		case flag.Value.Type() == "bool":
+			words = append(words, strings.TrimSuffix("--"+flag.Name+"="+flag.Value.String(), "=true"))
+		default:
+			words = append(words, "--"+flag.Name, flag.Value.String())
+		}
+	})
+	return shell.Join(words)
 }

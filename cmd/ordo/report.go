@@ -37,7 +37,9 @@ Exit status: 0 drawn, whatever the verdicts; 3 bad input.`,
 				return err
 			}
 			saved, err := results.Load(dir)
-			if len(saved.Runs) > 0 {
+			if saved.Hunt != nil {
+				err = summary.Hunt(f.tables(cmd), saved, dir)
+			} else if len(saved.Runs) > 0 {
 				err = summary.Matrix(f.tables(cmd), saved.Runs)
 			}
 			if err != nil && !errors.Is(err, fs.ErrNotExist) { // A benchmark has no matrix.

@@ -64,6 +64,8 @@ type Injector struct {
 	lanes [families]sync.Mutex
 	// hasLeader is set once the store has named a leader.
 	hasLeader atomic.Bool
+	// stillEmpty is set if a wiped node did not get its data back.
+	stillEmpty atomic.Bool
 
 	// mu guards the fields below.
 	mu     sync.Mutex
@@ -130,10 +132,20 @@ func (in *Injector) play(ctx context.Context, t turn) {
 		in.lanes[lane].Lock()
 		defer in.lanes[lane].Unlock()
 	}
-	ctx, cancel := context.WithTimeout(ctx, t.length+2*patience)
+	giveUp := time.Now().Add(t.length + 2*patience)
+	if t.timed { // It may have to wait for any of the faults that it overlaps, and all share one limit.
+		giveUp = in.config.Start.Add(max(in.config.Duration, t.start+t.length) + patience)
+	}
+	ctx, cancel := context.WithDeadline(ctx, giveUp)
 	defer cancel()
+	if t.kind.wipes && in.stillEmpty.Load() {
+		return // The run is undecided already, and a second empty disk could lose data through no fault of the store.
+	}
 	e := in.newEpisode(ctx, t)
 	err := t.kind.inject(e)
+	if t.kind.wipes && err != nil {
+		in.stillEmpty.Store(true)
+	}
 	fault := e.conclude()
 	in.config.Note("stop-"+t.kind.name, "healed")
 	in.mu.Lock()

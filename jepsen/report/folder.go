@@ -59,13 +59,16 @@ func (f folder) links(r results.Run) (links []link) {
 		}
 	}
 	add("history", r.History)
+	if r.Simulated && len(r.Logs) > 0 {
+		add("merged logs", path.Join(path.Dir(r.Logs[slices.Min(slices.Collect(maps.Keys(r.Logs)))]), results.MergedLog))
+	}
 	for _, node := range slices.Sorted(maps.Keys(r.Logs)) {
 		add("log of "+name(node), r.Logs[node])
 	}
 	return links
 }
 
-func writePage[T overview | runPage](f folder, file, templateFile string, page T) error {
+func writePage[T overview | runPage | huntPage](f folder, file, templateFile string, page T) error {
 	var out bytes.Buffer
 	if err := render(&out, templateFile, page); err != nil {
 		return err

@@ -15,7 +15,9 @@ func Markdown(w io.Writer, dir string) error {
 		return err
 	}
 	var out document
-	if len(s.Runs) > 0 {
+	if s.Hunt != nil {
+		out.hunt(s.Matrix)
+	} else if len(s.Runs) > 0 {
 		out.comparison(s)
 	}
 	if section := newBenchSection(s.bench); section != nil {

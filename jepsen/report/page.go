@@ -41,7 +41,7 @@ var templates = sync.OnceValue(func() *template.Template {
 })
 
 // render writes a whole page, or nothing.
-func render[T overview | runPage](w io.Writer, file string, page T) error {
+func render[T overview | runPage | huntPage](w io.Writer, file string, page T) error {
 	var out bytes.Buffer
 	if err := templates().ExecuteTemplate(&out, file, page); err != nil {
 		return err

@@ -69,7 +69,9 @@ func Write(ctx context.Context, dir string) (string, error) {
 		return "", err
 	}
 	defer func() { _ = root.Close() }()
-	if len(s.Runs) == 1 && len(s.bench.Results) == 0 {
+	if s.Hunt != nil {
+		err = folder{root: root, up: "../"}.writeHunt(ctx, s.Matrix)
+	} else if len(s.Runs) == 1 && len(s.bench.Results) == 0 {
 		err = folder{root: root}.writeRun(ctx, indexFile, s.Runs[0])
 	} else {
 		err = folder{root: root, up: "../"}.writeAll(ctx, s)

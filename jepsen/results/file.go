@@ -28,6 +28,8 @@ type Matrix struct {
 	Runs   []Run `json:"runs"`
 	// Command repeats all the runs.
 	Command string `json:"command,omitempty"`
+	// Hunt is set if the runs are the seeds of a hunt.
+	Hunt *Hunt `json:"hunt,omitempty"`
 }
 
 // Save writes dir/results.json.
@@ -52,6 +54,10 @@ func (r Run) Under(dir string) Run {
 		logs[node] = path.Join(dir, file)
 	}
 	r.Logs = logs
+	if r.Hunted != nil && r.Hunted.Folder != "" {
+		r.Hunted = new(*r.Hunted)
+		r.Hunted.Folder = path.Join(dir, r.Hunted.Folder)
+	}
 	return r
 }
 

@@ -37,6 +37,8 @@ type Run struct {
 
 	// Simulated marks a run in simulated time, which its Command repeats exactly.
 	Simulated bool `json:"simulated,omitempty"`
+	// Hunted is set on a seed of a hunt.
+	Hunted *Hunted `json:"hunted,omitempty"`
 	// Reason says why the promise is Broken or Unknown.
 	Reason string `json:"reason,omitempty"`
 	// NotApplicable marks a cell that makes no sense and was not run. Reason says why.

@@ -50,7 +50,7 @@ func (r request) run() (done response, err error) {
 		cluster: r.Cluster, host: simhost.New(r.Cluster.rtt(), r.Cluster.syncTime()),
 	}
 	done.Runs, err = jepsen.Run(context.Background(), r.Test)
-	done.Simulated, done.Paths = time.Since(epoch), rare.Counts()
+	done.Cost = cost{Simulated: time.Since(epoch), Paths: rare.Counts()}
 	return done, err
 }
 

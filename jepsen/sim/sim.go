@@ -87,6 +87,8 @@ type delegated struct {
 	jepsen.Target
 	worker  Worker
 	cluster Cluster
+	// spent, if not nil, is set by RunTest.
+	spent *cost
 }
 
 func (d delegated) Profile() jepsen.Profile { return d.cluster.profile() }
@@ -94,6 +96,9 @@ func (d delegated) Profile() jepsen.Profile { return d.cluster.profile() }
 // RunTest is called by jepsen.Run in place of starting a cluster.
 func (d delegated) RunTest(ctx context.Context, test jepsen.Test) ([]results.Run, error) {
 	done, err := d.worker.simulate(ctx, request{Cluster: d.cluster, Test: test})
+	if d.spent != nil {
+		*d.spent = done.Cost
+	}
 	return done.Runs, err
 }
 
@@ -111,12 +116,13 @@ type request struct {
 type response struct {
 	Runs  []results.Run
 	Error string
-	// Simulated is how much simulated time passed.
-	Simulated time.Duration
-	// Paths counts how often each rare path was taken.
-	Paths map[string]int64
-	// cpu is the processor time that the worker used.
-	cpu time.Duration
+	Cost  cost
+}
+
+// cost is what a run took, and which rare paths it reached for that.
+type cost struct {
+	Simulated, CPU time.Duration
+	Paths          map[string]int64
 }
 
 // simulate runs one test in a process of its own, since a simulation can be started only once and
@@ -151,6 +157,6 @@ func (w Worker) simulate(ctx context.Context, r request) (done response, err err
 	if done.Error != "" {
 		return done, errors.New(done.Error)
 	}
-	done.cpu = command.ProcessState.UserTime() + command.ProcessState.SystemTime()
+	done.Cost.CPU = command.ProcessState.UserTime() + command.ProcessState.SystemTime()
 	return done, nil
 }

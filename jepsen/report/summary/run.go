@@ -14,7 +14,7 @@ import (
 // mostListed bounds the faults and the events that are listed; result.json has them all.
 const mostListed = 8
 
-func label(name string) string { return fmt.Sprintf("  %-21s", name) }
+func label(name string) string { return fmt.Sprintf("  %-20s ", name) }
 
 // Test prints in full the runs that shared one cluster.
 func Test(w io.Writer, runs []results.Run) error {
@@ -68,7 +68,7 @@ func (p *page) timeline(r results.Run) {
 // resources compares the second quarter of a long run with its last, which shows a leak.
 func (p *page) resources(r results.Run) {
 	const longRunMS = 60_000
-	if r.DurationMS < longRunMS {
+	if r.DurationMS < longRunMS || r.Simulated {
 		return
 	}
 	var peaks [4]results.Sample

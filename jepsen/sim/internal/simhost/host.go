@@ -15,12 +15,10 @@ import (
 	"time"
 
 	"github.com/ordo-kv/ordo/jepsen/internal/host"
+	"github.com/ordo-kv/ordo/jepsen/results"
 	"github.com/ordo-kv/ordo/jepsen/sim/internal/disk"
 	"github.com/ordo-kv/ordo/jepsen/sim/internal/network"
 )
-
-// MergedLog is the file that has the lines of all the nodes' logs, in the order of their writing.
-const MergedLog = "nodes.log"
 
 const (
 	clientPort, peerPort = 7070, 7071
@@ -63,7 +61,7 @@ func (h *Host) OpenHost(config host.Config) (_ host.Host, err error) {
 	if err := os.MkdirAll(config.Logs, 0o755); err != nil {
 		return nil, err
 	}
-	if h.merged, err = os.Create(filepath.Join(config.Logs, MergedLog)); err != nil {
+	if h.merged, err = os.Create(filepath.Join(config.Logs, results.MergedLog)); err != nil {
 		return nil, err
 	}
 	addresses := map[string]map[string]string{}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/ordo-kv/ordo/jepsen/internal/host"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -28,6 +29,15 @@ func (n *Node) skewed(fault kv.ClockFault) kv.ClockFault {
 	return fault
 }
 
+// shifter returns the way to move a process's clock from outside, or nil if the node moves its own.
+func (n *Node) shifter(p *process) host.ClockShifter {
+	if _, ok := n.client.(ClockSetter); ok || p == nil {
+		return nil
+	}
+	shifter, _ := p.Process.(host.ClockShifter)
+	return shifter
+}
+
 // Clock returns the state of the node's clock, with its drift so far in the offset.
 func (n *Node) Clock() kv.ClockFault {
 	n.mu.Lock()
@@ -38,16 +48,18 @@ func (n *Node) Clock() kv.ClockFault {
 // SetClock sets the node's clock, which keeps that state across restarts. It returns once the node
 // has the new state or is down, so it waits for a node that is paused or still starting.
 func (n *Node) SetClock(ctx context.Context, fault kv.ClockFault) error {
-	setter, ok := n.client.(ClockSetter)
-	if !ok {
-		return errors.New("this store's clocks cannot be moved")
-	}
 	n.settingClock.Lock()
 	defer n.settingClock.Unlock()
 	n.mu.Lock()
 	n.clock.set(fault)
 	p := n.process
 	n.mu.Unlock()
+	setter, ok := n.client.(ClockSetter)
+	if shifter := n.shifter(p); shifter != nil {
+		return shifter.ShiftClock(n.skewed(fault))
+	} else if !ok {
+		return errors.New("this store's clocks cannot be moved")
+	}
 	for p.running() {
 		err := setter.SetClock(ctx, n.skewed(fault))
 		if err == nil {
@@ -64,6 +76,13 @@ func (n *Node) SetClock(ctx context.Context, fault kv.ClockFault) error {
 // ReadClock returns how far the node's clock is ahead of the host's, give or take the margin. The
 // figure comes from the node, and not from what SetClock was told.
 func (n *Node) ReadClock(ctx context.Context) (offset, margin time.Duration, err error) {
+	if shifter := n.shifter(n.latest()); shifter != nil {
+		offset, ok := shifter.ClockShift()
+		if !ok {
+			return 0, 0, fmt.Errorf("%s has not read its clock since it was moved", n.id)
+		}
+		return offset - n.cluster.config.Skew[n.id], 0, nil
+	}
 	reporter, ok := n.client.(interface {
 		Status(context.Context) (kv.Status, error)
 	})

@@ -17,7 +17,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/ordo-kv/ordo/jepsen/internal/host"
-	"github.com/ordo-kv/ordo/jepsen/internal/host/loopback"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -29,6 +28,9 @@ type Config struct {
 	Store Store
 	// Nodes is how many to start, by default 3. They are called n1, n2 and so on.
 	Nodes int
+	// Namespaces gives each node a Linux network namespace, with its own address and the store's usual
+	// ports. Links are then cut in the kernel. Otherwise nodes listen on loopback, behind TCP proxies.
+	Namespaces bool
 	// Direct leaves out the proxies between nodes, so that links cost nothing and cannot be broken.
 	Direct bool
 	// Port, if not 0, is the client port of n1. Those of the others follow it.
@@ -80,37 +82,6 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 		return nil, errors.Join(err, c.Close())
 	}
 	return c, nil
-}
-
-func (c *Cluster) openHost(ids []string) (err error) {
-	config := host.Config{IDs: ids, Direct: c.config.Direct, FirstPort: c.config.Port, Logs: c.config.Logs, Env: c.config.Env}
-	switch store := c.config.Store.(type) {
-	case host.Provider:
-		c.host, err = store.OpenHost(config)
-	case SharedAddresses:
-		c.host, err = loopback.Open(config, store.Sender)
-	default:
-		c.host, err = loopback.Open(config, nil)
-	}
-	return err
-}
-
-func (c *Cluster) start(ctx context.Context, ids []string) (err error) {
-	for _, id := range ids {
-		machine := c.host.Machine(id)
-		n := &Node{cluster: c, id: id, machine: machine, place: machine.Place()}
-		n.clock.set(c.config.Clocks[id])
-		if n.client, err = c.config.Store.Connect(n.Endpoint()); err != nil {
-			return err
-		}
-		c.nodes = append(c.nodes, n)
-	}
-	for _, n := range c.nodes {
-		if err := n.Start(); err != nil {
-			return err
-		}
-	}
-	return c.AwaitReady(ctx)
 }
 
 // Host returns the place where the nodes run. It is for the harness's own packages.

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -56,16 +55,18 @@ func (n *Node) Log() string { return n.place.Log }
 // DataBytes returns the size of the files in the data directory.
 func (n *Node) DataBytes() int64 { return n.machine.DataBytes() }
 
-// Dial connects to an address of the cluster, as a client on this node's side of any partition.
-func (n *Node) Dial(ctx context.Context, network, address string) (net.Conn, error) {
-	return n.machine.Dial(ctx, network, address)
+// Launch returns what the node would be given if it started now.
+func (n *Node) Launch() Launch {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.launch()
 }
 
 // launch is called with n.mu held.
 func (n *Node) launch() Launch {
 	l := Launch{
 		ID: n.id, Data: n.Data(), Listen: n.Endpoint(), PeerListen: n.PeerAddress(),
-		Clock: n.skewed(n.clock.now()), Join: n.join,
+		Clock: n.skewed(n.clock.now()), Join: n.join, Addresses: n.place.Addresses,
 	}
 	for _, peer := range n.cluster.nodes {
 		address := n.place.Addresses[peer.id][host.PeerPort]
@@ -93,10 +94,13 @@ func (n *Node) Start() error {
 		return fmt.Errorf("start %s: %w", n.id, err)
 	}
 	n.process = n.watch(started)
+	if shifter := n.shifter(n.process); shifter != nil {
+		return shifter.ShiftClock(l.Clock)
+	}
 	return nil
 }
 
-// Wipe kills the node and deletes its data. If join is set, it starts from then on as a node that
+// Wipe kills the node and empties its data directory. If join is set, it starts from then on as a node that
 // waits to be added to the cluster, and not as one of its founders.
 func (n *Node) Wipe(join bool) error {
 	n.Kill()

@@ -7,6 +7,7 @@ import (
 	"syscall"
 
 	"github.com/ordo-kv/ordo/jepsen/internal/host"
+	"github.com/ordo-kv/ordo/jepsen/internal/host/vdso"
 )
 
 // Process implements host.Process for a tree of real processes.
@@ -23,6 +24,8 @@ type Process struct {
 	paused bool
 	// groups has the process groups of the tree that the janitor knows of.
 	groups []int
+	// shift is the error that the clocks of the tree must have. It is nil until one is first set.
+	shift *vdso.Shift
 }
 
 // entry is a row of the system's process table.

@@ -3,6 +3,7 @@ package jepsen
 import (
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 	"github.com/ordo-kv/ordo/jepsen/internal/etcd"
@@ -26,6 +27,7 @@ func (e etcdTarget) Profile() Profile {
 		Guarantees:   guarantees{workload.StrictSerializable},
 		Capabilities: []kv.Capability{kv.CapCAS, kv.CapTxn},
 		LocalReads:   etcd.Serializable,
+		Failover:     2 * time.Second, // A follower waits for up to twice the election timeout of 1 s.
 		Flags:        []string{"--target", "etcd"},
 	}
 	for _, flag := range e.flags {
@@ -51,7 +53,17 @@ func (e etcdTarget) Command(l cluster.Launch) []string {
 	}, e.flags...)
 }
 
-func (etcdTarget) Connect(endpoint string) (cluster.Client, error) { return etcd.New(endpoint), nil }
+func (etcdTarget) Connect(endpoint string) (cluster.Client, error) {
+	return etcd.New(endpoint, etcd.Options{}), nil
+}
+
+// ConnectNode implements cluster.NodeConnector.
+func (etcdTarget) ConnectNode(n *cluster.Node) (cluster.Client, error) {
+	return etcd.New(n.Endpoint(), etcd.Options{Dial: n.Dial}), nil
+}
+
+// Ports implements cluster.PortNamer.
+func (etcdTarget) Ports() map[string]int { return map[string]int{"client": 2379, "peer": 2380} }
 
 // Sender implements cluster.SharedAddresses. Every request that carries Raft messages has the header.
 func (etcdTarget) Sender(r *http.Request) string {

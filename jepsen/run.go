@@ -42,8 +42,7 @@ func Run(ctx context.Context, test Test) ([]results.Run, error) {
 		return nil, err
 	}
 	cells := test.cells()
-	profile := test.Target.Profile()
-	if err := faults.FitsScope(profile.scope(test.Nodes)); err != nil {
+	if err := test.fits(faults); err != nil {
 		for _, c := range cells {
 			c.run.NotApplicable, c.run.Reason = true, err.Error()
 		}

@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -37,6 +38,7 @@ type subject struct {
 	// start is time 0 of the histories.
 	start time.Time
 
+	// mu guards exits, which has the nodes that stopped without being told to.
 	mu    sync.Mutex
 	exits []cluster.Exit
 }
@@ -51,7 +53,7 @@ func openSubject(ctx context.Context, test Test) (*subject, error) {
 	}
 	err := open(ctx)
 	if err == nil {
-		err = s.introduce(ctx)
+		err = s.inspect(ctx)
 	}
 	if err != nil {
 		s.close()
@@ -62,7 +64,10 @@ func openSubject(ctx context.Context, test Test) (*subject, error) {
 }
 
 func (s *subject) launch(ctx context.Context) (err error) {
+	_, dials := s.test.Target.(cluster.NodeConnector)
+	namespaces := dials && Fallback(s.test.Target) == nil
 	s.cluster, err = cluster.Start(ctx, cluster.Config{
+		Namespaces: namespaces, Direct: s.profile.NeedsNamespaces && dials && !namespaces,
 		Store: s.test.Target, Nodes: s.test.Nodes, Logs: s.test.Out, Env: s.test.Env, Skew: s.test.clockSkew(),
 		OnExit: func(exit cluster.Exit) {
 			s.mu.Lock()
@@ -97,8 +102,8 @@ func (s *subject) connect(ctx context.Context) error {
 	return nil
 }
 
-// introduce learns what the store can do, and sees that it serves what the test will ask of it.
-func (s *subject) introduce(ctx context.Context) (err error) {
+// inspect learns what the store can do, and sees that it serves what the test will ask of it.
+func (s *subject) inspect(ctx context.Context) (err error) {
 	first := s.nodes[0].Client
 	if reporter, ok := first.(statusReporter); ok {
 		if s.status, err = reporter.Status(ctx); err != nil {
@@ -106,29 +111,38 @@ func (s *subject) introduce(ctx context.Context) (err error) {
 		}
 	}
 	s.status.Capabilities = slices.Concat(s.status.Capabilities, s.profile.Capabilities)
-	_, err = first.Get(ctx, kv.GetRequest{Key: s.prefix + "probe", ReadOptions: kv.ReadOptions{Consistency: s.test.Consistency}})
+	level := kv.ReadOptions{Consistency: s.test.Consistency}
+	_, err = first.Get(ctx, kv.GetRequest{Key: s.prefix + "probe", ReadOptions: level})
 	if errors.Is(err, kv.ErrInvalid) {
 		return err
 	}
 	return s.awaitService(ctx)
 }
 
-// awaitService waits until each node has taken a write and answered a read.
+// awaitService waits until each node has answered a read and taken a write. A replica that is ready
+// but refuses writes counts too, once another node has taken one.
 func (s *subject) awaitService(ctx context.Context) error {
-	var nodes errgroup.Group
+	var written atomic.Bool
+	nodes, ctx := errgroup.WithContext(ctx)
 	for _, n := range s.nodes {
+		_, takesAnyRequest := n.Client.(*client.Client) // Ordo's nodes forward what they cannot serve.
 		nodes.Go(func() error {
 			var reason error
 			for {
-				err := s.probe(ctx, n.Client)
+				primaryServes := written.Load()
+				readOnly, err := s.probe(ctx, n.Client)
+				if err == nil {
+					written.Store(true)
+					return nil
+				}
+				if readOnly && primaryServes && !takesAnyRequest {
+					return nil
+				}
 				if reason == nil || ctx.Err() == nil {
 					reason = err
 				}
-				if err == nil {
-					return nil
-				}
 				refused := errors.Is(err, kv.ErrUnauthorized) || errors.Is(err, kv.ErrForbidden) || errors.Is(err, client.ErrTLS)
-				if refused || !wait.Sleep(ctx, 50*time.Millisecond) {
+				if refused && (takesAnyRequest || !readOnly) || !wait.Sleep(ctx, 50*time.Millisecond) {
 					return fmt.Errorf("%s does not serve: %w", n.ID, reason)
 				}
 			}
@@ -137,21 +151,26 @@ func (s *subject) awaitService(ctx context.Context) error {
 	return nodes.Wait()
 }
 
-func (s *subject) probe(ctx context.Context, client cluster.Client) error {
+// probe returns nil if a node is ready, writes and reads. If all that it failed at was to write, and
+// it refused that for certain, readOnly is set.
+func (s *subject) probe(ctx context.Context, node cluster.Client) (readOnly bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
-	if err := client.Ready(ctx); err != nil {
-		return err
+	if err := node.Ready(ctx); err != nil {
+		return false, err
 	}
 	key := s.prefix + "probe/" + rand.Text()[:8]
-	if _, err := client.Put(ctx, kv.PutRequest{Key: key, Value: []byte("probe")}); err != nil {
-		return err
+	_, refusal := node.Put(ctx, kv.PutRequest{Key: key, Value: []byte("probe")})
+	if refusal != nil && !kv.IsNotApplied(refusal) {
+		return false, refusal
 	}
-	_, err := client.Get(ctx, kv.GetRequest{Key: key})
-	return err
+	if _, err := node.Get(ctx, kv.GetRequest{Key: key}); err != nil {
+		return false, err
+	}
+	return refusal != nil, refusal
 }
 
-// awaitRecovery first gives a node that crashed another life, so that its data can still be checked.
+// awaitRecovery first restarts any node that crashed, so that its data can still be checked.
 func (s *subject) awaitRecovery(ctx context.Context, injector *nemesis.Injector) checker.Result {
 	allowed := patience
 	for _, exit := range s.exitsSoFar() {
@@ -163,7 +182,8 @@ func (s *subject) awaitRecovery(ctx context.Context, injector *nemesis.Injector)
 	ctx, cancel := context.WithTimeout(ctx, allowed)
 	defer cancel()
 	if err := s.awaitService(ctx); err != nil {
-		return checker.Result{Verdict: checker.Unknown, Reason: fmt.Sprintf("%v after the faults ended, %v", allowed, err)}
+		reason := fmt.Sprintf("%v after the faults ended, %v", allowed, err)
+		return checker.Result{Verdict: checker.Unknown, Reason: reason}
 	}
 	return checker.Result{Verdict: checker.Valid}
 }

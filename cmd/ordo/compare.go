@@ -11,6 +11,7 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
 	"github.com/ordo-kv/ordo/jepsen/report/summary"
 	"github.com/ordo-kv/ordo/jepsen/results"
+	"github.com/ordo-kv/ordo/jepsen/target"
 	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/node"
 )
@@ -54,7 +55,7 @@ To have nemeses act together, join them with +.` + harnessHelp(),
 	flags.BoolVar(&f.full, "full", false, "default to every workload and every nemesis")
 	flags.StringVar(&f.sweep, "sweep", "", "skew: move one clock further at each step, to find where each store gives way")
 	flags.IntVar(&f.parallel, "parallel", 0, "clusters that run at once (default 2 for each processor, up to 12)")
-	completeFlag(cmd, "backends", append(node.Backends(), harnessEtcd)...)
+	completeFlag(cmd, "backends", append(node.Backends(), target.Names()...)...)
 	completeFlag(cmd, "workloads", workload.Names()...)
 	completeFlag(cmd, "nemeses", nemesis.Names()...)
 	completeFlag(cmd, "sweep", "skew")
@@ -91,7 +92,7 @@ func (f *compareFlags) comparison(cmd *cobra.Command) (c jepsen.Comparison, err 
 		}
 		c.Targets = append(c.Targets, target)
 	}
-	return c, nil
+	return c, f.others.check(cmd, c.Targets...)
 }
 
 func (f *compareFlags) run(cmd *cobra.Command) error {

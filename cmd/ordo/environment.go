@@ -13,6 +13,15 @@ import (
 // commandLineOnly annotates a flag that must not come from a variable which was set for other commands.
 const commandLineOnly = "ordo_command_line_only"
 
+// fromEnvironment annotates a flag whose value came from a variable.
+const fromEnvironment = "ordo_from_environment"
+
+// onCommandLine reports whether the user typed a flag.
+func onCommandLine(cmd *cobra.Command, name string) bool {
+	flag := cmd.Flags().Lookup(name)
+	return flag != nil && flag.Changed && flag.Annotations[fromEnvironment] == nil
+}
+
 // flagsFromEnvironment gives each flag that is not on the command line the value of its variable:
 // ORDO_PEER_LISTEN for --peer-listen. An empty variable counts as unset.
 func flagsFromEnvironment(cmd *cobra.Command, _ []string) error {
@@ -27,11 +36,13 @@ func flagsFromEnvironment(cmd *cobra.Command, _ []string) error {
 		if err := cmd.Flags().Set(flag.Name, value); err != nil {
 			failures = append(failures, fmt.Errorf("%s: %w", variable, err))
 		}
+		_ = cmd.Flags().SetAnnotation(flag.Name, fromEnvironment, []string{variable})
 	})
 	return errors.Join(failures...)
 }
 
 // completeFlag makes the shell offer the choices for a flag, which must exist.
 func completeFlag(cmd *cobra.Command, name string, choices ...string) {
-	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)))
+	complete := cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name, complete))
 }

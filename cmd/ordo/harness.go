@@ -18,12 +18,11 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
 	"github.com/ordo-kv/ordo/jepsen/report/summary"
 	"github.com/ordo-kv/ordo/jepsen/results"
+	"github.com/ordo-kv/ordo/jepsen/target"
 	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 	"github.com/ordo-kv/ordo/node"
 )
-
-const harnessEtcd = "etcd"
 
 var errHarnessInterrupted = errors.New("interrupted")
 
@@ -52,6 +51,7 @@ type harnessFlags struct {
 	consistency string
 	serveFlags  []string
 	report      reportFlags
+	others      targetFlags
 	sim         simFlags
 }
 
@@ -68,6 +68,7 @@ func bindHarness(cmd *cobra.Command) *harnessFlags {
 		"give every node the host's clock (by default each is up to 4ms off, as on real hosts)")
 	flags.StringArrayVar(&f.serveFlags, "serve-flag", nil, "a flag for every node, as in --serve-flag=--crash-stop=false; may be repeated")
 	f.sim.bind(cmd)
+	f.others.bind(cmd)
 	f.report.bind(cmd)
 	return f
 }
@@ -106,13 +107,13 @@ func harnessBinary(backend string) (string, error) {
 	return os.Executable()
 }
 
-// target returns a backend, or etcd.
+// target returns a backend, or another store.
 func (f *harnessFlags) target(name string) (jepsen.Target, error) {
 	if f.sim.on {
 		return f.sim.target(name, f.serveFlags)
 	}
-	if name == harnessEtcd {
-		return jepsen.Etcd(harnessEtcd, f.serveFlags...), nil
+	if target.Is(name) {
+		return f.others.open(name, f.serveFlags)
 	}
 	binary, err := harnessBinary(name)
 	return jepsen.Ordo(binary, name, f.serveFlags...), err

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/ordo-kv/ordo/jepsen/internal/host"
+	"github.com/ordo-kv/ordo/kv"
 )
 
 const pollInterval = 25 * time.Millisecond
@@ -54,6 +55,9 @@ func (n *Node) Log() string { return n.place.Log }
 
 // DataBytes returns the size of the files in the data directory.
 func (n *Node) DataBytes() int64 { return n.machine.DataBytes() }
+
+// Machine returns the place where the node runs. It is for the harness's own packages.
+func (n *Node) Machine() host.Machine { return n.machine }
 
 // Launch returns what the node would be given if it started now.
 func (n *Node) Launch() Launch {
@@ -125,6 +129,9 @@ func (n *Node) AwaitReady(ctx context.Context) error {
 		cancel()
 		if err == nil {
 			return nil
+		}
+		if errors.Is(err, kv.ErrInvalid) { // The request is at fault, so waiting will not help.
+			return fmt.Errorf("%s is not ready: %w", n.id, err)
 		}
 		if reason == nil || ctx.Err() == nil {
 			reason = err

@@ -49,7 +49,7 @@ func (e *episode) moveClocks(moved []*cluster.Node, admitted time.Duration, move
 	}
 	err := move(c)
 	if err == nil {
-		e.prove("no clock was read back with an offset", func() bool { return e.readClocks(moved) })
+		e.prove("no node was seen to read a clock that was off", func() bool { return e.readClocks(moved) })
 		e.noteLeaderAfter()
 	}
 	err = errors.Join(err, c.setAll(0))

@@ -116,3 +116,13 @@ func (n Nemesis) FitsScope(scope Scope) error {
 	}
 	return nil
 }
+
+// BreaksLinks reports whether any of the faults may cut or slow a link.
+func (n Nemesis) BreaksLinks() bool { return n.touches(cuts) || n.touches(delays) }
+
+// MovesClocks reports whether any of the faults may move a clock.
+func (n Nemesis) MovesClocks() bool { return n.touches(clocks) }
+
+func (n Nemesis) touches(f family) bool {
+	return n.overlap || slices.ContainsFunc(n.named(), func(k kind) bool { return k.family == f })
+}

@@ -139,13 +139,18 @@ func delay(e *episode) error {
 	}, e.healDelays)
 }
 
-// inTurn gives each node a delay for an equal part of the episode.
+// inTurn gives each node a delay for an equal part of the episode. If there is time, it goes round
+// twice, so that each node is slow during both halves of any fault that overlaps this one.
 func (e *episode) inTurn(description string, set func(id string, delay time.Duration) error) error {
 	slowed := e.nodes[0].ID()
 	heal := func() error { return set(slowed, 0) }
-	return e.slow(description, len(e.nodes), func(part int) error {
+	parts := len(e.nodes)
+	if e.length >= 2*time.Duration(parts)*3*lag {
+		parts *= 2
+	}
+	return e.slow(description, parts, func(part int) error {
 		err := heal()
-		slowed = e.nodes[part].ID()
+		slowed = e.nodes[part%len(e.nodes)].ID()
 		return errors.Join(err, set(slowed, lag))
 	}, heal)
 }

@@ -23,19 +23,31 @@ const maxReplyBytes = 64 << 20
 
 // Client talks to one node. A version is a key's mod revision.
 type Client struct {
-	url  string
-	http *http.Client
+	url        string
+	http       *http.Client
+	staleReads bool
 
 	mu    sync.Mutex
 	names map[string]string // by member id
 }
 
+// Options say how a Client connects and reads.
+type Options struct {
+	// Dial, if not nil, opens the connections.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
+	// StaleReads makes Serializable the default level of Get.
+	StaleReads bool
+}
+
 // New returns a client of the node at host:port or a URL.
-func New(endpoint string) *Client {
+func New(endpoint string, options Options) *Client {
 	if !strings.Contains(endpoint, "://") {
 		endpoint = "http://" + endpoint
 	}
-	return &Client{url: strings.TrimSuffix(endpoint, "/"), http: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 64}}}
+	transport := &http.Transport{DialContext: options.Dial, MaxIdleConnsPerHost: 64}
+	return &Client{
+		url: strings.TrimSuffix(endpoint, "/"), http: &http.Client{Transport: transport}, staleReads: options.StaleReads,
+	}
 }
 
 // Close drops the idle connections.
@@ -100,7 +112,7 @@ func (r rangeReply) result() kv.GetResult {
 
 // Get reads a key.
 func (c *Client) Get(ctx context.Context, req kv.GetRequest) (kv.GetResult, error) {
-	stale := req.Consistency == Serializable || req.Consistency == kv.Stale
+	stale := req.Consistency == Serializable || req.Consistency == kv.Stale || req.Consistency == "" && c.staleReads
 	if !stale && req.Consistency != "" && req.Consistency != kv.Linearizable {
 		return kv.GetResult{}, kv.ErrInvalid.Refuse("etcd reads are linearizable or serializable, not %q", req.Consistency)
 	}
@@ -115,13 +127,26 @@ func (c *Client) Put(ctx context.Context, req kv.PutRequest) (kv.WriteResult, er
 		reply, err := call[txnReply](ctx, c, "kv/put", put)
 		return kv.WriteResult{Version: reply.Header.Revision}, err
 	}
-	reply, err := c.commit(ctx, txnRequest{Compare: []comparison{unchanged(req.Key, req.If.Version)}, Success: []step{{Put: &put}}})
+	return c.write(ctx, req.Key, req.If, step{Put: &put})
+}
+
+// Delete removes a key.
+func (c *Client) Delete(ctx context.Context, req kv.DeleteRequest) (kv.WriteResult, error) {
+	return c.write(ctx, req.Key, req.If, step{Delete: &rangeRequest{Key: []byte(req.Key)}})
+}
+
+func (c *Client) write(ctx context.Context, key string, condition kv.Condition, change step) (kv.WriteResult, error) {
+	req := txnRequest{Success: []step{change}}
+	if !condition.IsZero() {
+		req.Compare = []comparison{unchanged(key, condition.Version)}
+	}
+	reply, err := c.commit(ctx, req)
 	return kv.WriteResult{Version: reply.Header.Revision}, err
 }
 
 // Ready makes a linearizable read.
 func (c *Client) Ready(ctx context.Context) error {
-	_, err := c.Get(ctx, kv.GetRequest{Key: "ready"})
+	_, err := c.Get(ctx, kv.GetRequest{Key: "ready", ReadOptions: kv.ReadOptions{Consistency: kv.Linearizable}})
 	return err
 }
 

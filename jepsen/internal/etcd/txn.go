@@ -27,8 +27,9 @@ func unchanged(key string, version kv.Version) comparison {
 }
 
 type step struct {
-	Range *rangeRequest `json:"request_range,omitempty"`
-	Put   *putRequest   `json:"request_put,omitempty"`
+	Range  *rangeRequest `json:"request_range,omitempty"`
+	Put    *putRequest   `json:"request_put,omitempty"`
+	Delete *rangeRequest `json:"request_delete_range,omitempty"`
 }
 
 type txnRequest struct {
@@ -62,7 +63,8 @@ func (c *Client) Txn(ctx context.Context, req kv.TxnRequest) (kv.TxnResult, erro
 	var read, write txnRequest
 	for _, op := range req.Ops {
 		if !slices.Contains(keys, op.Key) {
-			keys, read.Success = append(keys, op.Key), append(read.Success, step{Range: &rangeRequest{Key: []byte(op.Key)}})
+			keys = append(keys, op.Key)
+			read.Success = append(read.Success, step{Range: &rangeRequest{Key: []byte(op.Key)}})
 		}
 	}
 	for _, guard := range req.If {

@@ -1,0 +1,160 @@
+package file
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/ordo-kv/ordo/jepsen/cluster"
+	"github.com/ordo-kv/ordo/jepsen/internal/host"
+	"github.com/ordo-kv/ordo/jepsen/target/internal/server"
+	"github.com/ordo-kv/ordo/kv"
+)
+
+// client runs a copy of the client program, on its node's machine, for each request in progress.
+type client struct {
+	target   target
+	node     *cluster.Node
+	store    server.KV
+	programs *server.Pool[*program]
+}
+
+// deletingClient is separate because workloads delete keys if the client has the method.
+type deletingClient struct{ *client }
+
+func (c deletingClient) Delete(ctx context.Context, req kv.DeleteRequest) (kv.WriteResult, error) {
+	return c.store.Delete(ctx, req)
+}
+
+func (t target) ConnectNode(n *cluster.Node) (cluster.Client, error) {
+	machine, ok := n.Machine().(host.Executor)
+	if !ok {
+		return nil, errors.New("this kind of cluster cannot run a client program")
+	}
+	args := t.shell(n.Launch(), t.commands(n.ID()).Client)
+	c := &client{target: t, node: n, programs: &server.Pool[*program]{
+		Open:    func(context.Context) (*program, error) { return startProgram(machine, args) },
+		Discard: (*program).stop,
+	}}
+	if c.store.Run = c.run; t.spec.has("delete") {
+		return deletingClient{c}, nil
+	}
+	return c, nil
+}
+
+func (c *client) Close() error {
+	c.programs.Close()
+	return nil
+}
+
+func (c *client) Get(ctx context.Context, req kv.GetRequest) (kv.GetResult, error) {
+	if req.Consistency != "" && !c.target.spec.has("local-get") {
+		return kv.GetResult{}, kv.ErrInvalid.Refuse("the target has no local-get, so its reads have only one level")
+	}
+	return c.store.Get(ctx, req)
+}
+
+func (c *client) Put(ctx context.Context, req kv.PutRequest) (kv.WriteResult, error) {
+	return c.store.Put(ctx, req)
+}
+
+func (c *client) Txn(ctx context.Context, req kv.TxnRequest) (kv.TxnResult, error) {
+	return server.KV{Run: c.transact}.Txn(ctx, req)
+}
+
+// ask leaves a request in doubt unless the program says that it failed.
+func (c *client) ask(ctx context.Context, req request) (reply, error) {
+	p, err := c.programs.Get(ctx)
+	if err != nil {
+		return reply{}, server.Refused(err)
+	}
+	r, err := p.exchange(ctx, req)
+	if err != nil {
+		p.stop()
+		return r, err
+	}
+	c.programs.Put(p)
+	switch reason := cmp.Or(r.Error, "the client program gave no reason"); r.Type {
+	case "fail":
+		return r, kv.ErrUnavailable.Refuse("%s", reason)
+	case "mismatch":
+		return r, server.Changed()
+	case "info":
+		return r, kv.ErrUnavailable.InDoubt("%s", reason)
+	}
+	return r, nil
+}
+
+func toRequest(op kv.Op) request {
+	req := request{Op: string(op.Kind), Key: op.Key, Delta: op.Delta}
+	if op.Kind == kv.OpPut || op.Kind == kv.OpAppend {
+		req.Value = new(string(op.Value))
+	}
+	return req
+}
+
+// run carries out one get, put or delete.
+func (c *client) run(ctx context.Context, txn kv.TxnRequest, local bool) ([]*string, error) {
+	req := toRequest(txn.Ops[0])
+	switch {
+	case local:
+		req.Op = "local-get"
+	case len(txn.If) > 0 && req.Op == "put" && c.target.spec.has("cas"):
+		req.Op = "cas"
+		req.Expect, _ = json.Marshal(server.Expected(txn.If[0]))
+	case len(txn.If) > 0:
+		return c.transact(ctx, txn, false)
+	}
+	r, err := c.ask(ctx, req)
+	return []*string{r.Value}, err
+}
+
+func (c *client) transact(ctx context.Context, txn kv.TxnRequest, _ bool) ([]*string, error) {
+	if !c.target.spec.has("txn") {
+		return nil, kv.Unsupported(kv.CapTxn)
+	}
+	req := request{Op: "txn", If: []guard{}}
+	for _, g := range txn.If {
+		req.If = append(req.If, guard{g.Key, server.Expected(g)})
+	}
+	for _, op := range txn.Ops {
+		req.Ops = append(req.Ops, toRequest(op))
+	}
+	r, err := c.ask(ctx, req)
+	return r.Values, err
+}
+
+// Status names the leader, if the program can.
+func (c *client) Status(ctx context.Context) (kv.Status, error) {
+	status := kv.Status{ID: c.node.ID()}
+	if !c.target.spec.has("leader") {
+		return status, nil
+	}
+	r, err := c.ask(ctx, request{Op: "leader"})
+	if err != nil || r.Value == nil || *r.Value == "" {
+		return status, err
+	}
+	l := c.node.Launch()
+	if status.Leader = cmp.Or(server.NodeAt(l, *r.Value), *r.Value); l.Addresses[status.Leader] == nil {
+		return kv.Status{}, fmt.Errorf("the client program names the leader %q, which is no node's id or address", *r.Value)
+	}
+	return status, nil
+}
+
+// Ready runs the probe, and then reads a key. A program that cannot be run, or whose reply is not one,
+// will never be ready, which kv.ErrInvalid tells the cluster.
+func (c *client) Ready(ctx context.Context) error {
+	if err := c.target.run(ctx, c.node, c.target.commands(c.node.ID()).Probe); err != nil {
+		return fmt.Errorf("the probe failed: %w", err)
+	}
+	_, err := c.Get(ctx, kv.GetRequest{Key: "ready"})
+	exit, _ := errors.AsType[exitError](err)
+	_, malformed := errors.AsType[protocolError](err)
+	if malformed || slices.Contains([]string{"exit status 2", "exit status 126", "exit status 127"}, exit.Status) {
+		return kv.ErrInvalid.Refuse("%v", err)
+	}
+	return err
+}

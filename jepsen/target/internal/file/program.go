@@ -1,0 +1,125 @@
+package file
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/ordo-kv/ordo/jepsen/internal/host"
+)
+
+const maxReplyBytes = 64 << 20
+
+// request is a line of the client program's input.
+type request struct {
+	Op    string  `json:"op"`
+	Key   string  `json:"key,omitempty"`
+	Value *string `json:"value,omitempty"`
+	Delta int64   `json:"delta,omitempty"`
+	// Expect is that of a cas: a string, or null for an absent key.
+	Expect json.RawMessage `json:"expect,omitempty"`
+	// If and Ops are those of a txn.
+	If  []guard   `json:"if,omitzero"`
+	Ops []request `json:"ops,omitempty"`
+}
+
+type guard struct {
+	Key    string  `json:"key"`
+	Expect *string `json:"expect"`
+}
+
+// reply is a line of the client program's output.
+type reply struct {
+	// Type is "ok", "fail", "mismatch" or "info".
+	Type   string    `json:"type"`
+	Error  string    `json:"error"`
+	Value  *string   `json:"value"`
+	Values []*string `json:"values"`
+}
+
+// protocolError is a reply that is not one. It is the fault of the program, and not of the store.
+type protocolError struct{ error }
+
+func parseReply(line []byte) (r reply, err error) {
+	if err := json.Unmarshal(line, &r); err != nil {
+		return r, protocolError{fmt.Errorf("the client program wrote %.200q, which is not a reply: %w", line, err)}
+	}
+	switch r.Type {
+	case "ok", "fail", "mismatch", "info":
+		return r, nil
+	}
+	const format = "the client program wrote %.200q, whose type is not ok, fail, mismatch or info"
+	return r, protocolError{fmt.Errorf(format, line)}
+}
+
+// program is one running copy of the client program. It has one request at a time.
+type program struct {
+	process       host.Process
+	input, output *os.File
+	lines         *bufio.Scanner
+	// gone is closed once exit is set.
+	gone chan struct{}
+	exit host.Exit
+}
+
+func startProgram(machine host.Executor, args []string) (*program, error) {
+	stdin, input, err := os.Pipe()
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = stdin.Close() }()
+	output, stdout, err := os.Pipe()
+	if err != nil {
+		return nil, errors.Join(err, input.Close())
+	}
+	defer func() { _ = stdout.Close() }()
+	p := &program{input: input, output: output, lines: bufio.NewScanner(output), gone: make(chan struct{})}
+	p.lines.Buffer(nil, maxReplyBytes)
+	if p.process, err = machine.Exec(args, stdin, stdout); err != nil {
+		return nil, errors.Join(err, input.Close(), output.Close())
+	}
+	go func() {
+		defer close(p.gone)
+		p.exit = p.process.Wait()
+	}()
+	return p, nil
+}
+
+func (p *program) stop() {
+	p.process.Kill()
+	_, _ = p.input.Close(), p.output.Close()
+	<-p.gone
+}
+
+// exchange sends a request and waits for its reply. After an error the program must be stopped, since
+// a late reply would be taken for that of the next request.
+func (p *program) exchange(ctx context.Context, req request) (reply, error) {
+	abandon := context.AfterFunc(ctx, func() { _, _ = p.input.Close(), p.output.Close() })
+	var line []byte
+	for err := json.NewEncoder(p.input).Encode(req); err == nil && len(line) == 0 && p.lines.Scan(); {
+		line = bytes.TrimSpace(p.lines.Bytes())
+	}
+	if !abandon() {
+		return reply{}, fmt.Errorf("the client program did not answer, or did not flush its output: %w", ctx.Err())
+	}
+	if len(line) > 0 {
+		return parseReply(line)
+	}
+	select {
+	case <-p.gone:
+		return reply{}, exitError{p.exit}
+	case <-time.After(time.Second):
+		return reply{}, errors.New("the client program closed its output, or wrote too long a line")
+	}
+}
+
+type exitError struct{ host.Exit }
+
+func (e exitError) Error() string {
+	return fmt.Sprintf("the client program stopped (%s): %s", e.Status, e.Message)
+}

@@ -26,8 +26,12 @@ func (v Value) Key() Key {
 
 // Equal reports whether two values are the same. The order of a set or map does not matter.
 func (v Value) Equal(other Value) bool {
-	if v.ptr == other.ptr && v.bits == other.bits {
-		return true
+	return v.ptr == other.ptr && v.bits == other.bits || v.equal(other)
+}
+
+func (v Value) equal(other Value) bool {
+	if v.Kind() == KindString && other.Kind() == KindString {
+		return v.text() == other.text()
 	}
 	if v.Kind() != other.Kind() || v.Len() != other.Len() {
 		return false

@@ -173,13 +173,15 @@ func (v Value) Len() int {
 
 // At returns item i of a list or set, or nil if there is no such item.
 func (v Value) At(i int) Value {
-	if kind := v.Kind(); kind != KindList && kind != KindSet || uint(i) >= uint(v.length()) {
+	// This calls nothing, which keeps it small enough to be inlined in the checkers' inner loops.
+	if v.ptr == intTag || v.ptr == floatTag || Kind(v.bits>>kindShift)-KindList > KindSet-KindList ||
+		uint64(i) >= v.bits&lengthMask {
 		return Value{}
 	}
 	if v.bits&compact != 0 {
-		return Int(int64(unsafe.Slice((*int32)(v.ptr), v.length())[i]))
+		return Value{ptr: intTag, bits: uint64(*(*int32)(unsafe.Add(v.ptr, 4*i)))}
 	}
-	return v.items()[i]
+	return *(*Value)(unsafe.Add(v.ptr, i*int(unsafe.Sizeof(v))))
 }
 
 // Items yields the items of a list or set.

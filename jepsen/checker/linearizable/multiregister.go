@@ -2,8 +2,6 @@ package linearizable
 
 import (
 	"context"
-	"encoding/binary"
-	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
@@ -55,29 +53,20 @@ func parseTransactions(p part, initial history.Value) (*transactions, error) {
 	t := &transactions{part: p, calls: make([]search.Call, 0, len(p.ops))}
 	t.values.small = make([]int32, len(p.ops))
 	t.values.of(initial)
-	classes := make(map[string]int32)
-	var steps []registerStep
-	var signature []byte
+	classes := newClassTable(len(p.ops))
 	for i, o := range p.ops {
-		var err error
-		if steps, err = t.parseSteps(steps[:0], o); err != nil {
+		steps, err := t.parseSteps(classes.spareRoom(), o)
+		if err != nil {
 			return nil, err
 		}
 		if len(steps) == 0 {
 			continue
 		}
-		signature = signature[:0]
-		for _, s := range steps {
-			signature = s.append(signature)
-		}
-		class, seen := classes[string(signature)]
-		if !seen {
-			class = int32(len(t.classes))
-			classes[string(signature)], t.classes = class, append(t.classes, slices.Clone(steps))
-		}
+		class := classes.of(steps)
 		start, end := interval(o)
 		t.calls = append(t.calls, search.Call{Start: start, End: end, Class: class, ID: int32(i)})
 	}
+	t.classes = classes.steps
 	return t, nil
 }
 
@@ -85,6 +74,11 @@ func stepKind(step history.Value) (writes, ok bool) {
 	name, _ := step.At(0).Text()
 	writes = name == "write" || name == "w"
 	return writes, writes && step.Len() == 3 || (name == "read" || name == "r") && (step.Len() == 2 || step.Len() == 3)
+}
+
+func isStep(step history.Value, write bool) bool {
+	writes, ok := stepKind(step)
+	return ok && writes == write
 }
 
 // parseSteps appends those steps of o that constrain the order.
@@ -105,27 +99,19 @@ func (t *transactions) parseSteps(steps []registerStep, o history.Operation) ([]
 				"a step must be [:read key value] or [:write key value], not %s", judge.Brief(asked))
 		}
 		key := asked.At(1)
-		if wrote, ok := stepKind(done); !ok || wrote != writes || !done.At(1).Equal(key) {
+		if !done.At(0).Equal(asked.At(0)) && !isStep(done, writes) || !done.At(1).Equal(key) {
 			return nil, history.Errorf(o.Complete, "invoked %s but completed %s", judge.Brief(asked), judge.Brief(done))
 		}
 		switch {
 		case writes && outcome != history.Fail:
 			steps = append(steps, registerStep{true, t.registers.of(key), t.values.of(asked.At(2))})
-		case !writes && outcome == history.OK && done.Len() == 2:
-			return nil, history.Errorf(o.Complete, "the read %s succeeds without a value", judge.Brief(done))
+		case !writes && outcome == history.OK && done.Len() != 3:
+			return nil, history.Errorf(o.Complete, "a read that succeeds must be [:read key value], not %s", judge.Brief(done))
 		case !writes && outcome == history.OK:
 			steps, t.observed = append(steps, registerStep{false, t.registers.of(key), t.values.of(done.At(2))}), true
 		}
 	}
 	return steps, nil
-}
-
-func (s registerStep) append(b []byte) []byte {
-	tagged := uint64(s.register) << 1
-	if s.writes {
-		tagged++
-	}
-	return binary.AppendUvarint(binary.AppendUvarint(b, tagged), uint64(s.value))
 }
 
 // group is the transactions on a set of registers, with the registers and classes numbered afresh.

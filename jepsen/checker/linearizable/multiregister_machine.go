@@ -109,7 +109,6 @@ func wideMachine(classes [][]registerStep, registers int) *search.Machine[[]int3
 		},
 		Equal: slices.Equal[[]int32],
 		Hash: func(state []int32) (hash uint64) {
-			const oddMultiplier = 0x9e3779b97f4a7c15
 			for _, value := range state {
 				hash = (hash + uint64(value)) * oddMultiplier
 			}

@@ -31,7 +31,8 @@ type explorer[S any] struct {
 func newExplorer[S any](p problem[S], reuse bool) *explorer[S] {
 	e := &explorer[S]{timeline: newTimeline(p), reuse: reuse}
 	words := len(e.slots)/64 + 1
-	e.memo = memo[S]{machine: p.machine, words: words, byHash: make(map[uint64]int32)}
+	e.memo = newMemo(p.machine, words, len(e.events))
+	e.agenda.stack = make([]task, 0, len(e.events)/2)
 	e.tally.counts = make([]int32, len(e.spares))
 	e.met, e.spent, e.overwrites = make(slotSet, words), make(slotSet, words), make(slotSet, words)
 	e.penalty = 4 * int64(len(e.slots))
@@ -46,7 +47,7 @@ func (e *explorer[S]) stuck() int { return int(e.events[e.furthest].call) }
 // further, or has expanded limit in all.
 func (e *explorer[S]) explore(ctx context.Context, patience, limit int) Outcome {
 	for stalled := 0; int(e.furthest) < len(e.events); stalled++ {
-		if len(e.agenda) == 0 {
+		if e.agenda.isEmpty() {
 			return Impossible
 		}
 		if stalled >= patience || e.expanded >= limit || e.expanded%64 == 0 && ctx.Err() != nil {
@@ -72,13 +73,13 @@ func (e *explorer[S]) expand(t task) {
 	returning := e.events[e.parent.at].slot
 	switch t.stage {
 	case returningCall:
+		e.agenda.push(task{t.priority, t.config, otherCalls})
 		if e.parentMet.has(returning) && !e.parent.unobserved {
 			child := e.inherit()
 			e.spent.add(returning)
 			e.advance(child)
 		}
 		e.try(returning)
-		e.agenda.push(task{t.priority, t.config, otherCalls})
 	case otherCalls:
 		for _, slot := range e.choices {
 			if slot != returning {

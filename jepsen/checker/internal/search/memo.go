@@ -39,6 +39,10 @@ type memo[S any] struct {
 	tally   tally
 }
 
+func newMemo[S any](machine *Machine[S], words, events int) memo[S] {
+	return memo[S]{machine: machine, words: words, byEvent: make([]bucket, events+1), byHash: make(map[uint64]int32)}
+}
+
 func (m *memo[S]) config(id int32) *config[S] { return &m.configs[id>>chunkShift][id%chunkSize] }
 
 func (m *memo[S]) slotSets(id int32) (met, spent slotSet) {
@@ -56,9 +60,6 @@ func mix(x uint64) uint64 {
 func (m *memo[S]) add(c config[S], met, spent slotSet) (id int32, added bool) {
 	hash := mix(mix(m.machine.Hash(c.state))+uint64(c.at)) + c.updates
 	c.hash = uint32(hash)
-	if int(c.at) >= len(m.byEvent) {
-		m.byEvent = append(m.byEvent, make([]bucket, int(c.at)+1-len(m.byEvent))...)
-	}
 	near := &m.byEvent[c.at]
 	if m.isBeaten(&near.head, &c, met, spent) {
 		return 0, false
@@ -77,7 +78,7 @@ func (m *memo[S]) add(c config[S], met, spent slotSet) (id int32, added bool) {
 	id = m.count
 	m.count++
 	if id%chunkSize == 0 {
-		capacity := min(int(id)+32, chunkSize)
+		capacity := min(int(id)+len(m.byEvent)/2+1, chunkSize) // an easy search needs one for each call
 		m.configs = append(m.configs, make([]config[S], 0, capacity))
 		m.sets = append(m.sets, make([]uint64, 0, capacity*2*m.words))
 	}

@@ -31,7 +31,8 @@ const vacant = -1
 func newTimeline[S any](p problem[S]) timeline {
 	t := timeline{calls: p.calls, events: make([]event, 0, 2*len(p.calls))}
 	spareOf := make(map[int32]int)
-	order := make([]uint64, 0, 2*len(p.calls)) // position, then call
+	starts := make([]int32, 0, len(p.calls))
+	returns := make([]uint64, 0, len(p.calls)) // position, then call
 	for i, c := range p.calls {
 		switch {
 		case c.Effect == Read && !p.required(c):
@@ -43,28 +44,28 @@ func newTimeline[S any](p problem[S]) timeline {
 			}
 			t.spares[index].starts = append(t.spares[index].starts, c.Start)
 		default:
-			order = append(order, uint64(c.Start)<<32|uint64(i))
+			starts = append(starts, int32(i))
 			if c.End <= p.until {
-				order = append(order, uint64(c.End)<<32|uint64(i))
+				returns = append(returns, uint64(c.End)<<32|uint64(i))
 			}
 		}
 	}
-	slices.Sort(order)
+	slices.Sort(returns) // the starts are in order already
 	slotOf := make([]int32, len(p.calls))
 	var free []int32
-	for _, packed := range order {
-		i := int32(uint32(packed))
-		returns := int32(packed>>32) == p.calls[i].End
-		switch {
-		case returns:
-			free = append(free, slotOf[i])
-		case len(free) > 0:
-			slotOf[i], free = free[len(free)-1], free[:len(free)-1]
-		default:
-			slotOf[i] = int32(len(t.slots))
-			t.slots = append(t.slots, vacant)
+	for len(starts)+len(returns) > 0 {
+		if len(starts) == 0 || len(returns) > 0 && int32(returns[0]>>32) < p.calls[starts[0]].Start {
+			i := int32(uint32(returns[0]))
+			returns, free = returns[1:], append(free, slotOf[i])
+			t.events = append(t.events, event{call: i, slot: slotOf[i], returns: true})
+			continue
 		}
-		t.events = append(t.events, event{call: i, slot: slotOf[i], returns: returns})
+		if len(free) == 0 {
+			free, t.slots = append(free, int32(len(t.slots))), append(t.slots, vacant)
+		}
+		i := starts[0]
+		starts, slotOf[i], free = starts[1:], free[len(free)-1], free[:len(free)-1]
+		t.events = append(t.events, event{call: i, slot: slotOf[i]})
 	}
 	return t
 }

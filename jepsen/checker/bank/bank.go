@@ -1,12 +1,14 @@
 // Package bank checks that money moved between accounts is neither made nor lost.
 //
-// A "read" returns a map from each account to its balance. A "transfer" only names accounts, as "from" and "to".
+// A "read" returns a map from each account to its balance. Of a "transfer", only the accounts that it
+// names as "from" and "to" are used.
 package bank
 
 import (
 	"context"
 	"fmt"
 	"math/big"
+	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
@@ -22,8 +24,8 @@ type Options struct {
 }
 
 // Check verifies that every read sums to the total, with no balance nil or negative and no money in
-// an account that neither the first read nor any transfer names. With no successful read, the
-// verdict is Unknown.
+// an account that neither the first read nor any transfer names. The verdict is Unknown if no
+// read returned a balance, or if transfers were tried and no read could have seen one.
 //
 // The amounts are "reads", "bad_reads", and "max_total_error", the furthest that a sum was off.
 func Check(ctx context.Context, h history.History, opts Options) (checker.Result, error) {
@@ -36,7 +38,7 @@ func Check(ctx context.Context, h history.History, opts Options) (checker.Result
 		if opts.Total != nil {
 			b.total = big.NewInt(*opts.Total)
 		}
-		reads, err := b.open(ops)
+		reads, err := b.collect(ops)
 		if err != nil {
 			return checker.Result{}, err
 		}
@@ -48,25 +50,46 @@ func Check(ctx context.Context, h history.History, opts Options) (checker.Result
 				return checker.Result{}, err
 			}
 		}
-		return b.examples.Result(b.amounts), nil
+		reason := unobserved(ops, reads)
+		return judge.Earned(b.examples.Result(b.amounts), reason == "", reason), nil
 	})
+}
+
+// unobserved says why the reads show nothing about the bank, or returns "" if they do.
+func unobserved(ops, reads []history.Operation) string {
+	lastEnd := -1
+	for _, read := range reads {
+		if read.Value().Len() > 0 {
+			lastEnd = max(lastEnd, read.EndIndex)
+		}
+	}
+	isTransfer := func(o history.Operation) bool { return o.F() == "transfer" }
+	inTime := func(o history.Operation) bool { return isTransfer(o) && o.Type() != history.Fail && o.Index < lastEnd }
+	switch {
+	case lastEnd < 0:
+		return "no read returned a balance"
+	case slices.ContainsFunc(ops, isTransfer) && !slices.ContainsFunc(ops, inTime):
+		return "every transfer failed, or began after the last read had ended"
+	default:
+		return ""
+	}
 }
 
 type bank struct {
 	allowNegative bool
 	// accounts goes by name, since JSON turns the key 0 into "0".
 	accounts map[string]bool
-	// opaque says that some transfer does not name its accounts, and so may have opened any.
-	opaque bool
-	total  *big.Int
+	// unnamed says that some transfer does not name its accounts, and so may have opened any.
+	unnamed bool
+	total   *big.Int
 	// totalFrom is the read that gave the total, if one did.
 	totalFrom *history.Operation
 	examples  judge.Examples
 	amounts   map[string]float64
 }
 
-// open learns the accounts, and returns the reads that succeeded.
-func (b *bank) open(ops []history.Operation) ([]history.Operation, error) {
+// collect learns the accounts, and returns the reads that succeeded.
+func (b *bank) collect(ops []history.Operation) ([]history.Operation, error) {
 	var reads []history.Operation
 	for _, o := range ops {
 		switch {
@@ -75,14 +98,15 @@ func (b *bank) open(ops []history.Operation) ([]history.Operation, error) {
 				if account, ok := o.Invoke.Value.Get(history.Keyword(field)); ok {
 					b.accounts[account.Name()] = true
 				} else {
-					b.opaque = true
+					b.unnamed = true
 				}
 			}
 		case o.F() != "read":
 			return nil, history.Errorf(o.Invoke, "%q is neither a transfer nor a read", o.F())
 		case o.Type() != history.OK:
 		case o.Value().Kind() != history.KindMap:
-			return nil, history.Errorf(o.Complete, "the read returns %s, which is not a map of accounts to balances", judge.Brief(o.Value()))
+			return nil, history.Errorf(o.Complete, "the read returns %s, which is not a map of accounts to balances",
+				judge.Brief(o.Value()))
 		default:
 			reads = append(reads, o)
 		}
@@ -103,8 +127,9 @@ func (b *bank) checkRead(read history.Operation) error {
 		balance, ok := value.Int()
 		switch {
 		case !ok && !value.IsNil():
-			return history.Errorf(read.Complete, "account %s holds %s, which is not an integer", judge.Brief(account), judge.Brief(value))
-		case !b.accounts[account.Name()] && balance != 0 && !b.opaque:
+			return history.Errorf(read.Complete, "account %s holds %s, which is not an integer",
+				judge.Brief(account), judge.Brief(value))
+		case !b.accounts[account.Name()] && balance != 0 && !b.unnamed:
 			unexpected = new(account)
 		case !ok:
 			missing = new(account)
@@ -119,7 +144,8 @@ func (b *bank) checkRead(read history.Operation) error {
 	}
 	switch {
 	case unexpected != nil:
-		b.reportAccount("unexpected-key", read, *unexpected, "which holds money though neither the first read nor any transfer names it")
+		b.reportAccount("unexpected-key", read, *unexpected,
+			"which holds money though neither the first read nor any transfer names it")
 	case missing != nil:
 		b.reportAccount("nil-balance", read, *missing, "with no balance")
 	case sum.Cmp(b.total) != 0:
@@ -132,7 +158,8 @@ func (b *bank) checkRead(read history.Operation) error {
 
 func (b *bank) reportAccount(name string, read history.Operation, account history.Value, fault string) {
 	b.amounts["bad_reads"]++
-	b.examples.Add(name, account.Name(), fmt.Sprintf("The read at %s has account %s, %s.", judge.At(read), judge.Brief(account), fault), read)
+	explanation := fmt.Sprintf("The read at %s has account %s, %s.", judge.At(read), judge.Brief(account), fault)
+	b.examples.Add(name, account.Name(), explanation, read)
 }
 
 func (b *bank) reportTotal(read history.Operation, sum *big.Int) {
@@ -144,6 +171,7 @@ func (b *bank) reportTotal(read history.Operation, sum *big.Int) {
 		b.examples.Add("wrong-total", "", fmt.Sprintf("%s, but the bank holds %s.", found, b.total), read)
 		return
 	}
-	b.examples.Add("wrong-total", "", fmt.Sprintf("%s, but those read at %s sum to %s, and transfers never change the total.",
-		found, judge.At(*b.totalFrom), b.total), *b.totalFrom, read)
+	explanation := fmt.Sprintf("%s, but those read at %s sum to %s, and transfers never change the total.",
+		found, judge.At(*b.totalFrom), b.total)
+	b.examples.Add("wrong-total", "", explanation, *b.totalFrom, read)
 }

@@ -43,7 +43,7 @@ func TestAgreesWithBruteForce(t *testing.T) {
 			if opts.Total != nil {
 				totals = append(totals, *opts.Total)
 			}
-			reads, _ := trial.Split(ops)
+			reads, transfers := trial.Split(ops)
 			if len(reads) == 0 {
 				return checker.Unknown
 			}
@@ -56,7 +56,20 @@ func TestAgreesWithBruteForce(t *testing.T) {
 					}
 				}
 			}
-			return trial.Verdict(len(slices.Compact(totals)) <= 1)
+			if len(slices.Compact(totals)) > 1 {
+				return checker.Invalid
+			}
+			for _, transfer := range transfers {
+				for _, read := range reads {
+					if transfer.Type() != history.Fail && !read.Precedes(transfer) {
+						return checker.Valid
+					}
+				}
+			}
+			if len(transfers) > 0 {
+				return checker.Unknown
+			}
+			return checker.Valid
 		})
 	}
 }
@@ -74,6 +87,9 @@ func TestExamples(t *testing.T) {
 		t.Errorf("got %v, want an error of 3", result.Amounts)
 	}
 	check.Abstains(t, trial.Script(t, first))
+	if result := check.Run(t, trial.Script(t, "0 does transfer nil; 0 does read {}")); !result.NothingObserved {
+		t.Errorf("a read of no account: got %+v", result)
+	}
 	check.Refuses(t, "0 does read [5 5]", 2, "not a map")
 	check.Refuses(t, `0 does read {0 "5"}`, 2, "not an integer")
 	check.Refuses(t, "0 does add 1", 1, "neither a transfer nor a read")

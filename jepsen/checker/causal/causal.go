@@ -10,6 +10,7 @@ package causal
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
@@ -25,11 +26,13 @@ const (
 	// ReadYourWrites: a read returns nothing older than what its session wrote.
 	ReadYourWrites Guarantee = "read-your-writes"
 	// MonotonicReads: a read returns nothing older than its session has read, nor a value that its
-	// session's reads have moved on from.
+	// session read before it read another.
 	MonotonicReads Guarantee = "monotonic-reads"
-	// MonotonicWrites: who has read a write reads nothing older than its author's earlier writes.
+	// MonotonicWrites: a session that has read a write reads nothing older than the earlier writes of
+	// that write's session.
 	MonotonicWrites Guarantee = "monotonic-writes"
-	// WritesFollowReads: who has read a write reads nothing older than its author's earlier reads.
+	// WritesFollowReads: a session that has read a write reads nothing older than the earlier reads of
+	// that write's session.
 	WritesFollowReads Guarantee = "writes-follow-reads"
 	// Consistency is CC: a read returns nothing older than a write in its causal past.
 	Consistency Guarantee = "causal"
@@ -53,9 +56,9 @@ type Options struct {
 	Initial history.Value
 }
 
-// Check gives the verdict on the guarantees that opts names. Unless that is Unknown, RuledOut lists
-// every guarantee that the history breaks, asked for or not. The amount "stale_reads" counts the
-// reads that missed a write in their causal past.
+// Check gives the verdict on the guarantees that opts names. It is Unknown if no successful read
+// could have seen a write. RuledOut lists every guarantee that the history breaks, asked for or not.
+// The amount "stale_reads" counts the reads that missed a write in their causal past.
 //
 // Time is proportional to the number of operations times the number of sessions.
 func Check(ctx context.Context, h history.History, opts Options) (checker.Result, error) {
@@ -74,8 +77,8 @@ func Check(ctx context.Context, h history.History, opts Options) (checker.Result
 			return checker.Result{}, err
 		}
 		o.findPatterns(ctx)
-		o.findReturns(ctx)
-		return o.result(asked), nil
+		o.findRereads(ctx)
+		return judge.Earned(o.result(asked), o.observed(), "no successful read could have seen a write"), nil
 	})
 }
 
@@ -86,6 +89,22 @@ type finding struct {
 
 func (o *order) lacks(name string) bool {
 	return !slices.ContainsFunc(o.findings, func(f finding) bool { return f.Type == name })
+}
+
+// observed reports whether some read returned a write, or ended after a write to its key had begun.
+func (o *order) observed() bool {
+	firstWrite := slices.Repeat([]int{math.MaxInt}, len(o.keys))
+	for i, e := range o.events {
+		if e.write && o.ops[i].Type() != history.Fail {
+			firstWrite[e.key] = min(firstWrite[e.key], o.ops[i].Index)
+		}
+	}
+	for i, e := range o.events {
+		if e.happened && !e.write && (e.source != none || firstWrite[e.key] < o.ops[i].EndIndex) {
+			return true
+		}
+	}
+	return false
 }
 
 func (o *order) result(asked []Guarantee) checker.Result {

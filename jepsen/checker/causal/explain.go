@@ -64,13 +64,15 @@ func (o *order) addEdges(ctx context.Context, a *checker.Anomaly, edges []graph.
 		switch e.Label {
 		case sessionEdge:
 			edge.Kind = "process"
-			edge.Explanation = fmt.Sprintf("The %s came before the %s in process %s.", o.describe(e.From), o.describe(e.To), o.ops[e.From].Invoke.Process.Name())
+			edge.Explanation = fmt.Sprintf("The %s came before the %s in process %s.",
+				o.describe(e.From), o.describe(e.To), o.ops[e.From].Invoke.Process.Name())
 		case readEdge:
 			edge.Kind = "wr"
 			edge.Explanation = fmt.Sprintf("The read at %s returned the %s.", o.at(e.To), o.describe(e.From))
 		default:
 			edge.Kind = "ww"
-			edge.Explanation = fmt.Sprintf("The %s is older than the %s, since the read at %s knew of the first (%s) and returned the second.",
+			edge.Explanation = fmt.Sprintf("The %s is older than the %s, "+
+				"since the read at %s knew of the first (%s) and returned the second.",
 				o.describe(e.From), o.describe(e.To), o.at(e.Ref), o.cite(a, o.path(ctx, e.From, e.Ref)))
 		}
 		a.Cycle = append(a.Cycle, edge)
@@ -78,12 +80,15 @@ func (o *order) addEdges(ctx context.Context, a *checker.Anomaly, edges []graph.
 }
 
 // reportStale reports that the read at the end of path missed the write at its start.
-func (o *order) reportStale(ctx context.Context, name string, breaks []Guarantee, why string, missed int32, path []graph.Edge) {
+func (o *order) reportStale(
+	ctx context.Context, name string, breaks []Guarantee, why string, missed int32, path []graph.Edge,
+) {
 	if len(path) == 0 { // ctx has ended
 		return
 	}
 	r := path[len(path)-1].To
-	a := judge.Anomaly(name, o.keys[o.events[r].key].Name(), fmt.Sprintf("The %s missed the newer %s, %s.", o.describe(r), o.describe(missed), why))
+	explanation := fmt.Sprintf("The %s missed the newer %s, %s.", o.describe(r), o.describe(missed), why)
+	a := judge.Anomaly(name, o.keys[o.events[r].key].Name(), explanation)
 	older := "the initial value"
 	if source := o.events[r].source; source != none {
 		older = fmt.Sprintf("an older value (%s)", o.cite(&a, o.path(ctx, source, missed)))
@@ -91,13 +96,16 @@ func (o *order) reportStale(ctx context.Context, name string, breaks []Guarantee
 	o.addEdges(ctx, &a, path)
 	a.Cycle = append(a.Cycle, checker.Edge{
 		From: judge.Cite(&a, o.ops[r]), To: judge.Cite(&a, o.ops[missed]), Kind: "rw",
-		Explanation: fmt.Sprintf("The read at %s returned %s, so it came before the %s.", o.at(r), older, o.describe(missed)),
+		Explanation: fmt.Sprintf("The read at %s returned %s, so it came before the %s.",
+			o.at(r), older, o.describe(missed)),
 	})
 	o.findings = append(o.findings, finding{a, breaks})
 }
 
 // reportCycle reports a cycle through the first edge of the given label among edges on cycles.
-func (o *order) reportCycle(ctx context.Context, name string, breaks []Guarantee, explanation string, cyclic []graph.Edge, label uint8) {
+func (o *order) reportCycle(
+	ctx context.Context, name string, breaks []Guarantee, explanation string, cyclic []graph.Edge, label uint8,
+) {
 	first := cyclic[slices.IndexFunc(cyclic, func(e graph.Edge) bool { return e.Label == label })]
 	ring := graph.NewFinder(graph.New(len(o.ops), cyclic)).Cycle(ctx, first, nil)
 	a := judge.Anomaly(name, "", explanation)

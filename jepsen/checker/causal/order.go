@@ -21,19 +21,27 @@ const (
 )
 
 // order is the causal order of a history. An operation is a position in ops and in events.
+//
+// Invariants:
+//
+//  1. An edge joins only operations that happened. An Info write that nobody read is left out, which
+//     is a legal outcome for it and never adds an anomaly.
+//  2. The writes of a chain are in causal order, and in order of position. So the last write of a
+//     chain in an operation's past stands for all the earlier ones, and positions can be compared.
 type order struct {
 	ops    []history.Operation
 	events []event
 	keys   []history.Value
 	edges  []graph.Edge
-	// chains are sets of writes in causal order: those that a session had acknowledged, or a single
-	// Info write, which may take effect after the rest of its session.
+	// A chain is the acknowledged writes of one session. Each Info write is a chain of its own, since
+	// it may take effect after the rest of its session.
 	chains [][]int32
 	// sorted is a topological order, and position its inverse.
 	sorted, position []int32
 
 	finder   *graph.Finder
-	sessions *sessionIndex
+	sessions *sessionIndex // built at the first stale read
+	// stale holds the reads that missed a write in their causal past.
 	stale    map[int32]bool
 	findings []finding
 }
@@ -77,7 +85,8 @@ func newOrder(ctx context.Context, ops []history.Operation, initial history.Valu
 			continue
 		}
 		if value.Equal(initial) {
-			return nil, history.Errorf(op.Invoke, "%s is the initial value, so a write of it cannot be told from no write", judge.Brief(value))
+			return nil, history.Errorf(op.Invoke, "%s is the initial value, so a write of it cannot be told from no write",
+				judge.Brief(value))
 		}
 		// A write that failed may be tried again with the same value.
 		if other, again := writes[version{k, value.Key()}]; !again || ops[other].Type() == history.Fail {
@@ -110,12 +119,14 @@ func parse(op history.Operation) (key, value history.Value, err error) {
 	}
 	key = entry.Value.At(0)
 	if asked := op.Invoke.Value; asked.Len() == 2 && !asked.At(0).Equal(key) {
-		return key, value, history.Errorf(entry, "a read of key %s completes as one of key %s", judge.Brief(asked.At(0)), judge.Brief(key))
+		return key, value, history.Errorf(entry, "a read of key %s completes as one of key %s",
+			judge.Brief(asked.At(0)), judge.Brief(key))
 	}
 	return key, entry.Value.At(1), nil
 }
 
-// resolve finds the write that read r returned. A read with none is reported and then set aside.
+// resolve finds the write that read r returned. If there is none, it reports the read, which then
+// takes no part in the order.
 func (o *order) resolve(r int32, writes map[version]int32) {
 	e := &o.events[r]
 	w, written := writes[version{e.key, e.value.Key()}]
@@ -128,7 +139,8 @@ func (o *order) resolve(r int32, writes map[version]int32) {
 	switch {
 	case !o.lacks(name):
 	case written:
-		o.report(name, Guarantees(), fmt.Sprintf("The %s returned a value whose only write, at %s, failed.", o.describe(r), o.at(w)), w, r)
+		explanation := fmt.Sprintf("The %s returned a value whose only write, at %s, failed.", o.describe(r), o.at(w))
+		o.report(name, Guarantees(), explanation, w, r)
 	default:
 		o.report(name, Guarantees(), fmt.Sprintf("The %s returned a value that nobody wrote.", o.describe(r)), r)
 	}
@@ -170,7 +182,7 @@ func (o *order) link() {
 }
 
 // clocks sets clock[v] to the last write of a chain that is v or in v's causal past, or to none.
-// That is one component of a vector clock: taking them in turn keeps memory linear.
+// That is one component of a vector clock. Computing one component at a time keeps memory linear.
 func (o *order) clocks(chain int32, clock []int32) {
 	for i := range clock {
 		clock[i] = none

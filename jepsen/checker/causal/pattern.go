@@ -14,7 +14,8 @@ func (o *order) findPatterns(ctx context.Context) {
 	var acyclic bool
 	if o.sorted, acyclic = g.Sort(ctx, func(v int32) int32 { return v }); !acyclic {
 		if cyclic := g.Cyclic(ctx); len(cyclic) > 0 {
-			o.reportCycle(ctx, "CyclicCO", Guarantees(), "A read returned a write that depends on that very read.", cyclic, readEdge)
+			const explanation = "A read returned a write that depends on that very read."
+			o.reportCycle(ctx, "CyclicCO", Guarantees(), explanation, cyclic, readEdge)
 		}
 		return
 	}
@@ -26,7 +27,8 @@ func (o *order) findPatterns(ctx context.Context) {
 	conflicts := o.findConflicts(ctx)
 	cyclic := graph.New(len(o.ops), slices.Concat(o.edges, conflicts)).Cyclic(ctx)
 	if len(cyclic) > 0 && !o.findOverwritten(ctx, cyclic) {
-		o.reportCycle(ctx, "CyclicCF", []Guarantee{Convergence}, "Reads disagree on the order of concurrent writes.", cyclic, conflictEdge)
+		const explanation = "Reads disagree on the order of concurrent writes."
+		o.reportCycle(ctx, "CyclicCF", []Guarantee{Convergence}, explanation, cyclic, conflictEdge)
 	}
 }
 
@@ -64,7 +66,7 @@ func (o *order) findConflicts(ctx context.Context) []graph.Edge {
 }
 
 // findOverwritten finds the conflict edges that run against the causal order, and reports whether
-// there was one. They are among the edges on cycles.
+// there was one. Such an edge closes a cycle with the causal order, so only edges on cycles are tried.
 func (o *order) findOverwritten(ctx context.Context, cyclic []graph.Edge) bool {
 	byChain := make([][]graph.Edge, len(o.chains))
 	for _, e := range cyclic {
@@ -101,7 +103,8 @@ func (o *order) noteStale(ctx context.Context, r, missed int32, follows func(int
 		name = "WriteCOInitRead"
 	}
 	if o.lacks(name) {
-		o.reportStale(ctx, name, []Guarantee{Consistency, Convergence}, "which was in its causal past", missed, o.path(ctx, missed, r))
+		breaks := []Guarantee{Consistency, Convergence}
+		o.reportStale(ctx, name, breaks, "which was in its causal past", missed, o.path(ctx, missed, r))
 	}
 	o.checkSession(ctx, r, follows)
 }

@@ -19,9 +19,9 @@ type sessionIndex struct {
 	// writes holds acknowledged writes, and reads the reads of a written value that differs from
 	// the one before.
 	writes, reads map[sessionKey][]int32
-	// news holds, for each session and each author, the reads that returned a later write by that
-	// author than any before.
-	news map[int][][]int32
+	// advances holds, for each reading session and each writing session, the reads that returned a
+	// later write of that session than any read before.
+	advances map[int][][]int32
 }
 
 func (o *order) indexSessions() *sessionIndex {
@@ -45,10 +45,10 @@ func (o *order) indexSessions() *sessionIndex {
 		pair := [2]int{session, o.ops[e.source].Session}
 		author, known := authors[pair]
 		if !known {
-			authors[pair] = len(s.news[session])
-			s.news[session] = append(s.news[session], []int32{v})
-		} else if reads := s.news[session][author]; o.events[reads[len(reads)-1]].source < e.source {
-			s.news[session][author] = append(reads, v)
+			authors[pair] = len(s.advances[session])
+			s.advances[session] = append(s.advances[session], []int32{v})
+		} else if reads := s.advances[session][author]; o.events[reads[len(reads)-1]].source < e.source {
+			s.advances[session][author] = append(reads, v)
 		}
 	}
 	o.sessions = s
@@ -62,12 +62,13 @@ func lastBefore(ops []int32, limit int32) int32 {
 	return none
 }
 
-// checkSession finds which session guarantees the stale read r breaks. No other read can break one,
-// but for the returns that findReturns looks for.
+// checkSession finds which session guarantees the stale read r breaks. Only a stale read can break one,
+// except for the breach of monotonic reads that findRereads looks for.
 func (o *order) checkSession(ctx context.Context, r int32, follows func(int32) bool) {
 	s, stale := o.indexSessions(), o.events[r]
 	newer := func(w int32) bool { return w != none && w != stale.source && follows(w) }
-	// check looks at what the session of the first of the steps had written and read before it.
+	// check takes a path that ends at r. It looks for a newer value among those that the session of the
+	// path's first operation had written (which breaks onWrite) or read (onRead) before that operation.
 	check := func(onWrite, onRead Guarantee, who string, steps ...int32) {
 		at := sessionKey{o.ops[steps[0]].Session, stale.key}
 		if w := lastBefore(s.writes[at], steps[0]); newer(w) && o.lacks(string(onWrite)) {
@@ -89,9 +90,10 @@ func (o *order) checkSession(ctx context.Context, r int32, follows func(int32) b
 		}
 	}
 	check(ReadYourWrites, MonotonicReads, "which its own session had %s", r)
-	for _, reads := range s.news[o.ops[r].Session] {
+	for _, reads := range s.advances[o.ops[r].Session] {
 		if read := lastBefore(reads, r+1); read != none {
-			check(MonotonicWrites, WritesFollowReads, "although it had seen a later write by the session that had %s it",
+			check(MonotonicWrites, WritesFollowReads,
+				"although it had seen a later write by the session that had %s it",
 				o.events[read].source, read, r)
 		}
 	}
@@ -111,9 +113,9 @@ func (o *order) steps(from int32, rest ...int32) []graph.Edge {
 	return path
 }
 
-// findReturns finds a session that reads one value, then another, then the first again. Whichever
+// findRereads finds a session that reads one value, then another, then the first again. Whichever
 // of the two is newer, one of those steps went back.
-func (o *order) findReturns(ctx context.Context) {
+func (o *order) findRereads(ctx context.Context) {
 	type sighting struct {
 		session int
 		write   int32
@@ -128,7 +130,8 @@ func (o *order) findReturns(ctx context.Context) {
 		between := last[sessionKey{session, e.key}]
 		if first, again := seen[sighting{session, e.source}]; again && first != between {
 			if o.lacks(string(MonotonicReads)) {
-				explanation := fmt.Sprintf("One session made the %s, then the %s, and then went back to the first value at %s.",
+				explanation := fmt.Sprintf("One session made the %s, then the %s, "+
+					"and then went back to the first value at %s.",
 					o.describe(first), o.describe(between), o.at(r))
 				o.report(string(MonotonicReads), []Guarantee{MonotonicReads}, explanation, first, between, r)
 			}

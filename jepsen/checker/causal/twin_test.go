@@ -149,7 +149,19 @@ func TestAgreesWithBruteForce(t *testing.T) {
 		t.Run(string(g), func(t *testing.T) {
 			trial.With(Check, Options{Guarantees: []Guarantee{g}}).Agrees(t, faultyHistory, func(ops []history.Operation) checker.Verdict {
 				tw := twin{ops: ops, source: map[int]int{}}
-				return trial.Verdict(tw.build() && tw.holds(g))
+				if !tw.build() || !tw.holds(g) {
+					return checker.Invalid
+				}
+				reads, writes := trial.Split(ops)
+				for _, read := range reads {
+					for _, w := range writes {
+						sameKey := w.Invoke.Value.At(0).Equal(read.Value().At(0))
+						if sameKey && w.Type() != history.Fail && (!read.Precedes(w) || w.Invoke.Value.Equal(read.Value())) {
+							return checker.Valid
+						}
+					}
+				}
+				return checker.Unknown
 			})
 		})
 	}

@@ -24,8 +24,8 @@ type Options struct {
 }
 
 // Check compares the reads of each group of keys with each other. Unless the history records no
-// writes at all, it also verifies that each value read was written. A key that is written twice,
-// or no successful read, makes the verdict Unknown.
+// writes at all, it also verifies that each value read was written. The verdict is Unknown if a
+// key is written twice, or if no successful read could have seen a write.
 //
 // The amounts are "reads", and "forks": the number of groups with one.
 func Check(ctx context.Context, h history.History, opts Options) (checker.Result, error) {
@@ -46,14 +46,16 @@ func Check(ctx context.Context, h history.History, opts Options) (checker.Result
 			return judge.NoReads(), nil
 		}
 		amounts := map[string]float64{"reads": 0, "forks": 0}
+		observed := false
 		for i := 0; i < len(s.groups) && ctx.Err() == nil; i++ {
+			observed = observed || slices.ContainsFunc(s.groups[i], s.couldSeeWrite)
 			amounts["reads"] += float64(len(s.groups[i]))
 			s.checkValues(s.groups[i])
 			if s.findFork(s.groups[i]) {
 				amounts["forks"]++
 			}
 		}
-		return s.examples.Result(amounts), nil
+		return judge.Earned(s.examples.Result(amounts), observed, "no successful read could have seen a write"), nil
 	})
 }
 
@@ -66,15 +68,18 @@ type write struct {
 type read struct {
 	op    history.Operation
 	steps []micro.Op
-	seen  int
+	// seen counts the keys in which it saw a value.
+	seen int
 }
 
 type state struct {
-	writes    map[history.Key]write
+	writes map[history.Key]write
+	// rewritten names a key that was written twice, if there is one.
 	rewritten string
-	groups    [][]read
-	groupOf   map[history.Key]int
-	examples  judge.Examples
+	// groups holds the successful reads of each set of keys, and groupOf finds a set's group.
+	groups   [][]read
+	groupOf  map[history.Key]int
+	examples judge.Examples
 }
 
 func (s *state) add(o history.Operation, groupSize int) error {
@@ -87,11 +92,13 @@ func (s *state) add(o history.Operation, groupSize int) error {
 		if other, again := s.writes[key.Key()]; !again || other.op.Type() == history.Fail {
 			s.writes[key.Key()] = write{o, steps[0].Value}
 		} else if o.Type() != history.Fail {
-			s.rewritten = fmt.Sprintf("key %s is written at %s and again at %s", judge.Brief(key), judge.At(other.op), judge.At(o))
+			s.rewritten = fmt.Sprintf("key %s is written at %s and again at %s",
+				judge.Brief(key), judge.At(other.op), judge.At(o))
 		}
 		return nil
 	case slices.ContainsFunc(steps, func(step micro.Op) bool { return step.Write }):
-		return history.Errorf(o.Invoke, "%s is neither one write nor a read of a group of keys", judge.Brief(o.Invoke.Value))
+		return history.Errorf(o.Invoke, "%s is neither one write nor a read of a group of keys",
+			judge.Brief(o.Invoke.Value))
 	case groupSize != 0 && len(steps) != groupSize:
 		return history.Errorf(o.Invoke, "the read is of %d keys, but the group size is %d", len(steps), groupSize)
 	case o.Type() != history.OK:
@@ -115,6 +122,14 @@ func (s *state) add(o history.Operation, groupSize int) error {
 	return nil
 }
 
+// couldSeeWrite reports whether r saw a value, or ended after a write to one of its keys had begun.
+func (s *state) couldSeeWrite(r read) bool {
+	return r.seen > 0 || slices.ContainsFunc(r.steps, func(step micro.Op) bool {
+		w, written := s.writes[step.Key.Key()]
+		return written && w.op.Type() != history.Fail && w.op.Index < r.op.EndIndex
+	})
+}
+
 func (s *state) checkValues(reads []read) {
 	if len(s.writes) == 0 {
 		return
@@ -126,9 +141,11 @@ func (s *state) checkValues(reads []read) {
 			if step.Value.IsNil() || written && w.op.Type() != history.Fail {
 				continue
 			}
-			saw := fmt.Sprintf("The read at %s saw %s in key %s", judge.At(r.op), judge.Brief(step.Value), judge.Brief(step.Key))
+			saw := fmt.Sprintf("The read at %s saw %s in key %s",
+				judge.At(r.op), judge.Brief(step.Value), judge.Brief(step.Key))
 			if written {
-				s.examples.Add("G1a", step.Key.Name(), fmt.Sprintf("%s, but that write, at %s, failed.", saw, judge.At(w.op)), w.op, r.op)
+				explanation := fmt.Sprintf("%s, but that write, at %s, failed.", saw, judge.At(w.op))
+				s.examples.Add("G1a", step.Key.Name(), explanation, w.op, r.op)
 			} else {
 				s.examples.Add("value-from-nowhere", step.Key.Name(), saw+", but nobody wrote it.", r.op)
 			}
@@ -136,7 +153,8 @@ func (s *state) checkValues(reads []read) {
 	}
 }
 
-// findFork sorts the reads by how much they saw. With no fork, each has all that the last had.
+// findFork sorts the reads by how much they saw. If there is no fork, each read saw every write
+// that the one before it saw, so comparing neighbors is enough.
 func (s *state) findFork(reads []read) bool {
 	slices.SortStableFunc(reads, func(a, b read) int { return cmp.Compare(a.seen, b.seen) })
 	for i := 1; i < len(reads); i++ {
@@ -152,7 +170,8 @@ func (s *state) findFork(reads []read) bool {
 				evidence = append(evidence, w.op)
 			}
 		}
-		explanation := fmt.Sprintf("The read at %s saw the write to key %s but not the one to key %s, and the read at %s saw the opposite. No order of the two writes allows both.",
+		explanation := fmt.Sprintf("The read at %s saw the write to key %s but not the one to key %s, "+
+			"and the read at %s saw the opposite. No order of the two writes allows both.",
 			judge.At(a.op), judge.Brief(onlyA), judge.Brief(onlyB), judge.At(b.op))
 		s.examples.Add("long-fork", "", explanation, append(evidence, a.op, b.op)...)
 		return true

@@ -63,10 +63,17 @@ func TestAgreesWithBruteForce(t *testing.T) {
 	}
 	check.Agrees(t, faultyHistory, func(ops []history.Operation) checker.Verdict {
 		reads, writes := trial.Split(ops)
-		if len(reads) == 0 {
-			return checker.Unknown
+		if !explains(reads, nil, writes) {
+			return checker.Invalid
 		}
-		return trial.Verdict(explains(reads, nil, writes))
+		for _, read := range reads {
+			for _, w := range writes {
+				if w.Type() != history.Fail && !read.Precedes(w) {
+					return checker.Valid
+				}
+			}
+		}
+		return checker.Unknown
 	})
 }
 

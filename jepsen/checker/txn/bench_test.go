@@ -116,10 +116,10 @@ func TestLargeHistoriesRaiseNoFalseAlarm(t *testing.T) {
 			}
 			var want []string
 			if snapshots {
-				want = serialLevels.names()
+				want = stronger[updateSerializable].names()
 			}
 			result := analysis.Result(StrongSnapshotIsolation)
-			if result.Verdict != checker.Valid || result.Amounts["unproven"] != 0 || !slices.Equal(result.RuledOut, want) {
+			if result.Verdict != checker.Valid || !slices.Equal(result.RuledOut, want) {
 				t.Errorf("%s, snapshots %t: got %+v, want only %v ruled out", data, snapshots, result, want)
 			}
 		}
@@ -137,14 +137,12 @@ func TestFracturedReadInLargeHistory(t *testing.T) {
 
 func benchmark(b *testing.B, check trial.Checker, h history.History, want checker.Verdict) {
 	b.ReportAllocs()
-	var result checker.Result
 	for b.Loop() {
-		if result = check.Run(b, h); result.Verdict != want {
+		if result := check.Run(b, h); result.Verdict != want {
 			b.Fatalf("got %s, want %s", result.Verdict, want)
 		}
 	}
 	b.ReportMetric(float64(b.N*len(h)/2)/b.Elapsed().Seconds(), "txn/s")
-	b.ReportMetric(result.Amounts["unproven"], "unproven")
 }
 
 func benchmarkSizes(b *testing.B, check trial.Checker, data datatype, sizes ...int) {

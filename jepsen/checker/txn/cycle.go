@@ -6,7 +6,7 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/graph"
 )
 
-// class is one of Adya's kinds of cycle, from the gravest.
+// class is one of Adya's kinds of cycle, from the most severe to the least.
 type class int
 
 const (
@@ -18,15 +18,31 @@ const (
 )
 
 var classes = [...]struct {
-	name        string
-	forbiddenBy levelSet
-	meaning     string
+	name string
+	// weakest is the weakest level that forbids such a cycle, by the ordering that the cycle needs.
+	weakest [orderings]level
+	meaning string
 }{
-	g0:           {"G0", everyLevel, "These transactions' writes took effect in orders that contradict each other"},
-	g1c:          {"G1c", committedLevels, "Information flows in a circle among these transactions"},
-	gSingle:      {"G-single", isolatedLevels, "One of these transactions missed a write that it was bound to see"},
-	gNonadjacent: {"G-nonadjacent", isolatedLevels, "These transactions disagree on the order of writes, as in a long fork"},
-	g2Item:       {"G2-item", serialLevels, "These transactions missed each other's writes, as in write skew"},
+	g0: {
+		"G0", [...]level{readUncommitted, sessionUncommitted, realtimeUncommitted},
+		"These transactions' writes took effect in orders that contradict each other",
+	},
+	g1c: {
+		"G1c", [...]level{readCommitted, sessionCommitted, realtimeCommitted},
+		"Information flows in a circle among these transactions",
+	},
+	gSingle: {
+		"G-single", [...]level{consistentView, sessionSnapshot, realtimeSnapshot},
+		"One of these transactions missed a write that it was bound to see",
+	},
+	gNonadjacent: {
+		"G-nonadjacent", [...]level{snapshot, sessionSnapshot, realtimeSnapshot},
+		"These transactions disagree on the order of writes, as in a long fork",
+	},
+	g2Item: {
+		"G2-item", [...]level{serializable, sessionSerializable, strict},
+		"These transactions missed each other's writes, as in write skew",
+	},
 }
 
 // cycle is a ring of edges between transactions, with no junctions.
@@ -111,12 +127,16 @@ func (c cycle) ordering() ordering {
 	}
 }
 
+// forbiddenBy returns the levels that forbid the cycle and at which all its edges hold.
 func (c cycle) forbiddenBy() levelSet {
-	levels := classes[c.class()].forbiddenBy & c.ordering().levels
+	class := c.class()
 	if c.count(presumed) > 0 {
-		levels &= committedLevels
+		class = max(class, g1c)
 	}
-	return levels
+	if slices.ContainsFunc(c, assumesCurrentReads) {
+		class = max(class, gSingle)
+	}
+	return stronger[classes[class].weakest[c.ordering()]]
 }
 
 // betterThan prefers the cycle that rules out more levels, and then the shorter.

@@ -17,7 +17,7 @@ const (
 	// rw: To wrote a later version than From read. Ref is a fact.
 	rw
 	// process and realtime are orders by themselves. Beside ww or rw, they say that the dependency
-	// holds only at the levels that respect that order.
+	// holds only at the levels that respect that order and allow no stale read.
 	process
 	realtime
 	// presumed marks a ww edge that holds only if a write that was read must have committed.
@@ -25,8 +25,6 @@ const (
 	// onward marks an edge that leaves a junction: a node that is no transaction, and through which
 	// m+n edges do the work of m*n.
 	onward
-	// chosen marks an edge that the search of orders is trying out. Ref is the choice.
-	chosen
 
 	dependency = ww | wr | rw
 )
@@ -80,12 +78,15 @@ func (x *index) linkMissed(version int32, facts []int32, order uint8) {
 	junction, updaters := x.junction(), 0
 	linkAll(junction, rw|order|onward)
 	for t := range x.readers(version) {
-		// Through the junction, a reader that is also a writer would depend on itself. Two of those
-		// make a lost update, which rules out every level to which more edges could matter.
+		// Through the junction, a reader that is also a writer would depend on itself, so it gets edges
+		// of its own. Two such readers make a lost update, and after that more edges matter only to the
+		// level prefix, where a transaction's start may depend on its commit.
 		if _, writes := slices.BinarySearch(writers, t); !writes {
-			x.link(t, junction, rw|order, none)
+			x.link(t, junction, rw|order, facts[0])
 		} else if updaters++; updaters <= few {
 			linkAll(t, rw|order)
+		} else if order == 0 {
+			x.updaterEdges = append(x.updaterEdges, graph.Edge{From: t, To: junction, Ref: facts[0], Label: rw})
 		}
 	}
 }
@@ -128,29 +129,45 @@ func (x *index) linkOrders(context.Context) {
 }
 
 // ordering is the order, beyond dependencies, that a level respects.
-type ordering struct {
-	suffix string
-	labels uint8
-	levels levelSet
-}
+type ordering uint8
 
-var (
-	noOrder       = ordering{"", 0, everyLevel}
-	processOrder  = ordering{"-process", process, sessionLevels}
-	realtimeOrder = ordering{"-realtime", process | realtime, realtimeLevels}
+const (
+	noOrder ordering = iota
+	processOrder
+	realtimeOrder
+	orderings
 )
+
+func (o ordering) suffix() string { return [orderings]string{"", "-process", "-realtime"}[o] }
+
+// admits reports whether an edge holds under the ordering. Real time implies the order of each
+// process, so it needs no process edges.
+func (o ordering) admits(e graph.Edge) bool {
+	switch o {
+	case noOrder:
+		return e.Label&(process|realtime) == 0
+	case processOrder:
+		return e.Label&realtime == 0
+	default:
+		return e.Label != process
+	}
+}
 
 // keep returns the edges that hold under the ordering and have none of the unwanted bits.
 func (o ordering) keep(edges []graph.Edge, unwanted uint8) []graph.Edge {
-	unwanted |= (process | realtime) &^ o.labels
 	kept := make([]graph.Edge, 0, len(edges))
 	for _, e := range edges {
-		implied := e.Label == process && o == realtimeOrder
-		if e.Label&unwanted == 0 && !implied {
+		if e.Label&unwanted == 0 && o.admits(e) {
 			kept = append(kept, e)
 		}
 	}
 	return kept
+}
+
+// assumesCurrentReads reports whether a dependency rests on the order in which transactions saw two
+// versions. That is the order of the versions only at levels that allow no stale read.
+func assumesCurrentReads(e graph.Edge) bool {
+	return e.Label&dependency != 0 && e.Label&(process|realtime) != 0
 }
 
 // split gives each node v a start, 2v, and a commit, 2v+1. An rw edge says that a start precedes a
@@ -164,10 +181,14 @@ func split(nodes int32, edges []graph.Edge) []graph.Edge {
 		result = append(result, s)
 		if s.To%2 == 0 && !started[e.To] {
 			started[e.To] = true
-			result = append(result, graph.Edge{From: s.To, To: s.To + 1, Label: onward, Free: true})
+			result = append(result, startToCommit(e.To))
 		}
 	}
 	return result
+}
+
+func startToCommit(v int32) graph.Edge {
+	return graph.Edge{From: 2 * v, To: 2*v + 1, Label: onward, Free: true}
 }
 
 func splitEdge(e graph.Edge) graph.Edge {

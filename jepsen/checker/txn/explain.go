@@ -44,7 +44,7 @@ func (x *index) readOf(t, w int32) *read {
 }
 
 func (x *index) explainCycle(c cycle) finding {
-	a := checker.Anomaly{Type: classes[c.class()].name + c.ordering().suffix}
+	a := checker.Anomaly{Type: classes[c.class()].name + c.ordering().suffix()}
 	places := make([]string, len(c))
 	for i, e := range c {
 		judge.Cite(&a, x.txns[e.From])
@@ -67,7 +67,7 @@ func (x *index) explainCycle(c cycle) finding {
 	}
 	a.Explanation = fmt.Sprintf("%s. Each must come before the next, which is impossible: %s, then %s again.",
 		classes[c.class()].meaning, strings.Join(places, ", then "), places[0])
-	return finding{a, c.forbiddenBy()}
+	return finding{Anomaly: a, forbiddenBy: c.forbiddenBy()}
 }
 
 // versionOf returns the version that the source of a dependency wrote or read.
@@ -90,11 +90,13 @@ func (x *index) explainEdge(e graph.Edge) (kind, explanation string) {
 	case e.Label&rw != 0:
 		f := x.facts[e.Ref]
 		return "rw", fmt.Sprintf("%s %s, and so missed the %s that %s %s.%s",
-			from, x.describeRead(x.readOf(e.From, f.earlier)), judge.Brief(x.writes[f.later].value), to, x.verb(), x.explainFact(e))
+			from, x.describeRead(x.readOf(e.From, f.earlier)),
+			judge.Brief(x.writes[f.later].value), to, x.verb(), x.explainFact(e))
 	case e.Label&realtime != 0:
 		return "realtime", fmt.Sprintf("%s was acknowledged before %s began.", from, to)
 	default:
-		return "process", fmt.Sprintf("%s came before %s in process %s.", from, to, x.txns[e.From].Invoke.Process.Name())
+		return "process", fmt.Sprintf("%s came before %s in process %s.",
+			from, to, x.txns[e.From].Invoke.Process.Name())
 	}
 }
 
@@ -110,7 +112,8 @@ func (x *index) explainFact(e graph.Edge) string {
 		if e.Label&realtime == 0 {
 			relation = "before the same process ran %s"
 		}
-		return fmt.Sprintf(" %s is the older: %s has it, and ended "+relation+", which has %s.", earlier, x.at(f.first), x.at(f.second), later)
+		return fmt.Sprintf(" %s is the older: %s has it, and ended "+relation+", which has %s.",
+			earlier, x.at(f.first), x.at(f.second), later)
 	case e.Label&ww == 0:
 		return ""
 	case x.writes[f.later].position == none:

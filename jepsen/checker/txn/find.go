@@ -14,12 +14,11 @@ func (x *index) findCycles(ctx context.Context) {
 		return
 	}
 	s := cycleSearch{index: x}
-	for _, order := range []ordering{noOrder, processOrder, realtimeOrder} {
+	for order := range orderings {
 		edges := x.cyclic(ctx, order.keep(cyclic, 0))
 		if len(edges) == 0 {
 			continue
 		}
-		s.through(ctx, g0, ww, order.keep(edges, wr|rw|presumed))
 		s.through(ctx, g0, ww, order.keep(edges, wr|rw))
 		s.through(ctx, g1c, wr, order.keep(edges, rw))
 		s.single(ctx, edges)
@@ -28,7 +27,35 @@ func (x *index) findCycles(ctx context.Context) {
 		for c, example := range s.best {
 			if example != nil && !s.reported[c] {
 				s.reported[c] = true
-				x.findings = append(x.findings, x.explainCycle(example))
+				x.add(x.explainCycle(example))
+				s.forbiddenBy |= example.forbiddenBy()
+			}
+		}
+	}
+	s.settleWeakLevels(ctx, cyclic)
+}
+
+// settleWeakLevels makes sure that each level up to strong-read-committed is ruled out if it forbids
+// a cycle. One example for each class is not enough, since the example may need an edge that holds
+// only at a stronger level.
+func (s *cycleSearch) settleWeakLevels(ctx context.Context, edges []graph.Edge) {
+	edges = s.cyclic(ctx, slices.DeleteFunc(edges, func(e graph.Edge) bool {
+		return e.Label&rw != 0 || assumesCurrentReads(e)
+	}))
+	for order := range orderings {
+		for class, unwanted := range [...]uint8{g0: wr | presumed, g1c: 0} {
+			if s.forbiddenBy.has(classes[class].weakest[order]) {
+				continue
+			}
+			cyclic := s.cyclic(ctx, order.keep(edges, unwanted))
+			i := slices.IndexFunc(cyclic, func(e graph.Edge) bool { return e.Label&dependency != 0 })
+			if i < 0 {
+				continue
+			}
+			ring := graph.NewFinder(graph.New(int(s.nodes), cyclic)).Cycle(ctx, cyclic[i], nil)
+			if example := fold(ring, false); example != nil {
+				s.add(s.explainCycle(example))
+				s.forbiddenBy |= example.forbiddenBy()
 			}
 		}
 	}
@@ -46,6 +73,8 @@ type cycleSearch struct {
 	*index
 	best     [len(classes)]cycle
 	reported [len(classes)]bool
+	// forbiddenBy holds the levels that the reported cycles rule out.
+	forbiddenBy levelSet
 }
 
 // wanted reports whether a search for the class could still improve on the example of it.
@@ -55,11 +84,15 @@ func (s *cycleSearch) wanted(c class) bool {
 }
 
 // try offers the cycle that closes each candidate edge, until the class has a short example or the
-// budget is spent. The first is always tried in full, so verdicts do not depend on the budget.
-func (s *cycleSearch) try(ctx context.Context, c class, edges []graph.Edge, label uint8, finder *graph.Finder, closeCycle func(graph.Edge) cycle) {
+// budget is spent. The first candidate is always tried in full, and through offers only candidates
+// that lie on a cycle. So the budget cannot hide that snapshot isolation or serializability is broken.
+func (s *cycleSearch) try(
+	ctx context.Context, c class, edges []graph.Edge, label uint8, finder *graph.Finder, closeCycle func(graph.Edge) cycle,
+) {
 	budget := 1<<20 + 2*len(edges)
 	for _, e := range edges {
 		if !s.wanted(c) || finder.Work > budget || ctx.Err() != nil {
+			s.huntCut = s.huntCut || s.best[c] == nil
 			return
 		}
 		if e.Label&(label|onward) != label {
@@ -73,14 +106,16 @@ func (s *cycleSearch) try(ctx context.Context, c class, edges []graph.Edge, labe
 	}
 }
 
-// repeats reports whether c is a detour around the same stale read as an example of a graver class.
+// repeats reports whether c adds nothing to the example of a more severe class: both pass through
+// the same stale read, and c rules out no further level.
 func (s *cycleSearch) repeats(c cycle) bool {
 	sameRead := func(a, b graph.Edge) bool {
 		return a.Label&b.Label&rw != 0 && a.From == b.From && s.versionOf(a) == s.versionOf(b)
 	}
-	for _, graver := range s.best[:c.class()] {
-		for _, e := range graver {
-			if slices.ContainsFunc(c, func(other graph.Edge) bool { return sameRead(e, other) }) && c.forbiddenBy()&^graver.forbiddenBy() == 0 {
+	for _, severe := range s.best[:c.class()] {
+		for _, e := range severe {
+			shared := slices.ContainsFunc(c, func(other graph.Edge) bool { return sameRead(e, other) })
+			if shared && c.forbiddenBy()&^severe.forbiddenBy() == 0 {
 				return true
 			}
 		}
@@ -106,12 +141,13 @@ func (s *cycleSearch) through(ctx context.Context, c class, label uint8, edges [
 	})
 }
 
-// single looks for an rw edge that a path with no other leads back from.
+// single looks for G-single: an rw edge whose target leads back to its source without another rw edge.
 func (s *cycleSearch) single(ctx context.Context, edges []graph.Edge) {
 	if !s.wanted(gSingle) || ctx.Err() != nil {
 		return
 	}
-	g := graph.New(int(s.nodes), slices.DeleteFunc(slices.Clone(edges), func(e graph.Edge) bool { return e.Label&(rw|onward) == rw }))
+	startsRW := func(e graph.Edge) bool { return e.Label&(rw|onward) == rw }
+	g := graph.New(int(s.nodes), slices.DeleteFunc(slices.Clone(edges), startsRW))
 	component, finder := g.Components(ctx), graph.NewFinder(g)
 	s.try(ctx, gSingle, edges, rw, finder, func(e graph.Edge) cycle {
 		// Paths never lead to a higher component, which dismisses most edges at once.

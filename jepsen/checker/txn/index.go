@@ -24,8 +24,16 @@ const (
 
 // index is a history in flat arrays that refer to each other by position, and all that has been
 // inferred from it. A transaction is a position in txns, and a node of the graph.
+//
+// Invariants:
+//
+//  1. txns is in order of invocation. writes and reads are in the order of their transactions, and
+//     of the steps within each.
+//  2. An edge touches only committed transactions. An Info transaction that nobody read is left
+//     out, which is always a legal outcome for it and never adds an anomaly.
+//  3. An edge holds under every order of versions, at the levels that its label names.
 type index struct {
-	data datatype
+	settings
 	txns []history.Operation
 	// status is OK, Fail or Info. committed adds those Info transactions whose writes were read.
 	status    []history.Type
@@ -39,14 +47,14 @@ type index struct {
 
 	nodes int32 // transactions, then junctions
 	edges []graph.Edge
-	facts []fact
+	// updaterEdges are the rw edges that linkMissed keeps out of edges.
+	updaterEdges []graph.Edge
+	facts        []fact
 	// unordered holds, for each key that has several, the writes whose order may be open.
 	unordered [][]int32
 
-	asked    levelSet
-	findings findings
-	unproven levelSet
-	amounts  map[string]float64
+	conclusions
+	amounts map[string]float64
 }
 
 type key struct {
@@ -79,16 +87,18 @@ type read struct {
 	ownBefore, ownAfter int32
 	// version is the write by another transaction that it saw, or none.
 	version, sameVersion int32
+	// writesBefore is the number of writes that come before it in the order of invariant 1.
+	writesBefore int32
 }
 
-func newIndex(ctx context.Context, ops []history.Operation, data datatype) (*index, error) {
+func newIndex(ctx context.Context, ops []history.Operation, s settings) (*index, error) {
 	size := 0
 	for _, o := range ops {
 		size += o.Invoke.Value.Len()
 	}
 	half := size/2 + size/16
 	x := &index{
-		data:      data,
+		settings:  s,
 		txns:      ops,
 		status:    make([]history.Type, len(ops)),
 		committed: make([]bool, len(ops)),
@@ -105,7 +115,7 @@ func newIndex(ctx context.Context, ops []history.Operation, data datatype) (*ind
 		x.status[t] = ops[t].Type()
 		x.committed[t] = x.status[t] == history.OK
 		var err error
-		if steps, err = micro.Parse(steps[:0], ops[t], string(data)); err != nil {
+		if steps, err = micro.Parse(steps[:0], ops[t], string(s.data)); err != nil {
 			return nil, err
 		}
 		for _, step := range steps {
@@ -136,13 +146,18 @@ func (x *index) addKey(name history.Value) int32 {
 }
 
 func (x *index) addWrite(t, k int32, value history.Value) error {
+	if value.Equal(x.initial) {
+		return history.Errorf(x.txns[t].Invoke, "%s is the initial value, so a write of it cannot be told from no write",
+			judge.Brief(value))
+	}
 	w := int32(len(x.writes))
 	// A transaction that failed may be tried again with the same values.
 	other := x.byValue[k].get(value)
 	if other == none || x.failed(other) {
 		x.byValue[k].set(value, w)
 	} else if x.status[t] != history.Fail {
-		return history.Errorf(x.txns[t].Invoke, "%s goes to key %s here and at %s, but each value may go to a key only once",
+		return history.Errorf(x.txns[t].Invoke,
+			"%s goes to key %s here and at %s, but each value may go to a key only once",
 			judge.Brief(value), x.keyName(k), judge.At(x.txns[x.writes[other].txn]))
 	}
 	key := &x.keys[k]
@@ -152,18 +167,22 @@ func (x *index) addWrite(t, k int32, value history.Value) error {
 	for r := key.lastRead; r != none && x.reads[r].txn == t && x.reads[r].ownAfter == none; r = x.reads[r].before {
 		x.reads[r].ownAfter = w
 	}
-	x.writes = append(x.writes, write{value: value, txn: t, key: k, before: key.lastWrite, lastReader: none, updater: none, position: none})
+	x.writes = append(x.writes, write{
+		value: value, txn: t, key: k, before: key.lastWrite, lastReader: none, updater: none, position: none,
+	})
 	key.lastWrite = w
 	return nil
 }
 
 func (x *index) addRead(t, k int32, value history.Value) error {
 	if x.data == lists && !value.IsNil() && value.Kind() != history.KindList {
-		return history.Errorf(x.txns[t].Complete, "the read of key %s returns %s, which is not a list", x.keyName(k), judge.Brief(value))
+		return history.Errorf(x.txns[t].Complete, "the read of key %s returns %s, which is not a list",
+			x.keyName(k), judge.Brief(value))
 	}
 	x.reads = append(x.reads, read{
 		value: value, txn: t, key: k, before: x.keys[k].lastRead,
 		ownBefore: x.ownWrite(t, k), ownAfter: none, version: none, sameVersion: none,
+		writesBefore: int32(len(x.writes)),
 	})
 	x.keys[k].lastRead = int32(len(x.reads) - 1)
 	return nil

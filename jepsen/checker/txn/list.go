@@ -54,9 +54,10 @@ func (x *index) resolveLongest(l *list) {
 		}
 		x.writes[w].position = int32(i)
 		if before := x.previousOwn(w); before != none && x.writes[before].position == none {
-			x.report("reordered-appends", committedLevels, r.key, func() string {
-				return fmt.Sprintf("The transaction at %s %s and then %s, but the transaction at %s %s, which has the second without the first before it.",
-					x.at(x.writes[w].txn), x.describeWrite(before), judge.Brief(x.writes[w].value), x.at(r.txn), x.describeRead(r))
+			x.report("reordered-appends", readCommitted, r.key, func() string {
+				return fmt.Sprintf("The transaction at %s %s and then %s, but the transaction at %s %s, "+
+					"which has the second without the first before it.", x.at(x.writes[w].txn),
+					x.describeWrite(before), judge.Brief(x.writes[w].value), x.at(r.txn), x.describeRead(r))
 			}, x.writes[w].txn, r.txn)
 		}
 	}
@@ -82,8 +83,9 @@ func (x *index) checkListRead(i int32, l *list) {
 		l.garbled = true
 		seen = x.sources(r)
 		x.checkDuplicates(r, seen)
-		x.report("incompatible-order", committedLevels, r.key, func() string {
-			return fmt.Sprintf("The transaction at %s %s, and the one at %s read it as %s. A list only grows, yet neither is a prefix of the other.",
+		x.report("incompatible-order", readCommitted, r.key, func() string {
+			return fmt.Sprintf("The transaction at %s %s, and the one at %s read it as %s. "+
+				"A list only grows, yet neither is a prefix of the other.",
 				x.at(r.txn), x.describeRead(r), x.at(l.longest.txn), x.readValue(l.longest))
 		}, r.txn, l.longest.txn)
 	}
@@ -127,13 +129,13 @@ func isPrefix(short, long history.Value) bool {
 
 func (x *index) checkDuplicates(r *read, seen []int32) {
 	const name = "duplicate-elements"
-	if !x.findings.lacks(name) {
+	if !x.lacks(name, readUncommitted) {
 		return
 	}
 	sorted := slices.Sorted(slices.Values(seen))
 	for i := 1; i < len(sorted); i++ {
 		if w := sorted[i]; w != none && w == sorted[i-1] {
-			x.report(name, everyLevel, r.key, func() string {
+			x.report(name, readUncommitted, r.key, func() string {
 				return fmt.Sprintf("The transaction at %s %s once, but the transaction at %s saw it more than once, in %s.",
 					x.at(x.writes[w].txn), x.describeWrite(w), x.at(r.txn), x.readValue(r))
 			}, x.writes[w].txn, r.txn)
@@ -147,13 +149,23 @@ func (x *index) countLost(last *read, seen []int32) {
 	sorted := slices.Sorted(slices.Values(seen))
 	for w := x.keys[last.key].lastWrite; w != none; w = x.writes[w].before {
 		t := x.writes[w].txn
-		if _, found := slices.BinarySearch(sorted, w); !found && x.status[t] == history.OK && x.txns[t].EndIndex < x.txns[last.txn].Index {
+		_, found := slices.BinarySearch(sorted, w)
+		if !found && x.status[t] == history.OK && x.txns[t].EndIndex < x.txns[last.txn].Index {
 			x.amounts["lost"]++
 		}
 	}
 }
 
-// linkList adds the ww and rw edges of key k.
+func (x *index) reportDirtyUpdate(aborted, w int32, witness *read) {
+	failed, committed := x.writes[aborted].txn, x.writes[w].txn
+	x.report("dirty-update", readCommitted, witness.key, func() string {
+		return fmt.Sprintf("The transaction at %s %s on top of the %s from the failed one at %s, as the read at %s shows.",
+			x.at(committed), x.describeWrite(w), judge.Brief(x.writes[aborted].value), x.at(failed), x.at(witness.txn))
+	}, failed, committed, witness.txn)
+}
+
+// linkList adds the ww and rw edges of key k. An Info transaction whose append was read may still
+// have aborted, at read-uncommitted, so its ww edges are presumed and a certain edge bypasses it.
 func (x *index) linkList(k int32, l *list) {
 	// previous is the last version that did not fail, and certain the last that was acknowledged.
 	previous, certain := x.keys[k].initial, x.keys[k].initial
@@ -171,9 +183,14 @@ func (x *index) linkList(k int32, l *list) {
 		}
 		return f
 	}
+	aborted := int32(none)
 	for _, w := range l.order {
 		if x.failed(w) {
+			aborted = w
 			continue
+		}
+		if aborted != none && x.status[x.writes[w].txn] == history.OK {
+			x.reportDirtyUpdate(aborted, w, l.longest)
 		}
 		x.linkMissed(previous, []int32{follow(w)}, 0)
 		if previous = w; x.status[x.writes[w].txn] == history.OK {

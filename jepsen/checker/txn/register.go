@@ -12,8 +12,8 @@ import (
 )
 
 // inferRegisters derives dependencies for registers. A read names its write but not what came
-// before, so the order of versions is known only in part: nil is first, a transaction overwrites
-// what it read, and at the levels that respect them, sessions and real time order the rest.
+// before, so the order of versions is known only in part: the initial one is first, a transaction
+// overwrites what it read, and at the levels that respect them, sessions and real time order the rest.
 func (x *index) inferRegisters(ctx context.Context) {
 	for i := 0; i < len(x.reads) && ctx.Err() == nil; i++ {
 		x.checkRegisterRead(int32(i))
@@ -39,7 +39,7 @@ func (x *index) inferRegisters(ctx context.Context) {
 func (x *index) checkRegisterRead(i int32) {
 	r := &x.reads[i]
 	w := x.keys[r.key].initial
-	if !r.value.IsNil() {
+	if !r.value.Equal(x.initial) {
 		w = x.source(r, r.value)
 	}
 	if r.ownBefore != none && w != r.ownBefore {
@@ -47,6 +47,8 @@ func (x *index) checkRegisterRead(i int32) {
 	}
 	switch {
 	case w == none:
+	case x.writes[w].txn != r.txn && r.ownBefore != none && x.maelstrom:
+		x.checkIntermediate(r, &x.writes[w]) // Maelstrom draws no dependency from such a read
 	case x.writes[w].txn != r.txn:
 		x.observe(i, w)
 		x.checkRepeatable(r)
@@ -88,8 +90,8 @@ func (x *index) overwrites(sightings []sighting) []int32 {
 	return facts
 }
 
-// sessionFacts orders versions as each process first met them. A return to an old version is left
-// out, so that it shows as a read that missed a write and not as a contradiction among writes.
+// sessionFacts orders versions as each process first read or wrote them. A return to an old version
+// is left out, so that it shows as a read that missed a write and not as a contradiction among writes.
 func (x *index) sessionFacts(sightings []sighting) []int32 {
 	var facts []int32
 	latest := make(map[int]sighting)
@@ -110,7 +112,7 @@ func (x *index) sessionFacts(sightings []sighting) []int32 {
 	return facts
 }
 
-// span is the first transaction to end, and the last to begin, of those that met a version.
+// span is the first transaction to end, and the last to begin, of those that read or wrote a version.
 type span struct {
 	version, first, last int32
 	end, begin           int
@@ -135,8 +137,9 @@ func (x *index) spans(sightings []sighting) []span {
 	})
 }
 
-// realtimeFacts puts one version before another if a transaction that met the first ended before
-// one that met the second began. It leaves out the facts that follow from others.
+// realtimeFacts puts one version before another if a transaction that read or wrote the first ended
+// before one that read or wrote the second began. It leaves out the facts that follow from others,
+// and any beyond a limit: a missing fact costs only time, since the search of orders recovers it.
 func (x *index) realtimeFacts(sightings []sighting) []int32 {
 	const maxPredecessors = 32
 	var facts []int32
@@ -163,8 +166,12 @@ func (x *index) linkFacts(facts []int32, order uint8) {
 	start := 0
 	for i, f := range facts {
 		earlier, later := x.facts[f].earlier, x.facts[f].later
-		if order != 0 { // otherwise a wr edge joins the same two
-			x.link(x.writes[earlier].txn, x.writes[later].txn, ww|order, f)
+		switch from := x.writes[earlier].txn; {
+		case order != 0:
+			x.link(from, x.writes[later].txn, ww|order, f)
+		case x.maelstrom && x.status[from] == history.OK:
+			// A wr edge joins the same two, so this edge matters only at read-uncommitted.
+			x.link(from, x.writes[later].txn, ww, f)
 		}
 		if i+1 == len(facts) || x.facts[facts[i+1]].earlier != earlier {
 			x.linkMissed(earlier, facts[start:i+1], order)

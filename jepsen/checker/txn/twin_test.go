@@ -2,210 +2,251 @@ package txn
 
 import (
 	"maps"
-	"math/rand/v2"
 	"slices"
-	"testing"
 
-	"github.com/ordo-kv/ordo/jepsen/checker"
-	"github.com/ordo-kv/ordo/jepsen/checker/internal/trial"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
 
-// store holds every value written to each key. A register shows only the last.
-type store map[int64][]history.Value
-
-func (s store) read(data datatype, key int64) history.Value {
-	switch values := s[key]; {
-	case data == lists:
-		return history.List(values...)
-	case len(values) == 0:
-		return history.Value{}
-	default:
-		return values[len(values)-1]
-	}
-}
-
-func (s store) with(steps ...history.Value) store {
-	next := maps.Clone(s)
-	for _, step := range steps {
-		if isWrite(step) {
-			next[keyOf(step)] = append(slices.Clip(next[keyOf(step)]), step.At(2))
-		}
-	}
-	return next
-}
-
-func isWrite(step history.Value) bool { return !step.At(0).Equal(history.Keyword("r")) }
-
-func keyOf(step history.Value) int64 {
-	key, _ := step.At(1).Int()
-	return key
-}
-
-func stepsOf(o history.Operation) []history.Value { return slices.Collect(o.Value().Items()) }
-
-// faultyHistory runs random transactions on a store that is more or less careless.
-func faultyHistory(rng *rand.Rand, data datatype) history.History {
-	states, next := []store{{}}, int64(0)
-	keys, stale, wild := 1+rng.Int64N(4), rng.IntN(5), rng.IntN(2) == 0
-	var written []history.Value
-	return trial.Random(rng, 1+rng.IntN(6), 3+rng.IntN(5), func(int) trial.Call {
-		steps := make([]history.Value, 1+rng.IntN(4))
-		for i := range steps {
-			key := history.Int(rng.Int64N(keys))
-			if steps[i] = history.List(history.Keyword("r"), key, history.Value{}); rng.IntN(2) == 0 {
-				next++
-				steps[i] = history.List(history.Keyword(string(data)), key, history.Int(next))
-				written = append(written, steps[i])
-			}
-		}
-		return trial.Call{F: "txn", Value: history.List(steps...), Finish: func(outcome history.Type) history.Value {
-			view := states[max(0, len(states)-1-rng.IntN(1+stale))]
-			for i, step := range steps {
-				if wild && rng.IntN(4) == 0 {
-					view = states[rng.IntN(len(states))]
-				}
-				if wild && len(written) > 0 && rng.IntN(6) == 0 {
-					view = view.with(written[rng.IntN(len(written))])
-				}
-				if view = view.with(step); !isWrite(step) {
-					steps[i] = history.List(step.At(0), step.At(1), view.read(data, keyOf(step)))
-				}
-			}
-			if trial.Applies(rng, outcome) {
-				states = append(states, states[len(states)-1].with(steps...))
-			}
-			return history.List(steps...)
-		}}
-	})
-}
-
-// twin tries every order of commits, of every choice of the Info transactions. It knows no graphs.
+// twin tries every order of commits, of every choice of the Info transactions. It shares no table
+// and no graph with the checker: it runs each transaction against copies of the store.
 type twin struct {
 	data  datatype
-	level Level
+	level level
 	ops   []history.Operation
+	// commits is the order so far, and states[i] the store after the first i of them.
+	commits []commit
+	states  []store
 }
 
-func (tw twin) allows(order []history.Operation, states []store) bool {
+// commit is a transaction, with the earlier commits that it depends on as sets of their positions.
+type commit struct {
+	history.Operation
+	steps             []history.Value
+	readFrom, session uint
+	// overwrote wrote a key that it writes, and missedBy are the writers that read such a key.
+	overwrote, missedBy uint
+}
+
+func twinAllows(data datatype, l level, ops []history.Operation) bool {
+	if l <= realtimeUncommitted {
+		return allowsUncommitted(data, orderingOf(l), ops)
+	}
+	return twin{data: data, level: l, ops: ops, states: []store{{}}}.allows()
+}
+
+func orderingOf(l level) ordering {
+	switch l {
+	case realtimeUncommitted, realtimeCommitted, realtimeSnapshot, strict:
+		return realtimeOrder
+	case sessionUncommitted, sessionCommitted, sessionSnapshot, sessionSerializable,
+		readYourWrites, monotonicReads, monotonicWrites, writesFollowReads, pram, sessionCausal:
+		return processOrder
+	default:
+		return noOrder
+	}
+}
+
+func binds(order ordering, first, second history.Operation) bool {
+	return first.Type() == history.OK && first.Precedes(second) &&
+		(order == realtimeOrder || order == processOrder && first.Session == second.Session)
+}
+
+func (tw twin) allows() bool {
 	rest := slices.DeleteFunc(slices.Clone(tw.ops), func(o history.Operation) bool {
-		return o.Type() == history.Fail || slices.Contains(order, o)
+		return o.Type() == history.Fail || slices.ContainsFunc(tw.commits, func(c commit) bool { return c.Operation == o })
 	})
 	if !slices.ContainsFunc(rest, func(o history.Operation) bool { return o.Type() == history.OK }) {
 		return true
 	}
 	return slices.ContainsFunc(rest, func(o history.Operation) bool {
-		return tw.canCommit(o, order, states) &&
-			tw.allows(append(slices.Clip(order), o), append(slices.Clip(states), states[len(order)].with(stepsOf(o)...)))
-	})
-}
-
-func (tw twin) canCommit(o history.Operation, order []history.Operation, states []store) bool {
-	if tw.level == ReadCommitted {
-		return tw.readsCommitted(o, states)
-	}
-	oldest := len(order)
-	if tw.level == SnapshotIsolation || tw.level == StrongSnapshotIsolation {
-		oldest = 0
-	}
-	for start := oldest; start <= len(order); start++ {
-		if tw.followsOrder(o, order[:start]) && tw.runsOn(o, states[start], states[len(order)]) {
-			return true
+		if slices.ContainsFunc(rest, func(other history.Operation) bool { return binds(orderingOf(tw.level), other, o) }) {
+			return false
 		}
-	}
-	return false
-}
-
-func (tw twin) followsOrder(o history.Operation, visible []history.Operation) bool {
-	return !slices.ContainsFunc(tw.ops, func(before history.Operation) bool {
-		bound := tw.level == StrictSerializable || tw.level == StrongSnapshotIsolation ||
-			tw.level == StrongSessionSerializable && before.Session == o.Session
-		return bound && before.Type() == history.OK && before.Precedes(o) && !slices.Contains(visible, before)
+		c, next := commit{Operation: o, steps: stepsOf(o)}, tw
+		if !tw.canCommit(&c) {
+			return false
+		}
+		next.commits = append(slices.Clip(tw.commits), c)
+		next.states = append(slices.Clip(tw.states), tw.states[len(tw.commits)].with(c.steps...))
+		return next.allows()
 	})
 }
 
-// runsOn reports whether o reads from the snapshot, and writes no key that has changed since.
-func (tw twin) runsOn(o history.Operation, snapshot, latest store) bool {
-	view := snapshot
-	for _, step := range stepsOf(o) {
+func (tw twin) canCommit(c *commit) bool {
+	now := len(tw.commits)
+	switch tw.level {
+	case repeatableRead, serializable, sessionSerializable, strict:
+		return tw.runsOn(c, now)
+	case prefix, snapshot, sessionSnapshot, realtimeSnapshot:
+		for start := now; !tw.runsOn(c, start); start-- {
+			if start == 0 || binds(orderingOf(tw.level), tw.commits[start-1].Operation, c.Operation) {
+				return false
+			}
+		}
+		return true
+	default:
+		return tw.readsVisible(c)
+	}
+}
+
+// runsOn reports whether c reads from the store after some commits. Except at the level prefix, it
+// must write no key that has changed since.
+func (tw twin) runsOn(c *commit, start int) bool {
+	view, latest := tw.states[start], tw.states[len(tw.commits)]
+	for i, step := range c.steps {
 		key := keyOf(step)
-		if isWrite(step) && len(snapshot[key]) != len(latest[key]) {
+		if isWrite(step) && tw.level != prefix && len(tw.states[start][key]) != len(latest[key]) {
 			return false
 		}
-		if view = view.with(step); !isWrite(step) && o.Type() == history.OK && !step.At(2).Equal(view.read(tw.data, key)) {
-			return false
+		if view = view.with(step); isWrite(step) || c.Type() != history.OK {
+			continue
 		}
-	}
-	return true
-}
-
-// readsCommitted lets each read see any committed state, or any that o itself has made so far.
-func (tw twin) readsCommitted(o history.Operation, states []store) bool {
-	for _, step := range stepsOf(o) {
-		states = append(slices.Clip(states), states[len(states)-1].with(step))
-		if !isWrite(step) && o.Type() == history.OK &&
-			!slices.ContainsFunc(states, func(s store) bool { return step.At(2).Equal(s.read(tw.data, keyOf(step))) }) {
+		// An append goes to the end of the latest list, whatever the snapshot.
+		if !step.At(2).Equal(view.read(tw.data, key)) || tw.versionRead(c, i) == unexplained {
 			return false
 		}
 	}
 	return true
 }
 
-func TestAgreesWithBruteForce(t *testing.T) {
-	for data, analyze := range analyzers {
-		types, passes := make(map[string]int), make(map[Level]int)
-		const histories = 4000
-		for seed := range uint64(histories) {
-			h := faultyHistory(rand.New(rand.NewPCG(seed, 0)), data)
-			ops, succeeded := trial.Operations(t, h)
-			analysis, err := analyze(t.Context(), h)
-			if err != nil {
-				t.Fatal(err)
-			}
-			for _, level := range Levels() {
-				result, want := analysis.Result(level), checker.Unknown
-				if succeeded && level == ReadUncommitted {
-					want = trial.Verdict(allowsUncommitted(data, ops))
-				} else if succeeded {
-					want = trial.Verdict(twin{data, level, ops}.allows(nil, []store{{}}))
-				}
-				found := trial.Types(t, result)
-				if result.Verdict != want || slices.Contains(result.RuledOut, string(level)) != (want == checker.Invalid) || result.Amounts["unproven"] != 0 {
-					t.Fatalf("%s, seed %d, %s: got %s (%s), want %s\n%s", data, seed, level, result.Verdict, found, want, trial.Show(h))
-				}
-				for _, a := range result.Anomalies {
-					types[a.Type]++
-					if part, err := analyze(t.Context(), excerpt(h, ops, a)); err != nil || part.Result(level).Verdict != checker.Invalid {
-						t.Fatalf("%s, seed %d, %s: the evidence does not suffice (%v): %+v\n%s", data, seed, level, err, a, trial.Show(h))
-					}
-				}
-				if want == checker.Valid {
-					passes[level]++
-				}
+// The results of versionRead, beside the position of a commit, and -1 for the initial version.
+const (
+	ownVersion  = -2
+	unexplained = -3
+)
+
+// versionRead returns the commit whose version step i of c read.
+func (tw twin) versionRead(c *commit, i int) int {
+	key, value := keyOf(c.steps[i]), c.steps[i].At(2)
+	if latest := tw.states[len(tw.commits)]; writesTo(c.steps[:i], key) {
+		if !value.Equal(latest.with(c.steps[:i]...).read(tw.data, key)) {
+			return unexplained
+		} else if tw.data == registers {
+			return ownVersion
+		}
+		value = latest.read(tw.data, key)
+	}
+	if i := slices.IndexFunc(tw.states, func(s store) bool { return value.Equal(s.read(tw.data, key)) }); i >= 0 {
+		return i - 1
+	}
+	return unexplained
+}
+
+func writesTo(steps []history.Value, key int64) bool {
+	return slices.ContainsFunc(steps, func(step history.Value) bool { return isWrite(step) && keyOf(step) == key })
+}
+
+// readsVisible asks that each read of c return a committed version, and none older than a version
+// that the level makes visible to it.
+func (tw twin) readsVisible(c *commit) bool {
+	// upTo[i] holds the commits that the steps up to i read from or overwrote.
+	versions, upTo := make([]int, len(c.steps)), make([]commit, len(c.steps))
+	for i, step := range c.steps {
+		versions[i] = ownVersion
+		if !isWrite(step) && c.Type() == history.OK {
+			if versions[i] = tw.versionRead(c, i); versions[i] == unexplained {
+				return false
+			} else if versions[i] >= 0 {
+				c.readFrom |= 1 << versions[i]
 			}
 		}
-		t.Log(data, passes, types)
-		if passes[StrictSerializable] < histories/10 || passes[ReadCommitted] > histories*19/20 || len(types) < 12 {
-			t.Errorf("%s: the histories are too one-sided: %v, %v", data, passes, types)
+		if key := keyOf(step); isWrite(step) && !writesTo(c.steps[i+1:], key) {
+			c.overwrote |= tw.where(func(d commit) bool { return writesTo(d.steps, key) })
+			c.missedBy |= tw.where(func(d commit) bool {
+				reads := slices.ContainsFunc(d.steps, func(s history.Value) bool { return !isWrite(s) && keyOf(s) == key })
+				return reads && d.Type() == history.OK && slices.ContainsFunc(d.steps, isWrite)
+			})
 		}
+		upTo[i] = *c
+	}
+	c.session = tw.where(func(d commit) bool { return binds(processOrder, d.Operation, c.Operation) })
+	for i, version := range versions {
+		if version == ownVersion {
+			continue
+		}
+		key := keyOf(c.steps[i])
+		writers := tw.where(func(d commit) bool { return writesTo(d.steps, key) })
+		if newer := writers >> (version + 1) << (version + 1); newer&tw.visible(*c, upTo[i], key) != 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// visible returns the commits that a read of a key by c must not miss.
+func (tw twin) visible(c, soFar commit, key int64) uint {
+	readFrom := func(d commit) uint { return d.readFrom }
+	session := func(d commit) uint { return d.session }
+	dependencies := func(d commit) uint { return d.readFrom | d.overwrote }
+	var cursor uint
+	if writesTo(c.steps, key) {
+		cursor = ^cursor
+	}
+	switch tw.level {
+	case monotonicAtomicView:
+		return soFar.readFrom
+	case readAtomic:
+		return c.readFrom
+	case monotonicView:
+		return tw.closure(dependencies(soFar), dependencies)
+	case cursorStability:
+		return cursor
+	case updateAtomic:
+		return cursor | c.readFrom
+	case causalCerone:
+		return tw.closure(c.readFrom, readFrom)
+	case readYourWrites:
+		return c.session
+	case monotonicReads:
+		return tw.step(c.session, readFrom)
+	case monotonicWrites:
+		return tw.step(c.readFrom, session)
+	case writesFollowReads:
+		return tw.step(tw.step(c.readFrom, session), readFrom)
+	case pram:
+		return c.session | tw.step(c.session, readFrom) | tw.step(c.readFrom, session)
+	case sessionCausal:
+		return tw.closure(c.readFrom|c.session, func(d commit) uint { return d.readFrom | d.session })
+	case consistentView:
+		return tw.closure(dependencies(c), dependencies)
+	case updateSerializable:
+		if slices.ContainsFunc(c.steps, isWrite) {
+			return ^uint(0)
+		}
+		return tw.closure(c.readFrom, func(d commit) uint { return dependencies(d) | d.missedBy })
+	default:
+		return 0
 	}
 }
 
-// excerpt keeps the operations that an anomaly cites. The others lose their completions, so that
-// they say nothing but that their values may have been written.
-func excerpt(h history.History, ops []history.Operation, a checker.Anomaly) history.History {
-	h = slices.Clone(h)
-	for _, o := range ops {
-		if o.Complete != nil && !slices.ContainsFunc(a.Ops, func(e checker.Evidence) bool { return e.Index == o.Index }) {
-			h[o.EndIndex].Type = history.Info
+func (tw twin) where(test func(commit) bool) (set uint) {
+	for i, c := range tw.commits {
+		if test(c) {
+			set |= 1 << i
 		}
 	}
-	return h
+	return set
+}
+
+func (tw twin) step(from uint, edges func(commit) uint) (set uint) {
+	for i, c := range tw.commits {
+		if from&(1<<i) != 0 {
+			set |= edges(c)
+		}
+	}
+	return set
+}
+
+func (tw twin) closure(set uint, edges func(commit) uint) uint {
+	for range tw.commits {
+		set |= tw.step(set, edges)
+	}
+	return set
 }
 
 // allowsUncommitted asks that no list repeat an element, and that the acknowledged transactions
-// have one order of appends on all the keys whose reads agree with each other.
-func allowsUncommitted(data datatype, ops []history.Operation) bool {
+// have one order of appends, within the ordering, on all the keys whose reads agree with each other.
+func allowsUncommitted(data datatype, order ordering, ops []history.Operation) bool {
 	ops = slices.DeleteFunc(slices.Clone(ops), func(o history.Operation) bool { return o.Type() != history.OK })
 	reads, writer := make(map[int64][]history.Value), make(map[history.Key]int)
 	lastAppend := make(map[[2]int64]history.Value)
@@ -219,6 +260,13 @@ func allowsUncommitted(data datatype, ops []history.Operation) bool {
 		}
 	}
 	before := make(map[[2]int]bool)
+	for i, first := range ops {
+		for j, second := range ops {
+			if binds(order, first, second) {
+				before[[2]int{i, j}] = true
+			}
+		}
+	}
 	for key, values := range reads {
 		longest := slices.MaxFunc(values, func(a, b history.Value) int { return a.Len() - b.Len() })
 		agree := true
@@ -236,7 +284,10 @@ func allowsUncommitted(data datatype, ops []history.Operation) bool {
 			first, acknowledged := writer[item.Key()]
 			for second := 0; second < len(ops) && agree && acknowledged; second++ {
 				last, appended := lastAppend[[2]int64{key, int64(second)}]
-				later := slices.ContainsFunc(items[i:], func(v history.Value) bool { w, ok := writer[v.Key()]; return ok && w == second })
+				later := slices.ContainsFunc(items[i:], func(v history.Value) bool {
+					w, ok := writer[v.Key()]
+					return ok && w == second
+				})
 				if first != second && (later || appended && !slices.ContainsFunc(items, last.Equal)) {
 					before[[2]int{first, second}] = true
 				}
@@ -245,17 +296,11 @@ func allowsUncommitted(data datatype, ops []history.Operation) bool {
 	}
 	for range ops { // peel off the transactions that nothing precedes
 		for first := range ops {
-			if !slices.ContainsFunc(slices.Collect(maps.Keys(before)), func(pair [2]int) bool { return pair[1] == first }) {
+			precedes := func(pair [2]int) bool { return pair[1] == first }
+			if !slices.ContainsFunc(slices.Collect(maps.Keys(before)), precedes) {
 				maps.DeleteFunc(before, func(pair [2]int, _ bool) bool { return pair[0] == first })
 			}
 		}
 	}
 	return len(before) == 0
-}
-
-func TestNoVerdictWhenInterrupted(t *testing.T) {
-	for seed := range uint64(40) {
-		trial.With(ListAppend, Options{}).Abstains(t, faultyHistory(rand.New(rand.NewPCG(seed, 0)), lists))
-		trial.With(RWRegister, Options{}).Abstains(t, faultyHistory(rand.New(rand.NewPCG(seed, 0)), registers))
-	}
 }

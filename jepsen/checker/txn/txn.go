@@ -1,23 +1,27 @@
-// Package txn checks histories of transactions against isolation levels, by Adya's definitions and
-// the inference of dependencies that Elle introduced.
+// Package txn checks histories of transactions against consistency levels, by Adya's definitions
+// and the inference of dependencies that Elle introduced.
 //
 // A transaction's value is a list of micro-operations: [:r key value] with either
 // [:append key element] or [:w key value]. Keys start empty, and no value goes to a key twice.
 //
-// A check has three steps, and each reports only what no execution can explain:
+// A level holds if the versions of each key have an order under which the history has none of the
+// level's anomalies. A check has three steps:
 //
-//  1. Reads are matched with writes. That shows the anomalies that need no cycle, and yields the
-//     dependencies that hold in every execution.
-//  2. The dependencies are searched for cycles. Whether a level forbids one is decided exactly, in
-//     linear time; only the hunt for shorter and more specific examples has a budget.
-//  3. Where the history leaves the order of a key's writes open, a bounded search looks for an
-//     order that the level allows.
+//  1. Reads are matched with writes (reads.go, list.go, register.go). That shows the anomalies that
+//     need no cycle, and yields the dependencies that hold under every order of versions.
+//  2. The dependencies are searched for cycles (find.go).
+//  3. A level that is still open is settled by a search for an order of versions (goal.go).
+//
+// Two invariants make the verdicts trustworthy:
+//
+//   - Every finding holds under every order of versions, so Invalid is never a guess.
+//   - A level is Valid only once it is in index.proven: an order was found, or step 2 decides the
+//     level exactly. A level that is neither proven nor ruled out is Unknown.
 package txn
 
 import (
 	"context"
-	"maps"
-	"slices"
+	"errors"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
@@ -26,64 +30,90 @@ import (
 
 // Options say what a history is checked against.
 type Options struct {
-	// Levels must all hold. The default is StrictSerializable.
+	// Levels must all hold. If both Levels and Anomalies are empty, the level is StrictSerializable.
 	Levels []Level
+	// Anomalies are forbidden as well. They go by Elle's names, such as "G1" or "G-single-process".
+	Anomalies []string
+	// Initial is what a register holds before its first write. Lists always start empty.
+	Initial history.Value
+	// Maelstrom judges registers at the weakest levels as Maelstrom's txn-rw-register workload does.
+	// At read-uncommitted, a write is taken to follow the version that its transaction had read. At
+	// read-committed, a transaction may miss its own write.
+	Maelstrom bool
 }
 
 // ListAppend checks transactions that read lists and append to them.
+//
+// The verdict is Unknown if the search for an order of writes gives up, or if no read could have
+// seen a write.
 func ListAppend(ctx context.Context, h history.History, opts Options) (checker.Result, error) {
+	if !opts.Initial.IsNil() {
+		return checker.Result{}, errors.New("a list starts empty, and takes no initial value")
+	}
 	return check(ctx, h, opts, lists)
 }
 
-// RWRegister checks transactions that read and overwrite registers.
+// RWRegister checks transactions that read and overwrite registers, as ListAppend does for lists.
 func RWRegister(ctx context.Context, h history.History, opts Options) (checker.Result, error) {
 	return check(ctx, h, opts, registers)
 }
 
 func check(ctx context.Context, h history.History, opts Options, data datatype) (checker.Result, error) {
-	asked, err := setOf(opts.Levels)
+	q, err := newQuestion(opts.Levels, opts.Anomalies)
 	if err != nil {
 		return checker.Result{}, err
 	}
-	analysis, err := analyze(ctx, h, data, asked)
+	analysis, err := analyze(ctx, h, newSettings(data, opts, q))
 	if err != nil {
 		return checker.Result{}, err
 	}
-	return analysis.Result(opts.Levels...), nil
+	return analysis.answer(q), nil
 }
 
-// Analysis is what one history shows about every level.
-type Analysis struct {
-	outcome  checker.Result // Unknown with a reason, or else only amounts
-	findings findings
-	unproven levelSet
+// settings say how a history is read, and on which levels the search spends its budget.
+type settings struct {
+	data      datatype
+	initial   history.Value
+	maelstrom bool
+	// asked are the levels to settle. If a level in decisive is ruled out, the rest no longer matter.
+	asked, decisive levelSet
+	// budget is the number of steps that the search of one level may take.
+	budget int
+}
+
+func newSettings(data datatype, opts Options, q question) settings {
+	s := settings{data: data, initial: opts.Initial, asked: q.levels, decisive: q.levels, budget: fullBudget}
+	s.maelstrom = opts.Maelstrom && data == registers
+	for _, p := range q.phenomena {
+		s.asked |= p.level.only()
+	}
+	return s
 }
 
 // AnalyzeListAppend is ListAppend for a caller who wants a result for each of several levels.
 func AnalyzeListAppend(ctx context.Context, h history.History) (*Analysis, error) {
-	return analyze(ctx, h, lists, everyLevel)
+	return analyze(ctx, h, settings{data: lists, asked: everyLevel, budget: fullBudget})
 }
 
 // AnalyzeRWRegister is RWRegister for a caller who wants a result for each of several levels.
 func AnalyzeRWRegister(ctx context.Context, h history.History) (*Analysis, error) {
-	return analyze(ctx, h, registers, everyLevel)
+	return analyze(ctx, h, settings{data: registers, asked: everyLevel, budget: fullBudget})
 }
 
-func analyze(ctx context.Context, h history.History, data datatype, asked levelSet) (*Analysis, error) {
+func analyze(ctx context.Context, h history.History, s settings) (*Analysis, error) {
 	var a Analysis
 	var err error
 	a.outcome, err = judge.Run(ctx, h, func(ops []history.Operation) (checker.Result, error) {
-		x, err := newIndex(ctx, ops, data)
+		x, err := newIndex(ctx, ops, s)
 		if err != nil {
 			return checker.Result{}, err
 		}
-		x.asked = asked
-		for _, step := range []func(context.Context){x.infer, x.linkOrders, x.findCycles, x.searchOrders} {
+		for _, step := range []func(context.Context){x.infer, x.linkOrders, x.findCycles, x.settleLevels} {
 			if ctx.Err() == nil {
 				step(ctx)
 			}
 		}
-		a.findings, a.unproven = x.findings, x.unproven
+		a.conclusions, a.observed = x.conclusions, x.observed()
 		return checker.Result{Amounts: x.amounts}, nil
 	})
 	if err != nil {
@@ -99,50 +129,4 @@ func (x *index) infer(ctx context.Context) {
 		x.inferRegisters(ctx)
 	}
 	x.byValue = nil // frees its memory for the graph
-}
-
-// Result gives the verdict on the given levels together, by default StrictSerializable, with the
-// anomalies that they forbid. RuledOut lists every level that is ruled out, asked for or not.
-//
-// The amount "unproven" is 1 if the verdict is Valid because no anomaly follows from the
-// dependencies, but the search of the remaining orders of writes ran out of budget.
-func (a *Analysis) Result(levels ...Level) checker.Result {
-	asked, err := setOf(levels)
-	if err != nil {
-		return judge.Unknown(err.Error())
-	}
-	if a.outcome.Verdict == checker.Unknown {
-		return a.outcome
-	}
-	var examples judge.Examples
-	for _, f := range a.findings {
-		if f.forbiddenBy&asked != 0 && examples.Lacks(f.Type) {
-			examples = append(examples, f.Anomaly)
-		}
-	}
-	result := examples.Result(maps.Clone(a.outcome.Amounts))
-	result.RuledOut = a.findings.ruledOut().names()
-	if result.Verdict == checker.Valid && a.unproven&asked != 0 {
-		result.Amounts["unproven"] = 1
-	}
-	return result
-}
-
-type finding struct {
-	checker.Anomaly
-	forbiddenBy levelSet
-}
-
-type findings []finding
-
-func (fs findings) lacks(name string) bool {
-	return !slices.ContainsFunc(fs, func(f finding) bool { return f.Type == name })
-}
-
-func (fs findings) ruledOut() levelSet {
-	var set levelSet
-	for _, f := range fs {
-		set |= f.forbiddenBy
-	}
-	return set
 }

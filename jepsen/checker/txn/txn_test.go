@@ -26,52 +26,71 @@ func together(txns ...string) string {
 	return script.String()
 }
 
+func weakestOf(t *testing.T, ruledOut []string) string {
+	var weakest []string
+	var covered levelSet
+	for _, name := range ruledOut {
+		l, err := levelNamed(name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if !covered.has(l) {
+			weakest, covered = append(weakest, name), covered|stronger[l]
+		}
+	}
+	if !slices.Equal(covered.names(), ruledOut) {
+		t.Errorf("%v lacks a level that implies one of them", ruledOut)
+	}
+	return strings.Join(weakest, " ")
+}
+
 func TestAnomalies(t *testing.T) {
 	for _, test := range []struct {
 		name, script, want string
-		ruledOut           levelSet
+		// weakest are the levels ruled out that imply no other such level.
+		weakest string
 	}{
-		{"serial", "0 does txn [[:append :x 1]]; 1 does txn [[:r :x [1]] [:append :x 2]]", "", 0},
-		{"dirty write", together("[[:append :x 1] [:append :y 1]]", "[[:append :x 2] [:append :y 2]]", "[[:r :x [1 2]] [:r :y [2 1]]]"), "G0", everyLevel},
-		{"intermediate read", together("[[:w :x 1] [:w :x 2]]", "[[:r :x 1]]"), "G1b", committedLevels},
-		{"circular information", together("[[:append :x 1] [:r :y [1]]]", "[[:append :y 1] [:r :x [1]]]"), "G1c", committedLevels},
-		{"read skew", together("[[:append :x 1] [:append :y 1]]", "[[:r :x []] [:r :y [1]]]"), "G-single", isolatedLevels},
-		{"long fork", together("[[:w :x 1]]", "[[:w :y 1]]", "[[:r :x 1] [:r :y nil]]", "[[:r :x nil] [:r :y 1]]"), "G-nonadjacent", isolatedLevels},
-		{"lost update", together("[[:r :x nil] [:w :x 1]]", "[[:r :x nil] [:w :x 2]]"), "G2-item lost-update", isolatedLevels},
-		{"own append missed", "0 does txn [[:append :x 1] [:r :x []]]", "internal", isolatedLevels},
-		{"read of own future", "0 does txn [[:r :x [1]] [:append :x 1]]", "future-read", committedLevels},
-		{"retry applied twice", "0 does txn [[:append :x 1]]; 0 does txn [[:r :x [1 1]]]", "duplicate-elements", everyLevel},
-		{"half a transaction", together("[[:append :x 1] [:append :x 2]]", "[[:r :x [2]]]"), "reordered-appends", committedLevels},
-		{"diverging lists", together("[[:append :x 1]]", "[[:append :x 2]]", "[[:r :x [1]]]", "[[:r :x [2]]]"), "incompatible-order", committedLevels},
-		{"stale in a session", "0 does txn [[:append :x 1]]; 0 does txn [[:r :x []]]", "G-single-process", sessionLevels},
-		{"stale register", "0 does txn [[:w :x 1]]; 1 does txn [[:w :x 2]]; 2 does txn [[:r :x 1]]", "G-single-realtime", realtimeLevels},
+		{"serial", "0 does txn [[:append :x 1]]; 1 does txn [[:r :x [1]] [:append :x 2]]", "", ""},
+		{"dirty write", together("[[:append :x 1] [:append :y 1]]", "[[:append :x 2] [:append :y 2]]", "[[:r :x [1 2]] [:r :y [2 1]]]"), "G0", "read-uncommitted"},
+		{"intermediate read", together("[[:w :x 1] [:w :x 2]]", "[[:r :x 1]]"), "G1b", "read-committed"},
+		{"circular information", together("[[:append :x 1] [:r :y [1]]]", "[[:append :y 1] [:r :x [1]]]"), "G1c", "read-committed"},
+		{"read skew", together("[[:append :x 1] [:append :y 1]]", "[[:r :x []] [:r :y [1]]]"), "G-single", "read-atomic"},
+		{"long fork", together("[[:w :x 1]]", "[[:w :y 1]]", "[[:r :x 1] [:r :y nil]]", "[[:r :x nil] [:r :y 1]]"), "G-nonadjacent", "prefix"},
+		{"lost update", together("[[:r :x nil] [:w :x 1]]", "[[:r :x nil] [:w :x 2]]"), "G2-item lost-update", "cursor-stability"},
+		{"own append missed", "0 does txn [[:append :x 1] [:r :x []]]", "internal", "read-committed"},
+		{"read of own future", "0 does txn [[:r :x [1]] [:append :x 1]]", "future-read", "read-committed"},
+		{"retry applied twice", "0 does txn [[:append :x 1]]; 0 does txn [[:r :x [1 1]]]", "duplicate-elements", "read-uncommitted"},
+		{"half a transaction", together("[[:append :x 1] [:append :x 2]]", "[[:r :x [2]]]"), "reordered-appends", "read-committed"},
+		{"diverging lists", together("[[:append :x 1]]", "[[:append :x 2]]", "[[:r :x [1]]]", "[[:r :x [2]]]"), "incompatible-order", "read-committed"},
+		{"stale in a session", "0 does txn [[:append :x 1]]; 0 does txn [[:r :x []]]", "G-single-process", "read-your-writes"},
+		{"stale register", "0 does txn [[:w :x 1]]; 1 does txn [[:w :x 2]]; 2 does txn [[:r :x 1]]", "G-single-realtime", "strong-snapshot-isolation"},
 		{"causal reverse", `2 invoke txn [[:r :x nil] [:r :y nil]]; 0 does txn [[:append :x 1]]; 1 does txn [[:append :y 1]]
-			2 ok txn [[:r :x []] [:r :y [1]]]`, "G-single-realtime", realtimeLevels},
+			2 ok txn [[:r :x []] [:r :y [1]]]`, "G-single-realtime", "strong-snapshot-isolation"},
 		{"one stale read, one anomaly", `0 does txn [[:append :x 1] [:r :y []]]; 1 does txn [[:append :y 1]]
-			2 does txn [[:r :x []]]`, "G-single-realtime", realtimeLevels},
-		{"fractured read", together("[[:w :x 1] [:w :y 1]]", "[[:w :x 2] [:w :y 2]]", "[[:r :x 1] [:r :y 2]]"), "no-version-order", isolatedLevels},
+			2 does txn [[:r :x []]]`, "G-single-realtime", "strong-snapshot-isolation"},
+		{"fractured read", together("[[:w :x 1] [:w :y 1]]", "[[:w :x 2] [:w :y 2]]", "[[:r :x 1] [:r :y 2]]"), "no-version-order", "read-atomic"},
 		{"timed-out append lands late", `0 invoke txn [[:append :x 1]]; 0 info txn :timed-out
-			0 does txn [[:r :x []]]; 0 does txn [[:r :x [1]]]`, "", 0},
+			0 does txn [[:r :x []]]; 0 does txn [[:r :x [1]]]`, "", ""},
 		{"failed append is retried", `0 invoke txn [[:append :x 1]]; 0 fail txn nil
-			0 does txn [[:append :x 1]]; 0 does txn [[:r :x [1]]]`, "", 0},
+			0 does txn [[:append :x 1]]; 0 does txn [[:r :x [1]]]`, "", ""},
 
 		// Reports from users of other checkers.
-		{"elle 8: value from nowhere", "0 does txn [[:w :x 1]]; 0 does txn [[:r :x 2]]", "value-from-nowhere", everyLevel},
-		{"elle 16: serializable, but not strictly", together("[[:r :x nil] [:w :x 1]]", "[[:w :x 2]]") + "2 does txn [[:r :x 1]]", "G-single-realtime", realtimeLevels},
-		{"elle 16: completions only", "0 ok txn [[:r :x nil] [:w :x 1]]; 1 ok txn [[:w :x 2]]; 2 ok txn [[:r :x 1]]", "G-single-realtime", realtimeLevels},
-		{"elle 28: keys start at nil", together("[[:r :x 2] [:w :x 2]]", "[[:r :x 2] [:w :x 3]]"), "future-read", committedLevels},
+		{"elle 8: value from nowhere", "0 does txn [[:w :x 1]]; 0 does txn [[:r :x 2]]", "value-from-nowhere", "read-uncommitted"},
+		{"elle 16: serializable, but not strictly", together("[[:r :x nil] [:w :x 1]]", "[[:w :x 2]]") + "2 does txn [[:r :x 1]]", "G-single-realtime", "strong-snapshot-isolation"},
+		{"elle 16: completions only", "0 ok txn [[:r :x nil] [:w :x 1]]; 1 ok txn [[:w :x 2]]; 2 ok txn [[:r :x 1]]", "G-single-realtime", "strong-snapshot-isolation"},
+		{"elle 28: keys start at nil", together("[[:r :x 2] [:w :x 2]]", "[[:r :x 2] [:w :x 3]]"), "future-read", "read-committed"},
 		{"elle 20: the paper's example", `0 does txn [[:append :a 8]]; 0 does txn [[:append :b 4] [:r :a [8]] [:r :b [4]]]
-			0 does txn [[:r :a []] [:append :b 3]]`, "G-single", isolatedLevels},
-		{"elle-cli 30: write skew", together("[[:append :a 1] [:r :b []]]", "[[:r :a []] [:append :b 0]]"), "G2-item", serialLevels},
-		{"jepsen 489: aborted read", `0 invoke txn [[:append :x 1] [:append :x 2]]; 0 fail txn nil; 1 does txn [[:r :x [1]]]`, "G1a", committedLevels},
+			0 does txn [[:r :a []] [:append :b 3]]`, "G-single", "read-your-writes monotonic-reads consistent-view"},
+		{"elle-cli 30: write skew", together("[[:append :a 1] [:r :b []]]", "[[:r :a []] [:append :b 0]]"), "G2-item", "update-serializable"},
+		{"jepsen 489: aborted read", `0 invoke txn [[:append :x 1] [:append :x 2]]; 0 fail txn nil; 1 does txn [[:r :x [1]]]`, "G1a", "read-committed"},
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			check := trial.With(RWRegister, Options{})
 			if strings.Contains(test.script, ":append") {
 				check = trial.With(ListAppend, Options{})
 			}
-			if got := check.Finds(t, test.script, test.want).RuledOut; !slices.Equal(got, test.ruledOut.names()) {
-				t.Errorf("ruled out %v, want %v", got, test.ruledOut.names())
+			if got := check.Finds(t, test.script, test.want).RuledOut; weakestOf(t, got) != test.weakest {
+				t.Errorf("ruled out %q and what implies it, want %q", weakestOf(t, got), test.weakest)
 			}
 		})
 	}

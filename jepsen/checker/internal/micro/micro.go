@@ -16,7 +16,8 @@ type Op struct {
 func Parse(ops []Op, o history.Operation, write string) ([]Op, error) {
 	asked := o.Invoke.Value
 	if asked.Kind() != history.KindList {
-		return nil, history.Errorf(o.Invoke, "the value %s is not a transaction such as [[:r 1 nil] [:%s 1 2]]", judge.Brief(asked), write)
+		return nil, history.Errorf(o.Invoke, "the value %s is not a transaction such as [[:r 1 nil] [:%s 1 2]]",
+			judge.Brief(asked), write)
 	}
 	answered := o.Type() == history.OK
 	if answered && o.Complete.Value.Len() != asked.Len() {
@@ -46,12 +47,15 @@ func Parse(ops []Op, o history.Operation, write string) ([]Op, error) {
 
 func parseOne(entry *history.Op, v history.Value, write string) (Op, error) {
 	f, _ := v.At(0).Text()
-	if v.Kind() != history.KindList || v.Len() != 3 || f != "r" && f != write {
+	// As in Elle, a read may leave out its value, which is then nil.
+	isRead, isWrite := f == "r" && (v.Len() == 2 || v.Len() == 3), f == write && v.Len() == 3
+	if v.Kind() != history.KindList || !isRead && !isWrite {
 		return Op{}, history.Errorf(entry, "%s is neither [:r key value] nor [:%s key value]", judge.Brief(v), write)
 	}
-	op := Op{Write: f == write, Key: v.At(1), Value: v.At(2)}
+	op := Op{Write: isWrite, Key: v.At(1), Value: v.At(2)}
 	if op.Write && op.Value.IsNil() {
-		return Op{}, history.Errorf(entry, "%s writes nil, which stands for a key that nobody has written", judge.Brief(v))
+		return Op{}, history.Errorf(entry, "%s writes nil, which stands for a key that nobody has written",
+			judge.Brief(v))
 	}
 	return op, nil
 }

@@ -27,7 +27,7 @@ func TestReadRestartsInsideItsWindow(t *testing.T) {
 }
 
 func TestReadIsStalePastTheMaxOffsetWithoutCrashStop(t *testing.T) {
-	c := start(t, storetest.Config{Setup: func(env *backend.Env) { env.Options.CrashStop = false }})
+	c := start(t, storetest.Config{Setup: noCrashStop})
 	key := c.keyOn(0, "k")
 	c.Nodes[2].Clock.SetOffset(-5 * time.Second)
 	round := 0
@@ -137,37 +137,4 @@ func TestCommitWaitHoldsWritersAndReaders(t *testing.T) {
 	}()
 	certainlyPast("writer", c.put(0, "k", "v").Version)
 	<-read
-}
-
-func TestJudgeClock(t *testing.T) {
-	const tolerated = 400 * time.Millisecond
-	near, far := sample{offset: 399 * time.Millisecond}, sample{offset: -2 * time.Second, uncertainty: time.Millisecond}
-	vague := sample{offset: 600 * time.Millisecond, uncertainty: 300 * time.Millisecond}
-	for name, test := range map[string]struct {
-		size    int
-		samples []sample
-		want    clockVerdict
-	}{
-		"alone":                     {1, nil, confirmed},
-		"no answers":                {3, nil, unmeasured},
-		"one bad peer of two":       {3, []sample{near, far}, confirmed},
-		"both peers disagree":       {3, []sample{far, far}, outvoted},
-		"the only answer disagrees": {3, []sample{far}, disputed},
-		"a pair":                    {2, []sample{far}, disputed},
-		"vague samples":             {3, []sample{vague, vague}, confirmed},
-		"two of four peers":         {5, []sample{near, near, far, far}, confirmed},
-		"three of four peers":       {5, []sample{near, far, far, far}, outvoted},
-		"one answer of four":        {5, []sample{near}, unmeasured},
-	} {
-		if got := judgeClock(test.samples, test.size, tolerated); got != test.want {
-			t.Errorf("%s: verdict %d, want %d", name, got, test.want)
-		}
-	}
-}
-
-func TestOwnStepDuringAHeartbeatIsNoEvidence(t *testing.T) {
-	before := time.Unix(100, 0)
-	if s := newSample("n2", before, before, before.Add(time.Hour), time.Millisecond); s.beyond(400 * time.Millisecond) {
-		t.Fatalf("%+v counts against the clock", s)
-	}
 }

@@ -33,7 +33,7 @@ func (c cluster) awaitPlacement() {
 	voters := memberIDs(c.at(0).members(), true)
 	for shard := range c.at(0).shards {
 		storetest.Eventually(c.t, "the favourite holds the lease", func(context.Context) error {
-			_, err := c.Node(favourite(voters, shard)).Store().(*store).shards[shard].arrive()
+			_, err := c.Node(preferredLeader(voters, shard)).Store().(*store).shards[shard].underLease()
 			return err
 		})
 	}

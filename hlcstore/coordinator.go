@@ -15,15 +15,17 @@ import (
 // errRestart ends an attempt that certainly did not commit, and that another may.
 var errRestart = errors.New("the transaction must restart")
 
-// coordinate runs a transaction that writes and spans shards.
+// coordinate runs a transaction that writes and spans shards. It acknowledges the transaction only
+// when the record says that it has committed, and leaves resolving the intents to the background.
 func (s *store) coordinate(ctx context.Context, req writeRequest) (writeReply, error) {
-	// A first attempt only refreshes its reads. A later one holds them, so that it cannot starve;
-	// and so does one with an idempotency key, whose home must not depend on the attempt.
-	for holdReads := req.txn.IdempotencyKey != ""; ; holdReads = true {
-		c := s.newCoordinator(req, holdReads)
+	// A first attempt only refreshes its reads. A later one locks them, so that it cannot starve. A
+	// transaction with an idempotency key always locks them, so that every attempt has the same home
+	// shard, where the key is stored.
+	for lockReads := req.txn.IdempotencyKey != ""; ; lockReads = true {
+		c := s.newCoordinator(req, lockReads)
 		s.coordinating.add(c.ref.id)
 		reply, err := c.run(ctx)
-		s.finishLater(c.ref, c.heldSoFar())
+		s.finishLater(c.ref, c.lockedSoFar())
 		if !errors.Is(err, errRestart) {
 			return reply, err
 		}
@@ -35,15 +37,16 @@ func (s *store) coordinate(ctx context.Context, req writeRequest) (writeReply, e
 	}
 }
 
-// coordinator is one attempt.
+// coordinator is one attempt at a transaction. Each attempt has its own id and record.
 type coordinator struct {
 	store     *store
 	whole     writeRequest
 	ref       txnRef
-	holdReads bool
-	// parts is in ascending order of shard, and the first sent of them have been sent.
+	lockReads bool
+	// parts is in ascending order of shard (invariant 9).
 	parts []part
-	sent  int
+	// sent counts the parts, from the first, that may have intents.
+	sent int
 	// at is the commit timestamp so far. Each part may push it.
 	at stamp
 }
@@ -54,13 +57,14 @@ type part struct {
 	txn   ordered.Txn
 	// positions says where each of txn.Ops stands in the whole.
 	positions []int
-	held      []string
-	// unheld was read at readAt, and has no intents to protect it.
-	unheld []string
-	readAt stamp
+	// locked are the keys that get an intent.
+	locked []string
+	// unlocked are the keys that were read at readAt, and have no intent to protect them.
+	unlocked []string
+	readAt   stamp
 }
 
-func (s *store) newCoordinator(whole writeRequest, holdReads bool) *coordinator {
+func (s *store) newCoordinator(whole writeRequest, lockReads bool) *coordinator {
 	parts := make([]part, len(s.shards))
 	for _, guard := range whole.txn.If {
 		p := &parts[s.shardOf(guard.Key)]
@@ -70,34 +74,34 @@ func (s *store) newCoordinator(whole writeRequest, holdReads bool) *coordinator 
 		p := &parts[s.shardOf(op.Key)]
 		p.txn.Ops, p.positions = append(p.txn.Ops, op), append(p.positions, i)
 	}
-	c := &coordinator{store: s, whole: whole, holdReads: holdReads, at: whole.at}
+	c := &coordinator{store: s, whole: whole, lockReads: lockReads, at: whole.at}
 	for shard, p := range parts {
 		p.shard = shard
 		for _, touched := range accesses(p.txn) {
-			if touched.writes || holdReads {
-				p.held = append(p.held, touched.key)
+			if touched.writes || lockReads {
+				p.locked = append(p.locked, touched.key)
 			} else {
-				p.unheld = append(p.unheld, touched.key)
+				p.unlocked = append(p.unlocked, touched.key)
 			}
 		}
-		if len(p.held)+len(p.unheld) > 0 {
+		if len(p.locked)+len(p.unlocked) > 0 {
 			c.parts = append(c.parts, p)
 		}
 	}
-	home := c.parts[slices.IndexFunc(c.parts, func(p part) bool { return len(p.held) > 0 })]
+	// The home shard is the first that gets intents, so the record exists before any other shard's.
+	home := c.parts[slices.IndexFunc(c.parts, func(p part) bool { return len(p.locked) > 0 })]
 	c.ref = txnRef{id: newTxnID(), coordinator: s.env.ID, home: uint64(home.shard)}
 	return c
 }
 
-func heldKeys(parts []part) []string {
-	var held []string
+func lockedKeys(parts []part) (locked []string) {
 	for _, p := range parts {
-		held = append(held, p.held...)
+		locked = append(locked, p.locked...)
 	}
-	return held
+	return locked
 }
 
-func (c *coordinator) heldSoFar() []string { return heldKeys(c.parts[:c.sent]) }
+func (c *coordinator) lockedSoFar() []string { return lockedKeys(c.parts[:c.sent]) }
 
 func (c *coordinator) run(ctx context.Context) (writeReply, error) {
 	results := make([]kv.OpResult, len(c.whole.txn.Ops))
@@ -111,9 +115,9 @@ func (c *coordinator) run(ctx context.Context) (writeReply, error) {
 			results[c.parts[i].positions[j]] = result
 			replyBytes += len(result.Value)
 		}
-	}
-	if err := ordered.CheckReplyBytes(replyBytes); err != nil {
-		return writeReply{}, err
+		if err := ordered.CheckReplyBytes(replyBytes); err != nil {
+			return writeReply{}, err
+		}
 	}
 	if err := c.refresh(ctx); err != nil {
 		return writeReply{}, beforeCommit(err)
@@ -123,7 +127,8 @@ func (c *coordinator) run(ctx context.Context) (writeReply, error) {
 	return writeReply{at: c.at, result: result}, c.commit(ctx, result)
 }
 
-// beforeCommit makes an error certain: whatever became of the intents, nobody else commits them.
+// beforeCommit marks an error as not applied. Intents may have been written, but only this coordinator
+// can commit them, and it will not.
 func beforeCommit(err error) error {
 	switch {
 	case err == nil || errors.Is(err, errRestart):
@@ -131,58 +136,65 @@ func beforeCommit(err error) error {
 	case errors.Is(err, kv.ErrUnavailable) && !kv.IsNotApplied(err):
 		return errRestart
 	default:
-		return certainly(err, kv.NotApplied)
+		return withOutcome(err, kv.NotApplied)
 	}
 }
 
 func (c *coordinator) prepare(ctx context.Context, p *part) (writeReply, error) {
-	req := writeRequest{txn: p.txn, at: c.at, prepare: &preparation{txn: c.ref, holdReads: c.holdReads}}
+	req := writeRequest{txn: p.txn, at: c.at, prepare: &preparation{txn: c.ref, lockReads: c.lockReads}}
 	if uint64(p.shard) == c.ref.home {
 		req.txn.IdempotencyKey, req.fingerprint = c.whole.txn.IdempotencyKey, c.whole.fingerprint
-		req.prepare.held = heldKeys(c.parts)
+		req.prepare.locked = lockedKeys(c.parts)
 	}
 	c.sent++
-	reply, err := c.store.calls.write.leaseholder(ctx, p.shard, req)
+	reply, err := c.store.calls.write.forClient(ctx, p.shard, req)
+	if err == nil && (reply.replayed || reply.refusal != nil) {
+		c.sent-- // the part wrote nothing
+	}
 	p.readAt, c.at = reply.at, later(c.at, reply.at)
 	return reply, err
 }
 
-// refresh carries the reads of the parts that were evaluated lower up to the commit timestamp.
+// refresh checks that the unlocked reads made below the commit timestamp still hold at it.
 func (c *coordinator) refresh(ctx context.Context) error {
 	for _, p := range c.parts {
-		if len(p.unheld) == 0 || p.readAt == c.at {
+		if len(p.unlocked) == 0 || p.readAt == c.at {
 			continue
 		}
-		reply, err := c.store.calls.refresh.leaseholder(ctx, p.shard, refreshRequest{keys: p.unheld, from: p.readAt, to: c.at})
+		req := refreshRequest{keys: p.unlocked, from: p.readAt, to: c.at}
+		holds, err := c.store.calls.refresh.forClient(ctx, p.shard, req)
 		if err != nil {
 			return err
 		}
-		if !reply.holds {
+		if !holds {
+			rareRefreshFailed.Taken()
 			return errRestart
 		}
 	}
 	return nil
 }
 
+// commit asks the home shard to mark the record committed (invariant 5).
 func (c *coordinator) commit(ctx context.Context, result kv.TxnResult) error {
 	req := decideRequest{txnID: c.ref.id, ask: askCommit, at: c.at}
 	if key := c.whole.txn.IdempotencyKey; key != "" {
 		req.replay = &replay{key: key, fingerprint: c.whole.fingerprint, result: result}
 	}
-	// Once a request to commit may have arrived, only a record that says "committed" is an answer:
-	// one that is missing may have been cleaned up after it.
-	var doubt error
+	// Once a request to commit may have arrived, only a record that says "committed" settles the
+	// outcome. A missing record may have been committed, resolved and removed meanwhile.
+	var unknown error
 	for {
-		outcome, err := c.store.calls.decide.leaseholder(ctx, int(c.ref.home), req)
+		status, err := c.store.calls.decide.forClient(ctx, int(c.ref.home), req)
 		switch {
-		case err == nil && !outcome.committed.IsZero():
+		case err == nil && !status.committed.IsZero():
 			return nil
 		case errors.Is(err, kv.ErrUnavailable) && !kv.IsNotApplied(err):
-			if doubt = err; !wait.Sleep(ctx, firstRetryPause) {
-				return doubt
+			rareCommitRepeated.Taken()
+			if unknown = err; !wait.Sleep(ctx, firstRetryPause) {
+				return unknown
 			}
-		case doubt != nil:
-			return doubt
+		case unknown != nil:
+			return unknown
 		case err != nil:
 			return err
 		default:

@@ -1,29 +1,68 @@
 // Package hlcstore orders writes by timestamp over multi-version storage. It is the backends "hlc",
 // modelled on CockroachDB, and "truetime", modelled on Spanner, which differ only in their clock.
 //
-// Keys are hashed over shards, each a Raft group. The node that takes a request, its gateway,
-// stamps it. The shard's leaseholder evaluates it, and replicates the outcome if it is a write.
+// Keys are hashed over shards, each a Raft group. The node that takes a request, its gateway, gives
+// it a timestamp. The shard's leaseholder evaluates the request. For a write, it replicates the
+// resulting changes as a command, which the other replicas apply without evaluating it again.
 //
-// Transactions are serializable in timestamp order whatever the clocks do, because:
+// # Why transactions are serializable
 //
-//  1. A leaseholder serves only timestamps below its lease's expiry, and the next lease starts at
-//     or above all that it served. A write carries its lease's number and is dropped under another.
-//  2. A read enters the timestamp cache, and then waits for the stamped writes at or below it. A
-//     write is stamped above the cache, whose floor is the lease's start, and above every version
-//     of the keys that it touches. So nothing is ever written beneath a read.
-//  3. A leaseholder that cannot tell whether a write took effect gives up its lease.
-//  4. A transaction across shards leaves intents, which block whoever might have to see them. It
-//     commits when its record says so, at a timestamp up to which all its reads still hold. The
-//     record exists before any other shard's intent, and a committed one outlives them all, so an
-//     intent with no record is aborted.
-//  5. Shards are locked in ascending order, and a shard's keys all at once, so waits form no cycle.
-//  6. No write is stamped at or below a shard's closed timestamp, so any replica can read there.
+// They take effect in timestamp order whatever the clocks do, because:
 //
-// Order in real time does rest on clocks. On "hlc", if clocks are within the max offset, a write
-// that was acknowledged before a read began is at most that far above the read's timestamp: inside
-// its uncertainty window, where it restarts the read. The last max offset of a lease is not used,
-// so no two nodes serve at once. Each key is then linearizable, but writes to different keys may be
-// stamped against their real order. On "truetime", if clocks are within their stated error, a
-// request is stamped at or above true time and no answer shows a timestamp until it is certainly
-// past, which makes the store strictly serializable.
+//  1. A leaseholder serves only timestamps below its lease's expiry, and the next lease starts above
+//     all that it served. A command carries its lease's number and is dropped under another lease.
+//  2. A read enters the timestamp cache, and then waits for the unapplied writes at or below it. A
+//     write's timestamp is above the cache, whose floor is the lease's start, and above every
+//     version of the keys that it touches. So nothing is ever written beneath a read.
+//  3. A leaseholder that cannot tell whether a command took effect stops using its lease.
+//  4. No write is given a timestamp at or below a shard's closed timestamp, so any replica can serve
+//     a read there.
+//
+// # Why transactions are atomic
+//
+// A transaction on one shard is one command. A transaction across shards first writes an intent, a
+// provisional value that is also a lock, on each key. It has one record, on its home shard.
+//
+//  5. The transaction commits at the one command that changes its record from pending to committed,
+//     and aborts at the one that removes the pending record. Both are in the home shard's log, so
+//     only one of them happens. The coordinator asks to commit only when every intent is in its
+//     shard's log and every read still holds at the commit timestamp.
+//  6. A request that might have to see an intent waits until the intent is resolved, into a version
+//     or into nothing, by what the record says. So no request sees a part of a transaction.
+//  7. The record is written before any intent on another shard, and a committed record is removed
+//     only after all its intents are resolved. So an intent with no record is aborted.
+//  8. The two answers that let something be destroyed, "there is no record" and "no intent is left",
+//     are given only after a command has gone through the answering shard's log under the same
+//     lease. A deposed leaseholder cannot commit one, however wrong its clock is.
+//  9. Shards are locked in ascending order, and a shard's keys all at once, so waits form no cycle.
+//
+// # What rests on clocks
+//
+// Only order in real time does. On "hlc", if clocks are within the max offset, a write that was
+// acknowledged before a read began is at most that far above the read's timestamp. That is inside
+// the read's uncertainty window, so the read restarts above the write. The last max offset of a
+// lease is not used, so no two nodes serve at once. Each key is then linearizable, but writes to
+// different keys may get timestamps against their real order. On "truetime", if clocks are within
+// their stated error, a request's timestamp is at or above true time and no answer shows a
+// timestamp until it is certainly past, which makes the store strictly serializable.
+//
+// A timestamp from a fast clock outlives the fault: it stays in leases, closed timestamps, the
+// garbage collection threshold, versions and the stored clock bound, none of which can go back. So:
+//
+//  10. Every timestamp comes from a reading that the monitor has checked against a majority's
+//     clocks. It is at most about the max offset ahead of them on "hlc", and 5 s on "truetime" or
+//     with --crash-stop=false. A node whose clock is out of line hands its shards over.
+//  11. A client's timestamp or context moves no clock, and the context in a reply is never below the
+//     one in the request.
+//
+// # Assumptions
+//
+//   - Disks: as in the consensus package, which holds all replicated state. The only other file is
+//     the clock bound of "hlc". Its loss cannot break serializability, which rests on 1 to 4.
+//   - Clocks: a majority of the voters' clocks are right, and each node's monotonic clock runs at
+//     about the right rate. A cluster of one node has the right time when it starts. If a majority's
+//     clocks run ahead together and are then set back, shards wait until the clocks catch up.
+//   - Operators: all nodes have the same --shards and --max-offset, --epsilon is true, and a backup
+//     takes less than --gc-ttl. A node of the first release keeps neither 8 nor 10 until it is
+//     upgraded.
 package hlcstore

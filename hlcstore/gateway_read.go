@@ -3,7 +3,6 @@ package hlcstore
 import (
 	"context"
 	"slices"
-	"strings"
 
 	"golang.org/x/sync/errgroup"
 
@@ -43,9 +42,13 @@ type readPart struct {
 	shard int
 	req   readRequest
 	reply readReply
-	done  bool
+	// done is set while reply is at the snapshot's current timestamp.
+	done bool
+	// remote is set if the last reply came from another node.
+	remote bool
 }
 
+// snapshot is the timestamp at which a read was served, and the context to return with it.
 type snapshot struct {
 	at      stamp
 	session kv.Context
@@ -57,10 +60,13 @@ func (s *store) readSnapshot(ctx context.Context, plan readPlan, parts []readPar
 	if err != nil {
 		return snapshot{}, err
 	}
-	// A shard that restarts the read takes the others up with it.
+	// If one shard restarts the read at a higher timestamp, the others are read again at that one.
 	for behind := true; behind; {
 		if err := s.readParts(ctx, w, parts); err != nil {
-			return snapshot{}, certainly(err, kv.NotApplied)
+			return snapshot{}, withOutcome(err, kv.NotApplied)
+		}
+		if slices.ContainsFunc(parts, func(p readPart) bool { return p.remote && !p.done }) {
+			s.counters.roundTrips.Add(1)
 		}
 		for _, part := range parts {
 			w.at = later(w.at, part.reply.window.at)
@@ -72,29 +78,48 @@ func (s *store) readSnapshot(ctx context.Context, plan readPlan, parts []readPar
 		}
 	}
 	var newest stamp
+	size := 0
 	for _, part := range parts {
 		newest = later(newest, part.reply.newest)
+		for _, found := range part.reply.items {
+			size += len(found.value)
+		}
 	}
+	hold, _ := s.memory.commitWait.Reserve(ctx, 0) // an empty reservation never fails
+	if !hold.Cover(size) {
+		return snapshot{}, kv.ErrOverloaded.Refuse("too many reads of large values are in commit wait")
+	}
+	defer hold.Release()
 	_ = s.time.observe(newest) // what was read stands, even if it is too far ahead to follow
-	return snapshot{at: w.at, session: encodeSession(later(newest, plan.since))}, s.time.settle(ctx, newest)
+	return snapshot{at: w.at, session: encodeSession(later(newest, plan.since))}, s.time.commitWait(ctx, newest)
 }
 
-func (s *store) chooseWindow(ctx context.Context, plan readPlan, parts []readPart) (window, error) {
-	if plan.at == nil && (plan.level == kv.Session || plan.level == kv.Stale) {
-		closed := s.shards[parts[0].shard].currentState().closed
-		for _, part := range parts[1:] {
-			closed = earlier(closed, s.shards[part.shard].currentState().closed)
-		}
-		if !closed.IsZero() && !closed.Less(plan.since) {
-			return window{at: closed, limit: closed}, nil
-		}
+// chooseWindow never returns a timestamp below the session's, unless the client names one. At or below
+// the local closed timestamp it needs no clock, so a node that is cut off can still serve there.
+func (s *store) chooseWindow(ctx context.Context, plan readPlan, parts []readPart) (w window, err error) {
+	if plan.at == nil && plan.level != kv.Session && plan.level != kv.Stale {
+		return s.currentWindow(ctx, plan.since)
 	}
-	if plan.at != nil {
-		// A snapshot that the client chose has no promise about real time to keep.
-		_, err := s.clockPast(ctx, later(*plan.at, plan.since))
+	closed := s.shards[parts[0].shard].currentState().closed
+	for _, part := range parts[1:] {
+		closed = earlier(closed, s.shards[part.shard].currentState().closed)
+	}
+	switch {
+	case plan.at != nil:
+		// A snapshot that the client chose has no uncertainty, because it promises nothing in real time.
+		if needed := later(*plan.at, plan.since); closed.Less(needed) {
+			_, err = s.clockAfter(ctx, needed)
+		}
 		return window{at: *plan.at, limit: *plan.at}, err
+	case closed.IsZero() || closed.Less(plan.since):
+		return s.currentWindow(ctx, plan.since)
+	default:
+		return window{at: closed, limit: closed}, nil
 	}
-	clock, err := s.clockPast(ctx, plan.since)
+}
+
+func (s *store) currentWindow(ctx context.Context, since stamp) (window, error) {
+	clock, err := s.clockAfter(ctx, since)
 	return window{at: clock.now, limit: s.time.uncertaintyLimit(clock)}, err
 }
 
@@ -116,13 +141,14 @@ func (s *store) readPart(ctx context.Context, w window, part *readPart) (err err
 	part.req.window = w
 	if local := s.shards[part.shard]; !local.currentState().closed.Less(w.limit) && w.at == w.limit {
 		// An intent below the closed timestamp is still the leaseholder's to resolve.
-		if pass, err := local.readPass(part.req); err == nil && pass.blocker == nil {
+		if attempt, err := local.readLocal(part.req); err == nil && attempt.conflict == nil {
 			s.counters.closedReads.Add(1)
-			part.reply = pass.reply
+			part.reply, part.remote = attempt.reply, false
 			return nil
 		}
 	}
 	part.reply, err = s.calls.read.leaseholder(ctx, part.shard, part.req)
+	part.remote = !s.leads(part.shard)
 	return err
 }
 
@@ -142,48 +168,4 @@ func (s *store) Get(ctx context.Context, req kv.GetRequest) (kv.GetResult, error
 		result.Found, result.Value, result.Version = true, found.value, found.entry().Version
 	}
 	return result, nil
-}
-
-// Scan implements kv.Store.
-func (s *store) Scan(ctx context.Context, req kv.ScanRequest) (kv.ScanResult, error) {
-	plan, err := planRead(req.ReadOptions)
-	if err != nil {
-		return kv.ScanResult{}, err
-	}
-	parts := make([]readPart, len(s.shards))
-	for shard := range parts {
-		parts[shard] = readPart{shard: shard, req: readRequest{span: &span{prefix: req.Prefix, after: req.After, limit: uint64(req.PageItems())}}}
-	}
-	seen, err := s.readSnapshot(ctx, plan, parts)
-	if err != nil {
-		return kv.ScanResult{}, err
-	}
-	page := mergePages(parts, req.PageItems())
-	page.Version, page.Context = kv.Version(seen.at.String()), seen.session
-	return page, nil
-}
-
-// mergePages ends where the first shard's page does, since keys past that may be missing.
-func mergePages(parts []readPart, limit int) (page kv.ScanResult) {
-	var items []item
-	for _, part := range parts {
-		items = append(items, part.reply.items...)
-		if next := part.reply.next; next != "" && (page.Next == "" || next < page.Next) {
-			page.Next = next
-		}
-	}
-	slices.SortFunc(items, func(a, b item) int { return strings.Compare(a.key, b.key) })
-	size := 0
-	for i, found := range items {
-		if page.Next != "" && found.key > page.Next {
-			break
-		}
-		if i >= limit || size >= kv.MaxReplyBytes {
-			page.Next = items[i-1].key
-			break
-		}
-		size += len(found.key) + len(found.value)
-		page.Items = append(page.Items, kv.Item{Key: found.key, Value: found.value, Version: found.entry().Version})
-	}
-	return page
 }

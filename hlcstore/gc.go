@@ -13,24 +13,26 @@ const (
 	// Garbage is collected this many times in each --gc-ttl.
 	collectionsPerTTL = 4
 	minGCInterval     = 100 * time.Millisecond
-	// gcStride is how many keys are looked at in one view, and removed in one command at most.
-	gcStride      = 1000
+	// One step of a collection reads this many keys or bytes, and removes keys in one command.
+	gcStepKeys    = 1000
+	gcStepBytes   = 4 << 20
 	gcStepTimeout = 5 * time.Second
 )
 
-// collectGarbage has the leaseholder remove what no read at or above the threshold can see.
+// collectGarbage has the leaseholder remove what no read at or above the threshold can see. The
+// threshold and the removals both go through the log, in that order.
 func (s *shard) collectGarbage(ctx context.Context) {
 	for wait.Sleep(ctx, max(s.store.env.Options.GCTTL/collectionsPerTTL, minGCInterval)) {
-		if _, err := s.arrive(); err != nil {
+		if _, err := s.underLease(); err != nil {
 			continue
 		}
-		threshold := s.currentState().collected
-		err := s.strides(ctx, historySpace, func(ctx context.Context, stride []mutation) error {
-			return s.collectHistory(ctx, stride, threshold)
+		threshold := s.currentState().gcThreshold
+		err := s.inBatches(ctx, historySpace, func(ctx context.Context, batch []mutation) error {
+			return s.collectHistory(ctx, batch, threshold)
 		})
 		if err == nil {
-			err = s.strides(ctx, headSpace, func(ctx context.Context, stride []mutation) error {
-				return s.collectHeads(ctx, stride, threshold)
+			err = s.inBatches(ctx, headSpace, func(ctx context.Context, batch []mutation) error {
+				return s.collectHeads(ctx, batch, threshold)
 			})
 		}
 		if err != nil && ctx.Err() == nil {
@@ -39,37 +41,38 @@ func (s *shard) collectGarbage(ctx context.Context) {
 	}
 }
 
-// strides walks a space in bounded steps, with no view open while step runs.
-func (s *shard) strides(ctx context.Context, space byte, step func(context.Context, []mutation) error) error {
+// inBatches walks a space in bounded steps, with no view open while step runs.
+func (s *shard) inBatches(ctx context.Context, space byte, step func(context.Context, []mutation) error) error {
 	lower := s.keys.key(space, "")
 	upper := storage.PrefixEnd(lower)
 	for ctx.Err() == nil {
-		var stride []mutation
+		var batch []mutation
 		size := 0
 		err := s.view(func() error {
 			return storage.Each(s.store.db, lower, upper, func(key, value []byte) (bool, error) {
-				stride = append(stride, mutation{key: bytes.Clone(key), value: bytes.Clone(value)})
+				batch = append(batch, mutation{key: bytes.Clone(key), value: bytes.Clone(value)})
 				size += len(value)
-				return len(stride) < gcStride && size < gcStride<<12, nil
+				return len(batch) < gcStepKeys && size < gcStepBytes, nil
 			})
 		})
-		if err != nil || len(stride) == 0 {
+		if err != nil || len(batch) == 0 {
 			return err
 		}
 		stepCtx, cancel := context.WithTimeout(ctx, gcStepTimeout)
-		err = step(stepCtx, stride)
+		err = step(stepCtx, batch)
 		cancel()
 		if err != nil {
 			return err
 		}
-		lower = append(stride[len(stride)-1].key, 0)
+		lower = append(batch[len(batch)-1].key, 0)
 	}
 	return ctx.Err()
 }
 
-func (s *shard) collectHistory(ctx context.Context, stride []mutation, threshold stamp) error {
+// collectHistory needs no latches, because an old version never changes.
+func (s *shard) collectHistory(ctx context.Context, batch []mutation, threshold stamp) error {
 	var cmd command
-	for _, stored := range stride {
+	for _, stored := range batch {
 		var old oldVersion
 		if err := decode(stored.value, &old); err != nil {
 			return err
@@ -81,14 +84,14 @@ func (s *shard) collectHistory(ctx context.Context, stride []mutation, threshold
 	if len(cmd.mutations) == 0 {
 		return nil
 	}
-	return s.latched(ctx, nil, func(visit) (*command, error) { return &cmd, nil })
+	return s.replicate(ctx, update{plan: func(*evaluation) (*command, error) { return &cmd, nil }})
 }
 
-// collectHeads removes old tombstones, and settles old intents that no request has run into.
-func (s *shard) collectHeads(ctx context.Context, stride []mutation, threshold stamp) error {
+// collectHeads removes old tombstones, and resolves old intents that no request has run into.
+func (s *shard) collectHeads(ctx context.Context, batch []mutation, threshold stamp) error {
 	expired := func(h head) bool { return h.intent == nil && !h.latest.live && !threshold.Less(h.latest.at) }
 	var tombstones []string
-	for _, stored := range stride {
+	for _, stored := range batch {
 		var h head
 		if err := decode(stored.value, &h); err != nil {
 			return err
@@ -97,7 +100,7 @@ func (s *shard) collectHeads(ctx context.Context, stride []mutation, threshold s
 		if expired(h) {
 			tombstones = append(tombstones, key)
 		} else if h.intent != nil && h.intent.at.Less(threshold) {
-			if err := s.push(ctx, key, h.intent.txn); err != nil {
+			if err := s.push(ctx, conflict{key: key, txn: h.intent.txn}); err != nil {
 				return err
 			}
 		}
@@ -105,10 +108,11 @@ func (s *shard) collectHeads(ctx context.Context, stride []mutation, threshold s
 	if len(tombstones) == 0 {
 		return nil
 	}
-	return s.latched(ctx, tombstones, func(visit) (*command, error) {
+	// The keys are looked at again under their latches, because they may have been written since.
+	return s.replicate(ctx, update{latches: tombstones, plan: func(e *evaluation) (*command, error) {
 		var cmd command
 		for _, key := range tombstones {
-			h, err := s.loadHead(key)
+			h, err := e.loadHead(key, false)
 			if err != nil {
 				return nil, err
 			}
@@ -117,5 +121,5 @@ func (s *shard) collectHeads(ctx context.Context, stride []mutation, threshold s
 			}
 		}
 		return &cmd, nil
-	})
+	}})
 }

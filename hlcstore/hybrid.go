@@ -32,48 +32,53 @@ func (b storedBound) StoreBound(bound uint64) error {
 // hybridTime is the clock of the "hlc" backend.
 type hybridTime struct {
 	env     backend.Env
-	clock   *hlc.Clock
 	monitor *monitor
-	// resumeAt is above every stamp of the previous run.
+	clock   *hlc.Clock
+	// resumeAt is above every timestamp of the node's previous run. resumed is set once physical time
+	// has passed it.
 	resumeAt time.Time
 	resumed  atomic.Bool
 }
 
-func newHybridTime(s *store) (timekeeper, error) {
-	env := s.env
+func newHybridTime(env backend.Env, cluster clusterView) (timekeeper, *monitor, error) {
 	if env.Options.MaxOffset <= 0 {
-		return nil, errors.New("--max-offset must be positive")
+		return nil, nil, errors.New("--max-offset must be positive")
 	}
-	hybrid, err := hlc.Open(env.Clock, env.Options.MaxOffset, storedBound{env}, boundWindow)
+	m := newMonitor(env, cluster, env.Options.CrashStop, func() (time.Duration, error) { return 0, nil })
+	hybrid, err := hlc.Open(m, env.Options.MaxOffset, storedBound{env}, boundWindow)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	return &hybridTime{env: env, clock: hybrid, monitor: newMonitor(env, s.memberIDs), resumeAt: hybrid.Last().Time()}, nil
+	return &hybridTime{env: env, monitor: m, clock: hybrid, resumeAt: hybrid.Last().Time()}, m, nil
 }
 
 func (h *hybridTime) read() (reading, error) {
+	physical, err := h.monitor.read()
 	if !h.resumed.Load() {
-		if behind := h.resumeAt.Sub(h.clock.Physical()); behind > 0 {
-			return reading{}, kv.ErrUnavailable.Refuse("the clock of %s is %v behind stamps that it may have issued before it restarted",
+		if behind := h.resumeAt.Sub(physical.wall); behind > 0 {
+			return reading{}, kv.ErrUnavailable.Refuse(
+				"the clock of %s is %v behind stamps that it may have issued before it restarted",
 				h.env.ID, behind.Round(time.Millisecond))
 		}
-		h.resumed.Store(true)
+		if err == nil {
+			h.resumed.Store(true)
+		}
 	}
-	if err := h.monitor.trusted(); err != nil {
+	if err != nil {
 		return reading{}, err
 	}
+	// Tick reads the time through the monitor too, so a jump since the check does not reach it.
 	now, err := h.clock.Tick()
 	if err != nil {
 		return reading{}, kv.ErrUnavailable.Refuse("%v", err)
-	}
-	// A jump between the check and the tick must not reach a lease.
-	if err := h.monitor.trusted(); err != nil {
-		return reading{}, err
 	}
 	return reading{now: now, ceiling: now.Add(h.clock.MaxOffset()), floor: now}, nil
 }
 
 func (h *hybridTime) observe(remote stamp) error {
+	if !h.clock.Last().Less(remote) {
+		return nil // the clock is there already, as it is for each of the node's own commands
+	}
 	if err := h.clock.Update(remote); err != nil {
 		return kv.ErrUnavailable.Refuse("node %s refuses the request's clock: %v", h.env.ID, err)
 	}
@@ -87,16 +92,12 @@ func (h *hybridTime) uncertaintyLimit(r reading) stamp {
 	return r.ceiling
 }
 
-func (h *hybridTime) settle(context.Context, stamp) error { return nil }
+func (h *hybridTime) commitWait(context.Context, stamp) error { return nil }
 
-func (h *hybridTime) keep(ctx context.Context) {
-	watched := make(chan struct{})
-	go func() {
-		defer close(watched)
-		h.monitor.watch(ctx)
-	}()
+// run keeps the stored bound ahead of the clock, so that requests do not wait for the disk.
+func (h *hybridTime) run(ctx context.Context) {
 	for wait.Sleep(ctx, boundWindow/4) {
-		// The bound of a clock that has jumped would keep the node waiting after its repair.
+		// A bound taken from a fast clock would keep the node waiting after the clock's repair.
 		if _, err := h.read(); err != nil {
 			continue
 		}
@@ -104,16 +105,8 @@ func (h *hybridTime) keep(ctx context.Context) {
 			h.env.Log.Warn("cannot persist the clock's bound", "cause", err)
 		}
 	}
-	<-watched
 }
 
 func (h *hybridTime) describe(status *kv.Status) {
 	status.Clock.MaxOffsetMS = milliseconds(h.clock.MaxOffset())
-	for _, sample := range h.monitor.state.Load().samples {
-		for i, peer := range status.Peers {
-			if peer.ID == sample.peer {
-				status.Peers[i].OffsetMS = new(milliseconds(sample.offset))
-			}
-		}
-	}
 }

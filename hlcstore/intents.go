@@ -4,14 +4,15 @@ import (
 	"context"
 	"time"
 
+	"github.com/ordo-kv/ordo/internal/engine/planted"
 	"github.com/ordo-kv/ordo/kv"
 )
 
 const (
-	// pushDelay is how long an intent is waited for before its transaction is looked into.
+	// pushDelay is how long a request waits for an intent before it looks at the transaction's record.
 	pushDelay = 100 * time.Millisecond
-	// livenessTimeout is the silence after which a coordinator's transaction may be aborted. That
-	// is safe even if the coordinator is only slow.
+	// livenessTimeout is the silence after which a coordinator's transaction may be aborted. That is
+	// safe even if the coordinator is only slow, because its commit then finds no record.
 	livenessTimeout = time.Second
 )
 
@@ -22,64 +23,54 @@ type resolveRequest struct {
 	committed stamp
 }
 
-func (r *resolveRequest) fields(c *codec) {
-	c.text(&r.txnID)
-	list(c, &r.keys, c.text)
-	c.stamp(&r.committed)
-}
-
+// resolve succeeds for a committed transaction only if no intent of it is left on the keys.
 func (s *shard) resolve(ctx context.Context, req resolveRequest) (nothing, error) {
-	err := s.latched(ctx, req.keys, func(v visit) (*command, error) {
-		mutations, err := v.resolutions(req)
-		if len(mutations) == 0 {
-			return nil, err
+	err := s.replicate(ctx, update{latches: req.keys, plan: func(e *evaluation) (*command, error) {
+		mutations, err := e.resolutions(req)
+		switch {
+		case err != nil || len(mutations) > 0:
+			return &command{mutations: mutations}, err
+		case req.committed.IsZero() || planted.On(planted.AbortFromLocalState):
+			return nil, nil
 		}
-		return &command{mutations: mutations}, err
-	})
+		// The caller goes on to remove the record. A deposed leaseholder may never have seen the
+		// intents, which would then be taken for aborted (invariant 8).
+		rareAlreadyResolved.Taken()
+		return confirmLease(), nil
+	}})
 	if err == nil {
-		s.wake(req.txnID)
+		s.wakeWaiters(req.txnID)
 	}
 	return nothing{}, err
 }
 
-// resolutions needs the keys latched.
-func (v visit) resolutions(req resolveRequest) ([]mutation, error) {
-	s := v.shard
+// resolutions returns the changes that resolve a transaction's intents on latched keys.
+func (e *evaluation) resolutions(req resolveRequest) ([]mutation, error) {
+	keys := e.shard.keys
 	var mutations []mutation
 	var onlyRead []string
 	for _, key := range req.keys {
-		h, err := s.loadHead(key)
-		if err != nil {
+		h, err := e.loadHead(key, false)
+		if err == nil && (h.intent == nil || h.intent.txn.id != req.txnID) {
+			continue // the key may hold anything by now, so its values must not count towards the limit
+		}
+		if h, err = e.loadHead(key, true); err != nil {
 			return nil, err
 		}
-		switch {
-		case h.intent == nil || h.intent.txn.id != req.txnID:
-		case h.intent.writes && !req.committed.IsZero():
+		if h.intent.writes && !req.committed.IsZero() {
 			next := h.intent.version
 			next.at = req.committed
-			mutations = s.keys.overwrite(mutations, key, h.latest, next)
-		default:
+			mutations = keys.overwrite(mutations, key, h.latest, next)
+		} else {
 			onlyRead = append(onlyRead, key)
-			mutations = append(mutations, s.keys.setHead(key, head{latest: h.latest}))
+			mutations = append(mutations, keys.setHead(key, head{latest: h.latest}))
 		}
 	}
 	if len(mutations) == 0 {
 		return nil, nil
 	}
-	// The cache takes over from the intents that held writers off what the transaction read.
-	return mutations, v.noteReads(onlyRead, req.committed)
-}
-
-func (v visit) noteReads(keys []string, at stamp) error {
-	v.shard.mu.Lock()
-	defer v.shard.mu.Unlock()
-	if err := v.serve(at); err != nil {
-		return err
-	}
-	for _, key := range keys {
-		v.tenure.cache.noteKey(key, at)
-	}
-	return nil
+	// The timestamp cache takes over from the intents that kept writers off what the transaction read.
+	return mutations, e.recordReads(onlyRead, req.committed)
 }
 
 // refreshRequest asks whether what a transaction read at from still holds at to.
@@ -88,69 +79,67 @@ type refreshRequest struct {
 	from, to stamp
 }
 
-func (r *refreshRequest) fields(c *codec) {
-	list(c, &r.keys, c.text)
-	c.stamp(&r.from)
-	c.stamp(&r.to)
-}
-
-type refreshReply struct{ holds bool }
-
-func (r *refreshReply) fields(c *codec) { c.flag(&r.holds) }
-
-// refresh never waits for an intent: its caller holds later shards, so that could deadlock.
-func (s *shard) refresh(ctx context.Context, req refreshRequest) (reply refreshReply, err error) {
-	err = s.latched(ctx, req.keys, func(v visit) (*command, error) {
+// refresh never waits for an intent: its caller has locks on later shards, so that could deadlock.
+// It needs no confirmation through the log, because it is a read at a timestamp that the lease covers.
+func (s *shard) refresh(ctx context.Context, req refreshRequest) (holds answer, err error) {
+	err = s.replicate(ctx, update{latches: req.keys, plan: func(e *evaluation) (*command, error) {
 		for _, key := range req.keys {
-			h, err := s.loadHead(key)
+			h, err := e.loadHead(key, false)
 			if err != nil || req.from.Less(h.latest.at) || (window{at: req.to}).blockedBy(h.intent) {
 				return nil, err
 			}
 		}
 		// Below the threshold, a delete since the read may have left no trace.
-		reply.holds = !req.from.Less(s.currentState().collected)
-		return nil, v.noteReads(req.keys, req.to)
-	})
-	return reply, err
+		holds = answer(!req.from.Less(s.currentState().gcThreshold))
+		return nil, e.recordReads(req.keys, req.to)
+	}})
+	return holds, err
 }
 
-// awaitIntent returns when it is worth looking at the key again.
-func (s *shard) awaitIntent(ctx context.Context, key string, txn txnRef) error {
+// conflict is another transaction's intent that a request has run into.
+type conflict struct {
+	key string
+	txn txnRef
+}
+
+// awaitIntent returns when the intent may be gone, and the caller should look at the key again.
+func (s *shard) awaitIntent(ctx context.Context, c conflict) error {
 	s.mu.Lock()
-	resolved, watched := s.waiting[txn.id]
+	resolved, watched := s.waiting[c.txn.id]
 	if !watched {
 		resolved = make(chan struct{})
-		s.waiting[txn.id] = resolved
+		s.waiting[c.txn.id] = resolved
 	}
 	s.mu.Unlock()
 	// The first waiter pushes for all of them, and wakes them as it leaves.
 	var overdue <-chan time.Time
 	if !watched {
-		defer s.wake(txn.id)
+		defer s.wakeWaiters(c.txn.id)
 		overdue = time.After(pushDelay)
 	}
 
+	// The intent may have been resolved before the channel was registered.
 	var h head
-	if err := s.view(func() (err error) { h, err = s.loadHead(key); return err }); err != nil {
+	if err := s.view(func() (err error) { h, _, err = s.keys.peekHead(s.store.db, c.key); return err }); err != nil {
 		return err
 	}
-	if h.intent == nil || h.intent.txn.id != txn.id {
+	if h.intent == nil || h.intent.txn.id != c.txn.id {
 		return nil
 	}
 	select {
 	case <-resolved:
 		return nil
 	case <-overdue:
-		if err := s.push(ctx, key, txn); err != nil {
-			return certainly(err, kv.NotApplied) // the push's fate is not the waiter's
+		if err := s.push(ctx, c); err != nil {
+			return withOutcome(err, kv.NotApplied) // whatever the push did, the waiter has written nothing
 		}
 		return nil
 	case <-ctx.Done():
-		return kv.ErrTimeout.Refuse("the deadline passed behind another transaction on key %q", key)
+		return kv.ErrTimeout.Refuse("the deadline passed behind another transaction on key %q", c.key)
 	}
 }
 
-func (s *shard) wake(txnID string) {
+func (s *shard) wakeWaiters(txnID string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if resolved, ok := s.waiting[txnID]; ok {
@@ -159,31 +148,32 @@ func (s *shard) wake(txnID string) {
 	}
 }
 
-// push resolves an intent whose transaction has ended, and ends one whose coordinator is gone.
-func (s *shard) push(ctx context.Context, key string, txn txnRef) error {
-	decide := s.store.calls.decide
-	outcome, err := decide.leaseholder(ctx, int(txn.home), decideRequest{txnID: txn.id, ask: askFate})
-	if err == nil && outcome.pending && !s.store.coordinatorAlive(ctx, txn) {
-		outcome, err = decide.leaseholder(ctx, int(txn.home), decideRequest{txnID: txn.id, ask: askAbort})
+// push resolves an intent whose transaction has ended, and first aborts a transaction whose
+// coordinator is gone. It acts only on what the record says (invariant 6).
+func (s *shard) push(ctx context.Context, c conflict) error {
+	decide, home := s.store.calls.decide, int(c.txn.home)
+	status, err := decide.leaseholder(ctx, home, decideRequest{txnID: c.txn.id, ask: askStatus})
+	if err == nil && status.pending && !s.store.coordinatorAlive(ctx, c.txn) {
+		rareAbortedByWaiter.Taken()
+		status, err = decide.leaseholder(ctx, home, decideRequest{txnID: c.txn.id, ask: askAbort})
 	}
-	if err != nil || outcome.pending {
+	if err != nil || status.pending {
 		return err
 	}
-	_, err = s.resolve(ctx, resolveRequest{txnID: txn.id, keys: []string{key}, committed: outcome.committed})
+	if !status.committed.IsZero() {
+		rareResolvedByWaiter.Taken()
+	}
+	_, err = s.resolve(ctx, resolveRequest{txnID: c.txn.id, keys: []string{c.key}, committed: status.committed})
 	return err
 }
 
-type liveness struct{ running bool }
-
-func (l *liveness) fields(c *codec) { c.flag(&l.running) }
-
-func (s *shard) reportLiveness(_ context.Context, txn txnRef) (liveness, error) {
-	return liveness{running: s.store.coordinating.has(txn.id)}, nil
+func (s *shard) reportLiveness(_ context.Context, txn txnRef) (answer, error) {
+	return answer(s.store.coordinating.has(txn.id)), nil
 }
 
 func (s *store) coordinatorAlive(ctx context.Context, txn txnRef) bool {
 	ctx, cancel := context.WithTimeout(ctx, livenessTimeout)
 	defer cancel()
-	answer, err := s.calls.running.at(ctx, txn.coordinator, int(txn.home), txn)
-	return err == nil && answer.running
+	running, err := s.calls.running.at(ctx, txn.coordinator, int(txn.home), txn)
+	return err == nil && bool(running)
 }

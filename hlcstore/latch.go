@@ -2,6 +2,7 @@ package hlcstore
 
 import (
 	"context"
+	"strings"
 	"sync"
 
 	"github.com/ordo-kv/ordo/kv"
@@ -11,10 +12,17 @@ import (
 func recordLatch(txnID string) string { return "\xfft" + txnID }
 func replayLatch(key string) string   { return "\xffi" + key }
 
-// latches let one write at a time work on a key, in order of arrival. A write joins the queues of
-// all its keys in one step, so writes cannot deadlock.
+func isUserKey(latch string) bool { return !strings.HasPrefix(latch, "\xff") }
+
+func errBehindWrites() error {
+	return kv.ErrTimeout.Refuse("the deadline passed behind other writes to the same key")
+}
+
+// latches let one write at a time be evaluated on a key, in order of arrival. A write joins the queues
+// of all its keys in one step, so writes cannot deadlock.
 type latches struct {
-	mu   sync.Mutex
+	mu sync.Mutex
+	// last has, for each latched key, the channel that the last write in its queue closes on release.
 	last map[string]chan struct{}
 }
 
@@ -48,14 +56,14 @@ func (l *latches) acquire(ctx context.Context, keys []string) (func(), error) {
 		select {
 		case <-other:
 		case <-ctx.Done():
-			// Those behind us still have to wait for those ahead.
+			// The writes behind this one wait only for it, so it must not release before those ahead.
 			go func() {
 				for _, other := range ahead {
 					<-other
 				}
 				release()
 			}()
-			return nil, kv.ErrTimeout.Refuse("the deadline passed behind other writes to the same key")
+			return nil, errBehindWrites()
 		}
 	}
 	return release, nil

@@ -10,7 +10,8 @@ import (
 
 const (
 	leasePoll = 20 * time.Millisecond
-	// closedLag keeps the closed timestamp, beyond one max offset, below writes that are on their way.
+	// The closed timestamp trails the clock by the max offset plus closedLag. A write from a slow
+	// gateway that has been on its way for a while is then seldom pushed.
 	closedLag = 500 * time.Millisecond
 )
 
@@ -23,13 +24,13 @@ func (s *shard) keepLease(ctx context.Context) {
 			continue
 		}
 		s.mu.Lock()
-		current := s.holds(s.tenure) && s.tenure.term == term
-		urgent := current && !s.state.lease.covers(s.tenure.wanted)
+		current := s.holds(s.held) && s.held.term == term
+		tooShort := current && !s.state.lease.covers(s.held.wanted)
 		s.mu.Unlock()
 		switch {
 		case !current:
 			s.changeLease(func(clock reading) error { return s.acquire(ctx, term, clock) })
-		case urgent || time.Since(renewedAt) >= renewInterval:
+		case tooShort || time.Since(renewedAt) >= renewInterval:
 			renewedAt = time.Now()
 			s.changeLease(func(clock reading) error { return s.renew(ctx, clock) })
 		}
@@ -48,13 +49,15 @@ func (s *shard) changeLease(change func(reading) error) {
 	}
 }
 
+// acquire waits out another process's lease. It can cut this process's own short, because it knows
+// all that was served under it.
 func (s *shard) acquire(ctx context.Context, term uint64, clock reading) error {
 	s.mu.Lock()
 	state, previous := s.state, s.state.lease
-	ours := s.tenure != nil && s.tenure.seq == previous.seq
+	ours := s.held != nil && s.held.seq == previous.seq
 	if ours {
-		s.tenure.ended = true
-		previous = previous.surrendered(clock, s.tenure.served)
+		s.held.ended = true
+		previous = previous.surrendered(s.held.served)
 	}
 	s.mu.Unlock()
 	if !ours && !previous.expiredAt(clock) {
@@ -62,67 +65,73 @@ func (s *shard) acquire(ctx context.Context, term uint64, clock reading) error {
 	}
 	from := state.lease
 	state.lease = previous.successor(s.store.env.ID, clock)
-	if err := s.changeState(ctx, clock, from, state); err != nil {
+	if err := s.changeState(ctx, clock.now, from, state); err != nil {
 		return err
 	}
+	// A new leaseholder has no record of earlier reads, so it treats every key as read at the start.
 	start := later(state.lease.start, state.closed)
 	s.mu.Lock()
-	s.tenure = &tenure{seq: state.lease.seq, term: term, cache: newTimestampCache(start), served: start, inFlight: map[string]*flight{}}
+	s.held = &heldLease{
+		seq: state.lease.seq, term: term, served: start,
+		cache: newTimestampCache(start), unapplied: map[string][]*proposal{},
+	}
 	s.mu.Unlock()
 	s.store.env.Log.Info("took the lease", "shard", s.number, "lease", state.lease.seq)
 	return nil
 }
 
-// renew also advances the closed timestamp and the threshold of garbage collection.
+// renew also advances the closed timestamp and the garbage collection threshold.
 func (s *shard) renew(ctx context.Context, clock reading) error {
 	options := s.store.env.Options
 	s.mu.Lock()
-	state, t := s.state, s.tenure
-	if !s.holds(t) {
+	state, held := s.state, s.held
+	if !s.holds(held) {
 		s.mu.Unlock()
 		return s.noLease()
 	}
+	// Invariant 4: the closed timestamp stays below the writes that already have a timestamp, and
+	// the cache's floor pushes all later ones above it.
 	closed := clock.floor.Add(-options.MaxOffset - closedLag)
-	for _, write := range t.inFlight {
-		closed = earlier(closed, write.at.Prev())
+	for _, proposals := range held.unapplied {
+		for _, p := range proposals {
+			if len(p.writes) > 0 {
+				closed = earlier(closed, p.at.Prev())
+			}
+		}
 	}
-	t.cache.raiseFloor(closed)
-	t.served = later(t.served, closed)
+	held.cache.raiseFloor(closed)
+	held.served = later(held.served, closed)
 	from := state.lease
-	state.lease = from.renewed(clock, t.wanted)
+	state.lease = from.renewed(clock, held.wanted)
 	s.mu.Unlock()
 
 	state.closed = later(state.closed, closed)
-	state.collected = later(state.collected, earlier(state.closed, clock.floor.Add(-options.GCTTL)))
-	return s.changeState(ctx, clock, from, state)
+	state.gcThreshold = later(state.gcThreshold, earlier(state.closed, clock.floor.Add(-options.GCTTL)))
+	return s.changeState(ctx, clock.now, from, state)
 }
 
 // surrender stops serving, and shortens the lease so that the next holder can start at once. The
 // caller holds s.leasing.
 func (s *shard) surrender(ctx context.Context) error {
 	s.mu.Lock()
-	state, t := s.state, s.tenure
-	if !s.holds(t) {
+	state, held := s.state, s.held
+	if !s.holds(held) {
 		s.mu.Unlock()
 		return nil
 	}
-	t.ended = true
-	served := t.served
-	s.mu.Unlock()
-	// Read only now, so that it is above the readings of all visits under the lease.
-	clock, err := s.store.time.read()
-	if err != nil {
-		return err
-	}
+	// Nothing is served under a lease that has ended, so held.served is final.
+	held.ended = true
 	from := state.lease
-	state.lease = from.surrendered(clock, served)
-	return s.changeState(ctx, clock, from, state)
+	state.lease = from.surrendered(held.served)
+	s.mu.Unlock()
+	return s.changeState(ctx, stamp{}, from, state)
 }
 
-func (s *shard) changeState(ctx context.Context, clock reading, from lease, to shardState) error {
-	cmd := command{clock: clock.now, leaseSeq: from.seq, change: &stateChange{from: from, to: to}}
+// changeState replaces the shard's state through its log, provided that the lease is still from.
+func (s *shard) changeState(ctx context.Context, clock stamp, from lease, to shardState) error {
+	cmd := command{clock: clock, leaseSeq: from.seq, change: &stateChange{from: from, to: to}}
 	result, err := s.group.Propose(ctx, encode(&cmd))
-	if err == nil && len(result) > 0 {
+	if err == nil && wasDropped(result) {
 		return kv.ErrUnavailable.Refuse("the lease of shard %d changed meanwhile", s.number)
 	}
 	return err

@@ -14,26 +14,34 @@ type shardState struct {
 	lease lease
 	// No write will be stamped at or below closed.
 	closed stamp
-	// Versions that only a read below collected could see may be gone.
-	collected stamp
-}
-
-func (s *shardState) fields(c *codec) {
-	s.lease.fields(c)
-	c.stamp(&s.closed)
-	c.stamp(&s.collected)
+	// Versions that only a read below gcThreshold could see may be gone. It is never above closed.
+	gcThreshold stamp
 }
 
 // command is an entry of a shard's log. The leaseholder has evaluated it already, so that replicas
 // only check that the lease has not changed since.
 type command struct {
-	clock     stamp
+	// clock is the leaseholder's, which the replicas' hybrid clocks follow.
+	clock stamp
+	// leaseSeq is the lease under which the command was evaluated.
 	leaseSeq  uint64
 	mutations []mutation
 	replay    *replay
 	change    *stateChange
 }
 
+// size is close to the command's encoded size, and not above it.
+func (c *command) size() (total int) {
+	for _, m := range c.mutations {
+		total += len(m.key) + len(m.value) + 3
+	}
+	if c.replay != nil {
+		total += c.replay.size()
+	}
+	return total
+}
+
+// mutation sets or removes one key of the database.
 type mutation struct {
 	key, value []byte
 	remove     bool
@@ -45,10 +53,11 @@ type replay struct {
 	result           kv.TxnResult
 }
 
-func (r *replay) fields(c *codec) {
-	c.text(&r.key)
-	c.text(&r.fingerprint)
-	c.result(&r.result)
+func (r *replay) size() (total int) {
+	for _, op := range r.result.Results {
+		total += len(op.Key) + len(op.Value) + len(op.Version)
+	}
+	return total
 }
 
 // stateChange takes effect only if the lease is still exactly from.
@@ -57,28 +66,15 @@ type stateChange struct {
 	to   shardState
 }
 
-func (cmd *command) fields(c *codec) {
-	c.stamp(&cmd.clock)
-	c.number(&cmd.leaseSeq)
-	list(c, &cmd.mutations, func(m *mutation) {
-		c.bytes(&m.key)
-		c.bytes(&m.value)
-		c.flag(&m.remove)
-	})
-	optional(c, &cmd.replay, func(r *replay) { r.fields(c) })
-	optional(c, &cmd.change, func(change *stateChange) {
-		change.from.fields(c)
-		change.to.fields(c)
-	})
-}
-
 // dropped is the result of a command whose lease had changed. That of any other is empty.
 var dropped = []byte{1}
+
+func wasDropped(result []byte) bool { return len(result) > 0 }
 
 // machine applies a shard's log.
 type machine struct {
 	shard *shard
-	// state runs ahead of the shard's, until the batch is readable.
+	// state includes the batch that is being applied. Committed copies it to the shard.
 	state shardState
 }
 
@@ -89,8 +85,10 @@ func (m *machine) Apply(b *pebble.Batch, _ consensus.Position, data []byte) ([]b
 		return nil, err
 	}
 	s := m.shard
-	_ = s.store.time.observe(cmd.clock) // a stamp from too far ahead moves no clock, but its command stands
+	// A timestamp from too far ahead moves no clock. Its command stands, as it does on every replica.
+	_ = s.store.time.observe(cmd.clock)
 	if cmd.leaseSeq != m.state.lease.seq || cmd.change != nil && cmd.change.from != m.state.lease {
+		rareStaleCommand.Taken()
 		return dropped, nil
 	}
 	var err error
@@ -109,7 +107,7 @@ func (m *machine) Apply(b *pebble.Batch, _ consensus.Position, data []byte) ([]b
 		err = errors.Join(err, b.Set(s.keys.key(stateSpace, ""), encode(&m.state), nil))
 		// Readers must know of the threshold before this batch removes anything below it.
 		s.mu.Lock()
-		s.state.collected = m.state.collected
+		s.state.gcThreshold = m.state.gcThreshold
 		s.mu.Unlock()
 	}
 	return nil, err

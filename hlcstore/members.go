@@ -28,6 +28,19 @@ func (s *store) memberIDs() []string {
 	return slices.Clone(s.env.Members)
 }
 
+// voterIDs returns the nodes that vote in any shard, whose clocks judge this node's. A node that waits
+// to be added knows of none, and must not take itself for a cluster of one.
+func (s *store) voterIDs() (ids []string) {
+	for _, sh := range s.shards {
+		ids = append(ids, memberIDs(sh.group.Members(), true)...)
+	}
+	if len(ids) == 0 && !s.env.Join {
+		ids = slices.Clone(s.env.Members)
+	}
+	slices.Sort(ids)
+	return slices.Compact(ids)
+}
+
 // members lists the nodes that are in any shard. One is a voter if it votes in all of them, so a
 // change that stopped halfway shows.
 func (s *store) members() []kv.Member {
@@ -67,7 +80,8 @@ func (s *store) changeMembers(change func(*shard) error) error {
 	for i, sh := range s.shards {
 		err := change(sh)
 		if err != nil && i > 0 {
-			return kv.AsError(err).Code.InDoubt("%d of %d shards have changed, so repeat the request: %v", i, len(s.shards), err)
+			return kv.AsError(err).Code.InDoubt("%d of %d shards have changed, so repeat the request: %v",
+				i, len(s.shards), err)
 		}
 		if err != nil {
 			return fmt.Errorf("shard 0: %w", err)

@@ -2,10 +2,8 @@ package hlcstore
 
 import (
 	"context"
-	"encoding/binary"
 	"fmt"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -18,78 +16,78 @@ import (
 )
 
 const (
-	clockMethod       = "hlc.clock"
 	heartbeatInterval = 200 * time.Millisecond
-	heartbeatTimeout  = time.Second
-	// A node that is not serving measures sooner.
-	anxiousInterval = 50 * time.Millisecond
-	// roundsToStop rides out the moment in which all clocks are stepped one after another.
-	roundsToStop = 3
+	// recheckInterval replaces heartbeatInterval while the node does not trust its clock.
+	recheckInterval = 50 * time.Millisecond
+	// A node exits after roundsToExit rounds in a row against it. One round is too few: an operator
+	// may be stepping all the clocks, one after another.
+	roundsToExit = 3
 )
 
-// monitor measures peers' clocks, withholds service while ours is in doubt, and stops the node when
-// it is shown to be wrong.
+// monitor compares this node's clock with its peers', and is the only source of physical time.
+//
+// A strict monitor, that of "hlc" with --crash-stop, enforces the max offset: the node serves only
+// while a majority confirms its clock, and exits when a majority contradicts it. Otherwise the node
+// refuses only a clock that is maxClockLead ahead, and hands its shards over when it is outvoted.
 type monitor struct {
-	env       backend.Env
-	members   func() []string
-	tolerated time.Duration
-	offsets   *prometheus.GaugeVec
-	state     atomic.Pointer[monitorState]
+	env     backend.Env
+	cluster clusterView
+	strict  bool
+	epsilon func() (time.Duration, error)
+	offsets *prometheus.GaugeVec
+	// state is replaced after each round, by run alone.
+	state atomic.Pointer[monitorState]
+}
+
+// clusterView is what the monitor needs to know of the shards.
+type clusterView interface {
+	memberIDs() []string
+	voterIDs() []string
+	highestClosed() stamp
 }
 
 type monitorState struct {
-	samples []sample
-	doubt   error
-	// confirmedWall is our physical clock when a majority last agreed with it, at confirmedAt.
-	confirmedWall int64
-	confirmedAt   time.Time
+	// samples are those of the last round, which were taken against the reading measured.
+	samples  []sample
+	measured physicalTime
+	// confirmed is the last reading that a majority agreed with. It is zero until there is one.
+	confirmed physicalTime
+	// refusal says why the clock may not be used, or is nil.
+	refusal error
+	// outvoted is set if the last round found the clock too far from a majority of the voters.
+	outvoted bool
+	// alone is set if this node is the only voter.
+	alone bool
 }
 
-func newMonitor(env backend.Env, members func() []string) *monitor {
-	m := &monitor{env: env, members: members, tolerated: env.Options.MaxOffset / 5 * 4}
+func newMonitor(env backend.Env, cluster clusterView, strict bool, epsilon func() (time.Duration, error)) *monitor {
+	m := &monitor{env: env, cluster: cluster, strict: strict, epsilon: epsilon}
 	m.offsets = promauto.With(env.Metrics).NewGaugeVec(prometheus.GaugeOpts{
 		Name: "ordo_clock_offset_seconds", Help: "How far a peer's clock is ahead of this node's.",
 	}, []string{"peer"})
-	m.state.Store(&monitorState{doubt: kv.ErrUnavailable.Refuse("node %s has not yet compared its clock with a majority", env.ID)})
-	env.Peers.Handle(clockMethod, func(context.Context, string, []byte) ([]byte, error) {
-		return binary.BigEndian.AppendUint64(nil, uint64(env.Clock.Now().UnixNano())), nil
-	})
+	refusal := kv.ErrUnavailable.Refuse("node %s has not yet compared its clock with a majority", env.ID)
+	m.state.Store(&monitorState{refusal: refusal})
+	env.Peers.Handle(clockMethod, m.answerHeartbeat)
 	return m
 }
 
-// trusted says why the clock may not be used, if it may not.
-func (m *monitor) trusted() error {
-	if !m.env.Options.CrashStop {
-		return nil
-	}
-	state := m.state.Load()
-	if state.doubt != nil {
-		return state.doubt
-	}
-	// A leaseholder whose clock leapt an hour would renew its lease for that hour before the next
-	// heartbeat stopped it, and so take its shard down with it. The monotonic clock is read second,
-	// so that a pause in between is no leap.
-	advanced := time.Duration(m.env.Clock.Now().UnixNano() - state.confirmedWall)
-	if leap := advanced - time.Since(state.confirmedAt); leap > m.tolerated {
-		return kv.ErrUnavailable.Refuse("the clock of %s leapt %v ahead, and no majority has confirmed it", m.env.ID, leap.Round(time.Millisecond))
-	}
-	return nil
-}
+func (m *monitor) alone() bool { return m.state.Load().alone }
 
-func (m *monitor) watch(ctx context.Context) {
-	for strikes := 0; ; {
-		verdict, samples := m.round(ctx)
-		if strikes++; verdict != outvoted {
-			strikes = 0
+func (m *monitor) run(ctx context.Context) {
+	for against := 0; ; {
+		state := m.runRound(ctx)
+		if against++; !state.outvoted {
+			against = 0
 		}
-		if strikes >= roundsToStop && m.env.Options.CrashStop {
-			m.env.Stop(fmt.Errorf("clock offset: node %s is more than %v (80%% of the max offset, %v) from a majority of the cluster; peers' offsets: %s",
-				m.env.ID, m.tolerated, m.env.Options.MaxOffset, describeSamples(samples)))
+		if maxOffset := m.env.Options.MaxOffset; against >= roundsToExit && m.strict {
+			m.env.Stop(fmt.Errorf("clock offset: node %s is more than %v (80%% of the max offset, %v) "+
+				"from a majority of the cluster; peers' offsets: %s",
+				m.env.ID, toleratedOffset(maxOffset), maxOffset, describeSamples(state.samples)))
 			return
 		}
 		interval := heartbeatInterval
-		if m.trusted() != nil {
-			interval = anxiousInterval
+		if _, err := m.read(); err != nil {
+			interval = recheckInterval
 		}
 		if !wait.Sleep(ctx, interval) {
 			return
@@ -97,46 +95,60 @@ func (m *monitor) watch(ctx context.Context) {
 	}
 }
 
-// round judges fresh samples only: an old, tight one could hide a jump.
-func (m *monitor) round(ctx context.Context) (clockVerdict, []sample) {
-	state := *m.state.Load()
-	startedAt, startWall := time.Now(), m.env.Clock.Now().UnixNano()
-	peers := slices.DeleteFunc(m.members(), func(id string) bool { return id == m.env.ID })
-	state.samples = m.measure(ctx, peers)
-	verdict := judgeClock(state.samples, len(peers)+1, m.tolerated)
-	switch verdict {
-	case confirmed:
-		state.doubt, state.confirmedAt, state.confirmedWall = nil, startedAt, startWall
-	case disputed, outvoted:
-		state.doubt = kv.ErrUnavailable.Refuse("the clock of %s disagrees with its peers by more than %v: %s",
-			m.env.ID, m.tolerated, describeSamples(state.samples))
-	case unmeasured:
+// runRound judges by new samples only, because an old and precise one could hide a jump.
+func (m *monitor) runRound(ctx context.Context) *monitorState {
+	before := m.state.Load()
+	own, err := m.readRaw()
+	if err != nil {
+		return before // read reports the error
 	}
-	m.state.Store(&state)
-	for _, s := range state.samples {
-		m.offsets.WithLabelValues(s.peer).Set(s.offset.Seconds())
+	r := round{self: m.env.ID, voters: m.cluster.voterIDs(), epsilon: own.epsilon, maxOffset: m.env.Options.MaxOffset}
+	r.samples = m.measure(ctx, own, m.cluster.memberIDs())
+	state := m.conclude(*before, r, own)
+	m.state.Store(state)
+
+	if state.outvoted && !before.outvoted || state.refusal != nil && before.refusal == nil {
+		m.env.Log.Warn("this node's clock disagrees with its peers'", "offsets", describeSamples(r.samples))
 	}
-	return verdict, state.samples
+	for _, s := range r.samples {
+		if !s.relayed {
+			m.offsets.WithLabelValues(s.peer).Set(s.offset.Seconds())
+		}
+	}
+	return state
 }
 
-func (m *monitor) measure(ctx context.Context, peers []string) []sample {
-	ctx, cancel := context.WithTimeout(ctx, heartbeatTimeout)
-	defer cancel()
-	samples := make([]sample, len(peers))
-	var calls sync.WaitGroup
-	for i, peer := range peers {
-		if !m.env.Peers.Reachable(peer) {
-			continue
-		}
-		calls.Go(func() {
-			start, before := time.Now(), m.env.Clock.Now()
-			reply, err := m.env.Peers.Call(ctx, peer, clockMethod, nil)
-			if err == nil && len(reply) == 8 {
-				remote := time.Unix(0, int64(binary.BigEndian.Uint64(reply)))
-				samples[i] = newSample(peer, before, remote, m.env.Clock.Now(), time.Since(start))
-			}
-		})
+// conclude returns the state after a round. A round that proves nothing neither lifts a refusal nor
+// renews the confirmation, which a strict monitor lets expire.
+func (m *monitor) conclude(state monitorState, r round, own physicalTime) *monitorState {
+	verdict, limit := r.judgeOffset(), toleratedOffset(r.maxOffset)
+	state.samples, state.measured, state.outvoted = r.samples, own, verdict == outvoted
+	state.alone = slices.Equal(r.voters, []string{r.self})
+	if !m.strict {
+		verdict, limit = r.judgeLead(), maxClockLead
 	}
-	calls.Wait()
-	return slices.DeleteFunc(samples, func(s sample) bool { return s.peer == "" })
+	switch {
+	case state.alone:
+		if state.refusal = nil; m.believesAlone(own, state.confirmed) {
+			state.confirmed = own
+		}
+	case verdict == confirmed:
+		state.confirmed, state.refusal = own, nil
+	case verdict == outvoted, verdict == disputed && m.strict:
+		state.refusal = kv.ErrUnavailable.Refuse("the clock of %s disagrees with its peers by more than %v: %s",
+			r.self, limit, describeSamples(r.samples))
+	case state.confirmed.taken.IsZero():
+		state.refusal = kv.ErrUnavailable.Refuse("no majority has yet confirmed the clock of %s: %s",
+			r.self, describeSamples(r.samples))
+	}
+	return &state
+}
+
+// describe adds the peers' offsets to a status.
+func (m *monitor) describe(status *kv.Status) {
+	for _, s := range tightest(m.state.Load().samples) {
+		if i := slices.IndexFunc(status.Peers, func(p kv.PeerStatus) bool { return p.ID == s.peer }); i >= 0 {
+			status.Peers[i].OffsetMS = new(milliseconds(s.offset))
+		}
+	}
 }

@@ -2,6 +2,7 @@ package hlcstore
 
 import (
 	"encoding/binary"
+	"errors"
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -35,6 +36,7 @@ func (k keyspace) history(key string) []byte {
 	return append(binary.AppendUvarint(k.key(historySpace, ""), uint64(len(key))), key...)
 }
 
+// historyAt inverts the timestamp, so that a key's newer versions sort first.
 func (k keyspace) historyAt(key string, at stamp) []byte {
 	inverted := at.Append(nil)
 	for i := range inverted {
@@ -46,17 +48,12 @@ func (k keyspace) historyAt(key string, at stamp) []byte {
 // version is one state of a key. The zero version is that of a key which was never written.
 type version struct {
 	at stamp
-	// written is the leaseholder's clock when the version, or its intent, was made.
-	written stamp
-	live    bool
-	value   []byte
-}
-
-func (v *version) fields(c *codec) {
-	c.stamp(&v.at)
-	c.stamp(&v.written)
-	c.flag(&v.live)
-	c.bytes(&v.value)
+	// localTime is the leaseholder's clock when the version, or its intent, was made. It can be below
+	// at, which a gateway's clock or a push may have raised.
+	localTime stamp
+	// live is false for a tombstone.
+	live  bool
+	value []byte
 }
 
 func (v version) entry() ordered.Entry {
@@ -66,7 +63,8 @@ func (v version) entry() ordered.Entry {
 	return ordered.Entry{Value: v.value, Version: kv.Version(v.at.String())}
 }
 
-// intent is a transaction's hold on a key. Its version is provisional, and may commit higher.
+// intent is a transaction's lock on a key. Its version is provisional, and may commit at a higher
+// timestamp, never at a lower one.
 type intent struct {
 	txn txnRef
 	// writes is false if the transaction only keeps writers away from a key that it read.
@@ -74,18 +72,10 @@ type intent struct {
 	version
 }
 
+// head is the newest state of a key. While it has an intent, no other transaction writes the key.
 type head struct {
 	latest version
 	intent *intent
-}
-
-func (h *head) fields(c *codec) {
-	h.latest.fields(c)
-	optional(c, &h.intent, func(i *intent) {
-		i.txn.fields(c)
-		c.flag(&i.writes)
-		i.fields(c)
-	})
 }
 
 // oldVersion is a version that was current until it was overwritten at until.
@@ -94,18 +84,34 @@ type oldVersion struct {
 	version
 }
 
-func (o *oldVersion) fields(c *codec) {
-	c.stamp(&o.until)
-	o.version.fields(c)
-}
-
 // load leaves into as it is if there is no such record.
-func load(from pebble.Reader, key []byte, into coded) (found bool, err error) {
+func load(from pebble.Reader, key []byte, into encodable) (found bool, err error) {
 	stored, found, err := storage.Get(from, key)
 	if !found || err != nil {
 		return false, err
 	}
 	return true, decode(stored, into)
+}
+
+func (k keyspace) loadHead(from pebble.Reader, key string) (h head, err error) {
+	_, err = load(from, k.key(headSpace, key), &h)
+	return h, err
+}
+
+// peekHead is loadHead without the values, which it does not copy. It also returns the stored size.
+func (k keyspace) peekHead(from pebble.Reader, key string) (h head, size int, err error) {
+	stored, closer, err := from.Get(k.key(headSpace, key))
+	if errors.Is(err, pebble.ErrNotFound) {
+		return head{}, 0, nil
+	}
+	if err != nil {
+		return head{}, 0, err
+	}
+	err = decode(stored, &h)
+	if h.latest.value = nil; h.intent != nil {
+		h.intent.value = nil
+	}
+	return h, len(stored), errors.Join(err, closer.Close())
 }
 
 // setHead returns the mutation that stores a head, or removes one that holds nothing.
@@ -119,7 +125,8 @@ func (k keyspace) setHead(key string, h head) mutation {
 // overwrite appends the mutations that make next a key's latest version, and drop its intent.
 func (k keyspace) overwrite(to []mutation, key string, previous, next version) []mutation {
 	if !previous.at.IsZero() {
-		to = append(to, mutation{key: k.historyAt(key, previous.at), value: encode(&oldVersion{until: next.at, version: previous})})
+		old := oldVersion{until: next.at, version: previous}
+		to = append(to, mutation{key: k.historyAt(key, previous.at), value: encode(&old)})
 	}
 	return append(to, k.setHead(key, head{latest: next}))
 }

@@ -26,7 +26,7 @@ func TestVersionForAgreesWithAList(t *testing.T) {
 		var versions []version
 		var h head
 		for wall := 1 + rng.Int64N(10); wall < 30; wall += 1 + rng.Int64N(10) {
-			next := version{at: stamp{Wall: wall}, written: random(), live: rng.IntN(4) > 0, value: fmt.Append(nil, wall)}
+			next := version{at: stamp{Wall: wall}, localTime: random(), live: rng.IntN(4) > 0, value: fmt.Append(nil, wall)}
 			for _, m := range keys.overwrite(nil, key, h.latest, next) {
 				if err := db.Set(m.key, m.value, pebble.NoSync); err != nil {
 					t.Fatal(err)
@@ -38,7 +38,7 @@ func TestVersionForAgreesWithAList(t *testing.T) {
 			w := window{at: random(), limit: random(), observed: random()}
 			var want version
 			for _, v := range versions {
-				if v.at.Compare(w.at) <= 0 || v.at.Compare(w.limit) <= 0 && v.written.Compare(w.observed) <= 0 {
+				if v.at.Compare(w.at) <= 0 || v.at.Compare(w.limit) <= 0 && v.localTime.Compare(w.observed) <= 0 {
 					want = v
 				}
 			}
@@ -101,27 +101,10 @@ func TestLeasesNeverOverlap(t *testing.T) {
 		}
 	}
 	served := stamp{Wall: 5000}
-	if next := held.surrendered(at(2000), served).successor("n2", at(10)); !served.Less(next.start) {
+	if next := held.surrendered(served).successor("n2", at(10)); !served.Less(next.start) {
 		t.Fatalf("the next lease starts at %s, beneath a read at %s", next.start, served)
 	}
 	if renewed := held.renewed(at(1), stamp{}); renewed.expiry.Less(held.expiry) {
 		t.Fatal("a clock that stepped back shortened the lease")
 	}
-}
-
-func FuzzDecode(f *testing.F) {
-	f.Add(encode(&command{mutations: []mutation{{key: []byte("k")}}, replay: &replay{key: "i"}, change: &stateChange{}}))
-	f.Add(encode(&head{intent: &intent{txn: txnRef{id: "t"}}}))
-	f.Add(encode(&writeRequest{prepare: &preparation{held: []string{"k"}}}))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		for _, into := range []coded{&command{}, &head{}, &record{}, &writeRequest{}, &writeReply{}, &readRequest{}, &readReply{}, &decideRequest{}} {
-			if decode(data, into) != nil {
-				continue
-			}
-			again := reflect.New(reflect.TypeOf(into).Elem()).Interface().(coded)
-			if err := decode(encode(into), again); err != nil || !reflect.DeepEqual(into, again) {
-				t.Fatalf("%+v came back as %+v (%v)", into, again, err)
-			}
-		}
-	})
 }

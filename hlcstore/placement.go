@@ -1,8 +1,10 @@
 package hlcstore
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -11,8 +13,8 @@ import (
 )
 
 const (
-	balanceInterval = 500 * time.Millisecond
-	handOverTimeout = 2 * time.Second
+	placementInterval = 250 * time.Millisecond
+	handOverTimeout   = 2 * time.Second
 	// handOverPause follows a hand-over that failed, because each attempt interrupts the shard.
 	handOverPause = 5 * time.Second
 	// maxHandOverLag is how many log entries a successor may still have to apply.
@@ -21,8 +23,8 @@ const (
 
 func (s *store) shardOf(key string) int { return kv.ShardOf(key, len(s.shards)) }
 
-// favourite is the node that should lead a shard, so that leaders are spread.
-func favourite(sortedVoters []string, shard int) string {
+// preferredLeader is the node that should lead a shard, so that leaders are spread.
+func preferredLeader(sortedVoters []string, shard int) string {
 	if len(sortedVoters) == 0 {
 		return ""
 	}
@@ -32,46 +34,72 @@ func favourite(sortedVoters []string, shard int) string {
 // progress is how far a replica that is fit to lead has applied its log.
 type progress struct{ index uint64 }
 
-func (p *progress) fields(c *codec) { c.number(&p.index) }
-
-func (s *shard) reportProgress(context.Context, nothing) (progress, error) {
-	if s.store.resigning.Load() {
-		return progress{}, kv.ErrUnavailable.Refuse("node %s is shutting down", s.store.env.ID)
+// fitToLead fails on a node that should hold no lease. The lease of a slow clock does not reach the
+// other nodes' timestamps, and the closed timestamp of a fast one pushes their writes into the future.
+func (s *shard) fitToLead() error {
+	switch id := s.store.env.ID; {
+	case s.store.resigning.Load():
+		return kv.ErrUnavailable.Refuse("node %s is shutting down", id)
+	case s.store.monitor.state.Load().outvoted:
+		return kv.ErrUnavailable.Refuse("the clock of %s is too far from a majority's", id)
 	}
 	_, err := s.store.time.read()
-	return progress{index: s.group.Applied().Index}, err
+	return err
 }
 
-// keepPlacement hands the shard back to its favourite once that is fit to lead.
+func (s *shard) reportProgress(context.Context, nothing) (progress, error) {
+	return progress{index: s.group.Applied().Index}, cmp.Or(s.group.Health(), s.fitToLead())
+}
+
+// keepPlacement hands the shard to its preferred leader once that is fit to lead. If this node stays
+// unfit, any fit voter will do, so that one bad clock costs one node and none of its shards.
 func (s *shard) keepPlacement(ctx context.Context) {
-	for pause := balanceInterval; wait.Sleep(ctx, pause); {
-		pause = balanceInterval
-		_, leading := s.group.Leading()
-		to := favourite(memberIDs(s.group.Members(), true), s.number)
-		if !leading || to == s.store.env.ID || !s.store.env.Peers.Reachable(to) {
+	wasUnfit := false
+	for pause := placementInterval; wait.Sleep(ctx, pause); {
+		pause = placementInterval
+		if _, leading := s.group.Leading(); !leading {
+			wasUnfit = false
 			continue
 		}
-		if err := s.offer(ctx, to); err != nil {
-			s.store.env.Log.Info("cannot hand the shard over", "shard", s.number, "to", to, "cause", err)
+		voters := memberIDs(s.group.Members(), true)
+		candidates := []string{preferredLeader(voters, s.number)}
+		unfit := s.fitToLead() != nil && !s.store.resigning.Load()
+		if unfit && wasUnfit {
+			candidates = append(candidates, voters...)
+		}
+		wasUnfit = unfit
+		to := slices.IndexFunc(candidates, func(id string) bool { return s.canTakeOver(ctx, id) })
+		if to < 0 {
+			continue
+		}
+		if unfit {
+			rareClockHandOver.Taken()
+		}
+		attempt, cancel := context.WithTimeout(ctx, handOverTimeout)
+		s.leasing.Lock()
+		if err := s.handOver(attempt, candidates[to]); err != nil {
+			s.store.env.Log.Info("cannot hand the shard over", "shard", s.number, "to", candidates[to], "cause", err)
 			pause = handOverPause
 		}
+		s.leasing.Unlock()
+		cancel()
 	}
 }
 
-func (s *shard) offer(ctx context.Context, to string) error {
+// canTakeOver reports whether another node is fit to lead and has nearly caught up.
+func (s *shard) canTakeOver(ctx context.Context, id string) bool {
+	if id == s.store.env.ID || !s.store.env.Peers.Reachable(id) {
+		return false
+	}
 	ctx, cancel := context.WithTimeout(ctx, handOverTimeout)
 	defer cancel()
 	ours := s.group.Applied().Index
-	theirs, err := s.store.calls.progress.at(ctx, to, s.number, nothing{})
-	if fit := err == nil && theirs.index+maxHandOverLag >= ours; !fit {
-		return nil
-	}
-	s.leasing.Lock()
-	defer s.leasing.Unlock()
-	return s.handOver(ctx, to)
+	theirs, err := s.store.calls.progress.at(ctx, id, s.number, nothing{})
+	return err == nil && theirs.index+maxHandOverLag >= ours
 }
 
-// handOver needs s.leasing. An empty to lets Raft choose.
+// handOver gives up the lease and then the Raft leadership, to any voter if to is empty. The caller
+// holds s.leasing, which keeps keepLease from taking the lease again meanwhile.
 func (s *shard) handOver(ctx context.Context, to string) error {
 	if err := s.surrender(ctx); err != nil {
 		return err

@@ -2,7 +2,8 @@ package hlcstore
 
 import (
 	"context"
-	"slices"
+
+	"github.com/ordo-kv/ordo/internal/engine/planted"
 )
 
 // txnRef names one attempt at a transaction across shards, and says where to ask about it.
@@ -13,27 +14,17 @@ type txnRef struct {
 	home uint64
 }
 
-func (t *txnRef) fields(c *codec) {
-	c.text(&t.id)
-	c.text(&t.coordinator)
-	c.number(&t.home)
-}
-
-// record alone decides a transaction. To abort one is to remove its record.
-type record struct {
-	txn  txnRef
-	held []string
+// txnRecord alone decides a transaction (invariant 5). It is created pending. It is then removed,
+// which aborts the transaction, or else marked committed and removed once no intent is left.
+type txnRecord struct {
+	txn txnRef
+	// locked lists the keys that get an intent, on all shards. It never changes.
+	locked []string
 	// committed is the commit timestamp, or zero while the transaction is pending.
 	committed stamp
 }
 
-func (r *record) fields(c *codec) {
-	r.txn.fields(c)
-	list(c, &r.held, c.text)
-	c.stamp(&r.committed)
-}
-
-func (k keyspace) setRecord(r record) mutation {
+func (k keyspace) setRecord(r txnRecord) mutation {
 	return mutation{key: k.key(recordSpace, r.txn.id), value: encode(&r)}
 }
 
@@ -41,23 +32,19 @@ func (k keyspace) removeRecord(txnID string) mutation {
 	return mutation{key: k.key(recordSpace, txnID), remove: true}
 }
 
-// fate is what a record says. The zero fate is that of no record: aborted, or long finished.
-type fate struct {
+// txnStatus is what a record says. The zero status means that there is no record: the transaction
+// was aborted, or it committed and has no intents left.
+type txnStatus struct {
 	pending   bool
 	committed stamp
 }
 
-func (f *fate) fields(c *codec) {
-	c.flag(&f.pending)
-	c.stamp(&f.committed)
-}
-
 // What a decideRequest asks for. A record that is already decided stays so.
 const (
-	askFate byte = iota
+	askStatus byte = iota
 	askCommit
 	askAbort
-	// askForget removes a committed record, once it has no intents left.
+	// askForget removes a committed record. The sender has seen all its intents resolved.
 	askForget
 )
 
@@ -69,67 +56,84 @@ type decideRequest struct {
 	replay *replay
 }
 
-func (r *decideRequest) fields(c *codec) {
-	c.text(&r.txnID)
-	c.kind(&r.ask)
-	c.stamp(&r.at)
-	optional(c, &r.replay, func(replay *replay) { replay.fields(c) })
-}
-
-// decide runs on the home shard, whose own intents it resolves in the same command.
-func (s *shard) decide(ctx context.Context, req decideRequest) (fate, error) {
-	var outcome fate
+// decide runs on the home shard, and returns the transaction's status after the request.
+//
+// An out-of-date replica can answer "pending", which only makes the asker wait, or "committed", which
+// is true for ever. "No record" makes the asker destroy intents, so it is confirmed (invariant 8).
+func (s *shard) decide(ctx context.Context, req decideRequest) (status txnStatus, err error) {
+	// The first look at the record finds the keys that a decision has to latch.
 	var own []string
-	// The first look finds the keys to latch for the second.
-	err := s.withRecord(ctx, req.txnID, nil, func(_ visit, r record) (*command, error) {
-		outcome = fate{pending: r.committed.IsZero(), committed: r.committed}
-		own = s.store.byShard(r.held)[s.number]
-		if req.ask == askForget && !outcome.pending {
+	err = s.withRecord(ctx, req, nil, func(_ *evaluation, r txnRecord) (*command, error) {
+		status = txnStatus{pending: r.committed.IsZero(), committed: r.committed}
+		own = s.store.byShard(r.locked)[s.number]
+		if req.ask == askForget && !status.pending {
 			return &command{mutations: []mutation{s.keys.removeRecord(req.txnID)}}, nil
 		}
 		return nil, nil
 	})
-	if err != nil || !outcome.pending || req.ask != askCommit && req.ask != askAbort {
-		return outcome, err
+	if err != nil || !status.pending || req.ask != askCommit && req.ask != askAbort {
+		return status, err
 	}
-
-	outcome = fate{}
-	latches := slices.Clone(own)
-	if req.replay != nil {
-		latches = append(latches, replayLatch(req.replay.key))
-	}
-	err = s.withRecord(ctx, req.txnID, latches, func(v visit, r record) (*command, error) {
-		if outcome.committed = r.committed; !r.committed.IsZero() {
-			return nil, nil
-		}
-		cmd := &command{mutations: []mutation{s.keys.removeRecord(req.txnID)}}
-		if req.ask == askCommit {
-			// Another request may have taken the idempotency key since this one was prepared.
-			if taken := req.replay; taken != nil {
-				if _, found, err := s.replays.Recall(s.store.db, taken.key, taken.fingerprint); found || err != nil {
-					return nil, err
-				}
-			}
-			r.committed, outcome.committed = req.at, req.at
-			cmd = &command{mutations: []mutation{s.keys.setRecord(r)}, replay: req.replay}
-		}
-		resolutions, err := v.resolutions(resolveRequest{txnID: req.txnID, keys: own, committed: r.committed})
-		cmd.mutations = append(cmd.mutations, resolutions...)
+	status = txnStatus{}
+	err = s.withRecord(ctx, req, own, func(e *evaluation, r txnRecord) (cmd *command, err error) {
+		cmd, status, err = e.endTransaction(req, r, own)
 		return cmd, err
 	})
 	if err == nil {
-		s.wake(req.txnID)
+		s.wakeWaiters(req.txnID)
 	}
-	return outcome, err
+	return status, err
 }
 
-// withRecord calls plan only if the record exists.
-func (s *shard) withRecord(ctx context.Context, txnID string, latches []string, plan func(visit, record) (*command, error)) error {
-	return s.latched(ctx, append(latches, recordLatch(txnID)), func(v visit) (*command, error) {
-		var r record
-		if found, err := load(s.store.db, s.keys.key(recordSpace, txnID), &r); !found || err != nil {
-			return nil, err
+// endTransaction returns the command that commits or aborts a transaction. The same command resolves
+// the home shard's own intents, and stores the result under the idempotency key.
+func (e *evaluation) endTransaction(req decideRequest, r txnRecord, own []string) (*command, txnStatus, error) {
+	if !r.committed.IsZero() {
+		return nil, txnStatus{committed: r.committed}, nil
+	}
+	s := e.shard
+	cmd := &command{mutations: []mutation{s.keys.removeRecord(req.txnID)}}
+	if req.ask == askCommit {
+		// Another request may have taken the idempotency key since this one was prepared. The record
+		// then stays pending, and the coordinator aborts it.
+		if again := req.replay; again != nil {
+			if _, taken, err := s.replays.Recall(&e.db, again.key, again.fingerprint); taken || err != nil {
+				return nil, txnStatus{pending: true}, err
+			}
 		}
-		return plan(v, r)
-	})
+		r.committed = req.at
+		cmd = &command{mutations: []mutation{s.keys.setRecord(r)}, replay: req.replay}
+	}
+	resolutions, err := e.resolutions(resolveRequest{txnID: req.txnID, keys: own, committed: r.committed})
+	cmd.mutations = append(cmd.mutations, resolutions...)
+	if err == nil && cmd.replay != nil && cmd.size() > maxWriteBytes {
+		err = errEffectsTooLarge(s.number)
+	}
+	return cmd, txnStatus{committed: r.committed}, err
+}
+
+// withRecord latches the record and the keys, and calls plan if the record exists. If it does not,
+// withRecord succeeds only once the shard's log has confirmed that.
+func (s *shard) withRecord(
+	ctx context.Context, req decideRequest, keys []string, plan func(*evaluation, txnRecord) (*command, error),
+) error {
+	u := update{latches: append([]string{recordLatch(req.txnID)}, keys...), forClient: req.ask == askCommit}
+	if req.replay != nil && len(keys) > 0 {
+		u.latches, u.requestBytes = append(u.latches, replayLatch(req.replay.key)), req.replay.size()
+	}
+	u.plan = func(e *evaluation) (*command, error) {
+		var r txnRecord
+		found, err := load(s.store.db, s.keys.key(recordSpace, req.txnID), &r)
+		switch {
+		case err != nil:
+			return nil, err
+		case found:
+			return plan(e, r)
+		case planted.On(planted.AbortFromLocalState):
+			return nil, nil
+		}
+		rareMissingRecord.Taken()
+		return confirmLease(), nil
+	}
+	return s.replicate(ctx, u)
 }

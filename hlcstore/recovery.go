@@ -16,7 +16,9 @@ const (
 	// maxFinishing bounds the clean-ups in the background. Those past it are left to the sweep.
 	maxFinishing  = 1024
 	sweepInterval = time.Second
+	// One sweep looks at this many records at most, and at this many bytes of them.
 	maxSwept      = 1024
+	maxSweptBytes = 4 << 20
 )
 
 // txnSet is the transactions that this node is coordinating or cleaning up.
@@ -56,39 +58,41 @@ func (s *store) byShard(keys []string) map[int][]string {
 }
 
 // finishLater cleans up after an attempt, off the client's path.
-func (s *store) finishLater(txn txnRef, held []string) {
-	if len(held) == 0 || !s.finishing.TryAcquire(1) {
+func (s *store) finishLater(txn txnRef, locked []string) {
+	if len(locked) == 0 || !s.finishing.TryAcquire(1) {
 		s.coordinating.remove(txn.id)
 		return
 	}
 	go func() {
 		defer s.finishing.Release(1)
 		defer s.coordinating.remove(txn.id)
-		s.finish(s.ctx, txn, held)
+		s.finish(s.ctx, txn, locked)
 	}()
 }
 
 // finish aborts a transaction unless it has committed, resolves its intents and removes its record.
 // Any node may run it at any time, and one that fails is repeated by the sweep.
-func (s *store) finish(ctx context.Context, txn txnRef, held []string) {
+func (s *store) finish(ctx context.Context, txn txnRef, locked []string) {
 	ctx, cancel := context.WithTimeout(ctx, finishTimeout)
 	defer cancel()
 	home := int(txn.home)
-	outcome, err := s.calls.decide.leaseholder(ctx, home, decideRequest{txnID: txn.id, ask: askAbort})
+	status, err := s.calls.decide.leaseholder(ctx, home, decideRequest{txnID: txn.id, ask: askAbort})
 	if err == nil {
 		errs := make([]error, len(s.shards))
 		var resolving sync.WaitGroup
-		for shard, keys := range s.byShard(held) {
-			if shard != home {
+		for shard, keys := range s.byShard(locked) {
+			if shard != home { // the decision resolved the home shard's intents
 				resolving.Go(func() {
-					_, errs[shard] = s.calls.resolve.leaseholder(ctx, shard, resolveRequest{txnID: txn.id, keys: keys, committed: outcome.committed})
+					req := resolveRequest{txnID: txn.id, keys: keys, committed: status.committed}
+					_, errs[shard] = s.calls.resolve.leaseholder(ctx, shard, req)
 				})
 			}
 		}
 		resolving.Wait()
 		err = errors.Join(errs...)
 	}
-	if err == nil && !outcome.committed.IsZero() {
+	// Invariant 7: the record goes only when every shard has confirmed that no intent is left.
+	if err == nil && !status.committed.IsZero() {
 		_, err = s.calls.decide.leaseholder(ctx, home, decideRequest{txnID: txn.id, ask: askForget})
 	}
 	if err != nil {
@@ -96,11 +100,12 @@ func (s *store) finish(ctx context.Context, txn txnRef, held []string) {
 	}
 }
 
-// sweepRecords finishes the transactions whose coordinators did not.
+// sweepRecords finishes the transactions whose records outlast two sweeps and whose coordinators no
+// longer work on them.
 func (s *shard) sweepRecords(ctx context.Context) {
 	previous := map[string]bool{}
 	for wait.Sleep(ctx, sweepInterval) {
-		if _, err := s.arrive(); err != nil {
+		if _, err := s.underLease(); err != nil {
 			continue
 		}
 		records, err := s.records()
@@ -113,7 +118,8 @@ func (s *shard) sweepRecords(ctx context.Context) {
 			if current[r.txn.id] = true; previous[r.txn.id] {
 				finishing.Go(func() {
 					if !s.store.coordinatorAlive(ctx, r.txn) {
-						s.store.finish(ctx, r.txn, r.held)
+						rareSweptRecord.Taken()
+						s.store.finish(ctx, r.txn, r.locked)
 					}
 				})
 			}
@@ -123,14 +129,14 @@ func (s *shard) sweepRecords(ctx context.Context) {
 	}
 }
 
-func (s *shard) records() (records []record, err error) {
-	space := s.keys.key(recordSpace, "")
+func (s *shard) records() (records []txnRecord, err error) {
+	space, size := s.keys.key(recordSpace, ""), 0
 	err = s.view(func() error {
 		return storage.Each(s.store.db, space, storage.PrefixEnd(space), func(_, stored []byte) (bool, error) {
-			var r record
+			var r txnRecord
 			err := decode(bytes.Clone(stored), &r)
-			records = append(records, r)
-			return len(records) < maxSwept, err
+			records, size = append(records, r), size+len(stored)
+			return len(records) < maxSwept && size < maxSweptBytes, err
 		})
 	})
 	return records, err

@@ -16,52 +16,62 @@ const (
 // header goes with every request and reply between nodes.
 type header struct {
 	shard uint64
+	// clock is the sender's, or zero if the sender does not trust its clock.
 	clock stamp
-}
-
-func (h *header) fields(c *codec) {
-	c.number(&h.shard)
-	c.stamp(&h.clock)
 }
 
 // call is one kind of request to a shard's replica.
 type call[Request, Reply any] struct {
 	store *store
-	// repeatable requests are sent again even if the first may have arrived.
-	repeatable bool
-	at         func(ctx context.Context, node string, shard int, req Request) (Reply, error)
+	kind  callKind
+	// at sends the request to one node, which may be this one.
+	at func(ctx context.Context, node string, shard int, req Request) (Reply, error)
 }
+
+type callKind int
+
+const (
+	// sentOnce is sent again only if the last attempt certainly had no effect.
+	sentOnce callKind = iota
+	// repeatable is sent again even if the last attempt may have arrived.
+	repeatable
+	// clockless is repeatable and carries no clock, so that a node with a bad one is answered too.
+	clockless
+)
+
+const progressMethod = "hlc.progress"
 
 // calls are all the requests that nodes make of each other's shards.
 type calls struct {
 	read     call[readRequest, readReply]
 	write    call[writeRequest, writeReply]
-	refresh  call[refreshRequest, refreshReply]
-	decide   call[decideRequest, fate]
+	refresh  call[refreshRequest, answer]
+	decide   call[decideRequest, txnStatus]
 	resolve  call[resolveRequest, nothing]
 	progress call[nothing, progress]
-	running  call[txnRef, liveness]
+	running  call[txnRef, answer]
 }
 
 func (s *store) registerCalls() {
 	s.calls = calls{
-		read:     newCall(s, "hlc.read", true, (*shard).read),
-		write:    newCall(s, "hlc.write", false, (*shard).write),
-		refresh:  newCall(s, "hlc.refresh", true, (*shard).refresh),
-		decide:   newCall(s, "hlc.decide", false, (*shard).decide),
-		resolve:  newCall(s, "hlc.resolve", true, (*shard).resolve),
-		progress: newCall(s, "hlc.progress", true, (*shard).reportProgress),
-		running:  newCall(s, "hlc.running", true, (*shard).reportLiveness),
+		read:     newCall(s, "hlc.read", repeatable, (*shard).read),
+		write:    newCall(s, "hlc.write", sentOnce, (*shard).write),
+		refresh:  newCall(s, "hlc.refresh", repeatable, (*shard).refresh),
+		decide:   newCall(s, "hlc.decide", sentOnce, (*shard).decide),
+		resolve:  newCall(s, "hlc.resolve", repeatable, (*shard).resolve),
+		progress: newCall(s, progressMethod, clockless, (*shard).reportProgress),
+		running:  newCall(s, "hlc.running", clockless, (*shard).reportLiveness),
 	}
 }
 
-type codedPointer[T any] interface {
+type pointerTo[T any] interface {
 	*T
-	coded
+	encodable
 }
 
-func newCall[Request, Reply any, RequestPointer codedPointer[Request], ReplyPointer codedPointer[Reply]](
-	s *store, method string, repeatable bool, serve func(*shard, context.Context, Request) (Reply, error),
+// newCall registers serve as the handler of a method, and returns the way to call it.
+func newCall[Request, Reply any, RequestPointer pointerTo[Request], ReplyPointer pointerTo[Reply]](
+	s *store, method string, kind callKind, serve func(*shard, context.Context, Request) (Reply, error),
 ) call[Request, Reply] {
 	s.env.Peers.Handle(method, func(ctx context.Context, _ string, data []byte) ([]byte, error) {
 		var h header
@@ -76,16 +86,18 @@ func newCall[Request, Reply any, RequestPointer codedPointer[Request], ReplyPoin
 		if err != nil {
 			return nil, err
 		}
-		return encode(s.header(0), ReplyPointer(&reply)), nil
+		return encode(&header{clock: s.clockOrZero()}, ReplyPointer(&reply)), nil
 	})
 	at := func(ctx context.Context, node string, shard int, req Request) (Reply, error) {
 		if node == s.env.ID {
 			return serve(s.shards[shard], ctx, req)
 		}
-		var h header
+		h, sent := header{shard: uint64(shard)}, req // the copy keeps req off the heap on the local path
+		if kind != clockless {
+			h.clock = s.clockOrZero()
+		}
 		var reply Reply
-		sent := req
-		data, err := s.env.Peers.Call(ctx, node, method, encode(s.header(shard), RequestPointer(&sent)))
+		data, err := s.env.Peers.Call(ctx, node, method, encode(&h, RequestPointer(&sent)))
 		if err == nil {
 			err = decode(data, &h, ReplyPointer(&reply))
 		}
@@ -94,13 +106,22 @@ func newCall[Request, Reply any, RequestPointer codedPointer[Request], ReplyPoin
 		}
 		return reply, err
 	}
-	return call[Request, Reply]{store: s, repeatable: repeatable, at: at}
+	return call[Request, Reply]{store: s, kind: kind, at: at}
 }
 
-// header has a zero clock while this node's is in doubt.
-func (s *store) header(shard int) *header {
+func (s *store) clockOrZero() stamp {
 	clock, _ := s.time.read()
-	return &header{shard: uint64(shard), clock: clock.now}
+	return clock.now
+}
+
+func (s *store) leads(shard int) bool { return s.shards[shard].group.Leader() == s.env.ID }
+
+// forClient is leaseholder for a step that a client waits for, and counts its round trip.
+func (c call[Request, Reply]) forClient(ctx context.Context, shard int, req Request) (Reply, error) {
+	if !c.store.leads(shard) {
+		c.store.counters.roundTrips.Add(1)
+	}
+	return c.leaseholder(ctx, shard, req)
 }
 
 // leaseholder sends a request to the shard's leaseholder, and follows the lease until ctx ends.
@@ -113,7 +134,7 @@ func (c call[Request, Reply]) leaseholder(ctx context.Context, shard int, req Re
 			err = kv.ErrUnavailable.Refuse("node %s can reach no leader of shard %d", s.env.ID, shard)
 		}
 		failure := kv.AsError(err)
-		if failure == nil || failure.Code != kv.ErrUnavailable || failure.Outcome != kv.NotApplied && !c.repeatable {
+		if failure == nil || failure.Code != kv.ErrUnavailable || failure.Outcome != kv.NotApplied && c.kind == sentOnce {
 			return reply, err
 		}
 		if s.ctx.Err() != nil || !wait.Sleep(ctx, pause) {

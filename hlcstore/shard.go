@@ -1,9 +1,9 @@
 package hlcstore
 
 import (
-	"context"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/ordo-kv/ordo/internal/engine/consensus"
 	"github.com/ordo-kv/ordo/internal/engine/ordered"
@@ -19,35 +19,35 @@ type shard struct {
 	group   *consensus.Group
 	latches latches
 
-	// leasing is held while the lease is being changed, and guards resigned.
+	// leasing is held while the lease is being changed, and is taken before mu. It guards resigned.
 	leasing  sync.Mutex
 	resigned bool
 
-	mu    sync.Mutex
+	// mu guards the fields below and those of every heldLease. It is never held while waiting.
+	mu sync.Mutex
+	// state is as of the last batch that was applied.
 	state shardState
-	// tenure is the last lease that this process held, or nil.
-	tenure *tenure
-	// waiting has a channel for each transaction whose intents somebody waits for.
+	// held is the last lease that this process acquired, or nil.
+	held *heldLease
+	// waiting has a channel for each transaction whose intents a request waits for.
 	waiting map[string]chan struct{}
 }
 
-// tenure is what a leaseholder knows in memory. The shard's mutex guards it.
-type tenure struct {
+// heldLease is what a leaseholder keeps in memory under one lease. It starts empty, because the
+// commands of earlier leases were applied before this lease began or will be dropped.
+type heldLease struct {
+	// seq is the lease's number, and term the Raft term in which it was acquired. They never change.
 	seq, term uint64
 	// ended is set when the holder stops serving, which may be before its lease expires.
 	ended bool
 	cache *timestampCache
-	// served is the highest stamp that was read or written.
+	// served is the highest timestamp that was read, written or taken from the clock under the lease.
 	served stamp
-	// wanted is the highest stamp that the lease was too short for.
+	// wanted is the highest timestamp that the lease was too short for. The next renewal covers it.
 	wanted stamp
-	// inFlight has the writes that are stamped and not yet applied, by key.
-	inFlight map[string]*flight
-}
-
-type flight struct {
-	at     stamp
-	landed chan struct{}
+	// unapplied has the commands that are evaluated and not yet applied, oldest first, under each key
+	// that they latched.
+	unapplied map[string][]*proposal
 }
 
 func openShard(s *store, number int) (*shard, error) {
@@ -65,7 +65,7 @@ func openShard(s *store, number int) (*shard, error) {
 		DB:        s.db,
 		Prefix:    keys,
 		Machine:   &machine{shard: sh},
-		Favourite: favourite(s.env.Members, number) == s.env.ID,
+		Favourite: preferredLeader(s.env.Members, number) == s.env.ID,
 	})
 	return sh, err
 }
@@ -76,135 +76,86 @@ func (s *shard) currentState() shardState {
 	return s.state
 }
 
-// visit is a request's stay at the leaseholder. All that it does happens under one lease.
-type visit struct {
-	shard  *shard
-	tenure *tenure
-	clock  reading
+// leaseScope ties the steps of a request to the one lease under which it began.
+type leaseScope struct {
+	shard *shard
+	lease *heldLease
+	// clock is the reading at which the lease was found usable.
+	clock reading
+}
+
+// underLease fails unless this node holds a lease that is usable by its own clock. With a slow clock
+// it can succeed on a node that has been deposed, whose state is out of date. That node can serve
+// only timestamps below the next lease (invariant 1), and can commit nothing.
+func (s *shard) underLease() (leaseScope, error) {
+	clock, err := s.store.time.read()
+	if err != nil {
+		return leaseScope{}, err
+	}
+	term, leading := s.group.Leading()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if leading && s.holds(s.held) && s.held.term == term && s.state.lease.usableAt(clock) {
+		s.held.served = later(s.held.served, clock.now)
+		return leaseScope{shard: s, lease: s.held, clock: clock}, nil
+	}
+	if left := s.state.lease.expiry.Time().Sub(clock.ceiling.Time()); left > 2*maxClockLead {
+		return leaseScope{}, kv.ErrUnavailable.Refuse(
+			"the last lease of shard %d lasts another %v by the clock of %s: that clock is slow, or the holder's was fast",
+			s.number, left.Round(time.Second), s.store.env.ID)
+	}
+	return leaseScope{}, s.noLease()
 }
 
 func (s *shard) noLease() error {
 	return kv.ErrUnavailable.Refuse("node %s does not hold the lease of shard %d", s.store.env.ID, s.number)
 }
 
-// arrive fails unless this node holds a lease that is usable now.
-func (s *shard) arrive() (visit, error) {
-	clock, err := s.store.time.read()
-	if err != nil {
-		return visit{}, err
-	}
-	term, leading := s.group.Leading()
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if !leading || !s.holds(s.tenure) || s.tenure.term != term || !s.state.lease.usableAt(clock) {
-		return visit{}, s.noLease()
-	}
-	return visit{shard: s, tenure: s.tenure, clock: clock}, nil
-}
+// holds reports whether l is the shard's current lease and is still in use. The caller holds s.mu.
+func (s *shard) holds(l *heldLease) bool { return l != nil && !l.ended && l.seq == s.state.lease.seq }
 
-// holds needs the shard's mutex.
-func (s *shard) holds(t *tenure) bool { return t != nil && !t.ended && t.seq == s.state.lease.seq }
-
-// serve claims a stamp under the lease. It needs the shard's mutex.
-func (v visit) serve(at stamp) error {
-	s, t := v.shard, v.tenure
-	if !s.holds(t) {
+// serve checks that the lease covers a timestamp, and records that the timestamp was served. The
+// caller holds the shard's mutex.
+func (sc leaseScope) serve(at stamp) error {
+	s, l := sc.shard, sc.lease
+	if !s.holds(l) {
 		return s.noLease()
 	}
-	if !s.state.lease.covers(at) {
-		t.wanted = later(t.wanted, earlier(at, v.clock.ceiling.Add(maxLeaseStretch)))
-		return kv.ErrUnavailable.Refuse("the lease of shard %d does not reach timestamp %s", s.number, at)
+	if s.state.lease.covers(at) {
+		l.served = later(l.served, at)
+		return nil
 	}
-	t.served = later(t.served, at)
+	// A longer lease delays failover, so a gateway with a fast clock can extend it only so far.
+	if at.Less(sc.clock.ceiling.Add(maxClockLead)) {
+		l.wanted = later(l.wanted, at)
+	}
+	return kv.ErrUnavailable.Refuse("the lease of shard %d does not reach timestamp %s", s.number, at)
+}
+
+// recordReads keeps later writes of the keys above a timestamp.
+func (sc leaseScope) recordReads(keys []string, at stamp) error {
+	sc.shard.mu.Lock()
+	defer sc.shard.mu.Unlock()
+	if err := sc.serve(at); err != nil {
+		return err
+	}
+	for _, key := range keys {
+		sc.lease.cache.noteKey(key, at)
+	}
 	return nil
 }
 
-// replicate proposes a command under the visit's lease. It calls finished once the command is
-// applied or can no longer matter to this lease, which may be after ctx has ended.
-func (v visit) replicate(ctx context.Context, cmd command, finished func()) error {
-	s := v.shard
-	cmd.clock, cmd.leaseSeq = v.clock.now, v.tenure.seq
-	outcome := make(chan error, 1)
-	s.group.Submit(encode(&cmd), func(result []byte, err error) {
-		if err == nil && len(result) > 0 {
-			err = s.noLease()
-		}
-		if err != nil && !kv.IsNotApplied(err) {
-			s.mu.Lock()
-			v.tenure.ended = true
-			s.mu.Unlock()
-		}
-		finished()
-		outcome <- err
-	})
-	select {
-	case err := <-outcome:
-		return err
-	case <-ctx.Done():
-		return kv.ErrTimeout.InDoubt("shard %d did not replicate the write in time", s.number)
-	}
-}
-
-// latched runs plan with the keys latched and under the lease, and replicates the command that it
-// returns, if there is one. The latches are kept until that command has landed.
-func (s *shard) latched(ctx context.Context, keys []string, plan func(visit) (*command, error)) error {
-	unlatch, err := s.latches.acquire(ctx, keys)
-	if err != nil {
-		return err
-	}
-	v, err := s.arrive()
-	if err != nil {
-		unlatch()
-		return err
-	}
-	var cmd *command
-	err = s.view(func() (err error) {
-		cmd, err = plan(v)
-		return err
-	})
-	release := func() {
-		v.land(keys)
-		unlatch()
-	}
-	if err != nil || cmd == nil {
-		release()
-		return err
-	}
-	return v.replicate(ctx, *cmd, release)
-}
-
-// land wakes the readers that waited for a write to the keys, whose latches the caller holds.
-func (v visit) land(keys []string) {
-	v.shard.mu.Lock()
-	defer v.shard.mu.Unlock()
-	var write *flight
-	for _, key := range keys {
-		if f := v.tenure.inFlight[key]; f != nil {
-			write = f
-			delete(v.tenure.inFlight, key)
-		}
-	}
-	if write != nil {
-		close(write.landed)
-	}
-}
-
-// view runs a local read. Nothing has been proposed yet, so its errors are certain.
+// view runs a local read. Nothing has been proposed yet, so its errors are not applied.
 func (s *shard) view(read func() error) error {
 	if err := s.group.View(read); err != nil {
-		return certainly(err, kv.NotApplied)
+		return withOutcome(err, kv.NotApplied)
 	}
 	return nil
 }
 
-// certainly returns err with another outcome.
-func certainly(err error, outcome kv.Outcome) error {
+// withOutcome returns a copy of err with another outcome.
+func withOutcome(err error, outcome kv.Outcome) error {
 	changed := *kv.AsError(err)
 	changed.Outcome = outcome
 	return &changed
-}
-
-func (s *shard) loadHead(key string) (h head, err error) {
-	_, err = load(s.store.db, s.keys.key(headSpace, key), &h)
-	return h, err
 }

@@ -3,8 +3,6 @@ package hlcstore
 import (
 	"context"
 	"strings"
-
-	"github.com/ordo-kv/ordo/kv"
 )
 
 // readRequest asks one shard for some keys, or else for a span.
@@ -24,19 +22,6 @@ type span struct {
 	limit         uint64
 }
 
-func (r *readRequest) fields(c *codec) {
-	r.window.fields(c)
-	list(c, &r.keys, func(k *keyRead) {
-		c.text(&k.key)
-		c.flag(&k.versionOnly)
-	})
-	optional(c, &r.span, func(s *span) {
-		c.text(&s.prefix)
-		c.text(&s.after)
-		c.number(&s.limit)
-	})
-}
-
 type readReply struct {
 	// window is the request's, moved up by any restart.
 	window window
@@ -53,71 +38,64 @@ type item struct {
 	version
 }
 
-func (r *readReply) fields(c *codec) {
-	r.window.fields(c)
-	list(c, &r.items, func(i *item) {
-		c.text(&i.key)
-		i.fields(c)
-	})
-	c.text(&r.next)
-	c.stamp(&r.newest)
-}
-
-// read serves a read as the leaseholder, with no word to any other replica.
+// read serves a read as the leaseholder, without contacting any other replica.
 func (s *shard) read(ctx context.Context, req readRequest) (readReply, error) {
 	for {
-		v, err := s.arrive()
+		scope, err := s.underLease()
 		if err != nil {
 			return readReply{}, err
 		}
-		if req.window.observed.IsZero() {
-			req.window.observed = v.clock.now
-		}
-		if err := v.announce(ctx, &req); err != nil {
+		if err := scope.registerRead(ctx, &req); err != nil {
 			return readReply{}, err
 		}
-		pass, err := s.readPass(req)
+		attempt, err := s.readLocal(req)
 		switch {
 		case err != nil:
 			return readReply{}, err
-		case pass.blocker != nil:
-			if err := s.awaitIntent(ctx, pass.blockedKey, *pass.blocker); err != nil {
+		case attempt.conflict != nil:
+			if err := s.awaitIntent(ctx, *attempt.conflict); err != nil {
 				return readReply{}, err
 			}
-		case !pass.doubted.IsZero():
+		case !attempt.uncertain.IsZero():
 			s.store.counters.uncertaintyRestarts.Add(1)
-			req.window.at = pass.doubted
+			req.window.at = attempt.uncertain
 		default:
-			return pass.reply, nil
+			return attempt.reply, nil
 		}
 	}
 }
 
-// announce keeps later writes above the read, and waits for earlier ones that are not above it.
-func (v visit) announce(ctx context.Context, req *readRequest) error {
-	s, t, at := v.shard, v.tenure, req.window.at
-	var beneath []*flight
-	note := func(write *flight) {
-		if write != nil && !at.Less(write.at) {
-			beneath = append(beneath, write)
+// registerRead keeps later writes above the read, and waits for the unapplied writes that are not
+// above it (invariant 2).
+func (sc leaseScope) registerRead(ctx context.Context, req *readRequest) error {
+	s, held, at := sc.shard, sc.lease, req.window.at
+	var beneath []*proposal
+	collect := func(key string) {
+		for _, p := range held.unapplied[key] {
+			if _, writes := p.versionOf(key); writes && !at.Less(p.at) {
+				beneath = append(beneath, p)
+			}
 		}
 	}
 	s.mu.Lock()
-	if err := v.serve(at); err != nil {
+	if err := sc.serve(at); err != nil {
 		s.mu.Unlock()
 		return err
 	}
-	// What earlier leaseholders wrote is on no clock that the read has observed.
+	if req.window.observed.IsZero() {
+		req.window.observed = sc.clock.now
+	}
+	// Earlier leaseholders wrote by clocks that the read has not observed, all below this lease's start.
 	req.window.observed = later(req.window.observed, s.state.lease.start)
 	for _, k := range req.keys {
-		t.cache.noteKey(k.key, at)
-		note(t.inFlight[k.key])
+		held.cache.noteKey(k.key, at)
+		collect(k.key)
 	}
 	if req.span != nil {
-		t.cache.notePrefix(req.span.prefix, at)
-		for key, write := range t.inFlight {
+		held.cache.notePrefix(req.span.prefix, at)
+		for key := range held.unapplied {
 			if strings.HasPrefix(key, req.span.prefix) {
-				note(write)
+				collect(key)
 			}
 		}
 	}
@@ -126,15 +104,15 @@ func (v visit) announce(ctx context.Context, req *readRequest) error {
 		return nil
 	}
 
-	for _, write := range beneath {
+	for _, p := range beneath {
 		select {
-		case <-write.landed:
+		case <-p.done:
 		case <-ctx.Done():
-			return kv.ErrTimeout.Refuse("the deadline passed behind a write to the same key")
+			return errBehindWrites()
 		}
 	}
-	// A write whose outcome is unknown ends the tenure.
+	// If one of those writes has an unknown outcome, the lease has ended and the read fails here.
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return v.serve(at)
+	return sc.serve(at)
 }

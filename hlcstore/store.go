@@ -20,7 +20,9 @@ const maxShards = 64
 
 // Capabilities lists what both backends can do.
 func Capabilities() []kv.Capability {
-	return []kv.Capability{kv.CapCAS, kv.CapTxn, kv.CapPatch, kv.CapHistory, kv.CapIdempotency, kv.CapSessions, kv.CapMembers}
+	return []kv.Capability{
+		kv.CapCAS, kv.CapTxn, kv.CapPatch, kv.CapHistory, kv.CapIdempotency, kv.CapSessions, kv.CapMembers,
+	}
 }
 
 // Open starts a node of the "hlc" backend.
@@ -34,13 +36,17 @@ type store struct {
 	env      backend.Env
 	db       *pebble.DB
 	time     timekeeper
+	monitor  *monitor
+	memory   memory
 	shards   []*shard
 	calls    calls
 	counters counters
 
 	coordinating txnSet
-	finishing    *semaphore.Weighted
-	resigning    atomic.Bool
+	// finishing counts the clean-ups of transactions that run in the background.
+	finishing *semaphore.Weighted
+	// resigning is set when the node begins to shut down, so that no shard is handed to it.
+	resigning atomic.Bool
 
 	// ctx ends with Close, which waits for tasks.
 	ctx       context.Context
@@ -49,7 +55,7 @@ type store struct {
 	closeOnce func() error
 }
 
-func open(env backend.Env, newTimekeeper func(*store) (timekeeper, error)) (kv.Store, error) {
+func open(env backend.Env, newTime func(backend.Env, clusterView) (timekeeper, *monitor, error)) (kv.Store, error) {
 	if env.Options.Shards < 1 || env.Options.Shards > maxShards {
 		return nil, fmt.Errorf("--shards must be from 1 to %d", maxShards)
 	}
@@ -57,9 +63,10 @@ func open(env backend.Env, newTimekeeper func(*store) (timekeeper, error)) (kv.S
 		return nil, errors.New("--gc-ttl must be positive")
 	}
 	s := &store{env: env, finishing: semaphore.NewWeighted(maxFinishing)}
-	s.Run, s.closeOnce = s.run, sync.OnceValue(s.close)
+	s.memory = newMemory(s)
+	s.Run, s.closeOnce = s.memory.gateway.Wrap(s.run), sync.OnceValue(s.close)
 	var err error
-	if s.time, err = newTimekeeper(s); err != nil {
+	if s.time, s.monitor, err = newTime(env, s); err != nil {
 		return nil, err
 	}
 	if s.db, err = storage.Open(env, storage.Unlogged); err != nil {
@@ -75,11 +82,13 @@ func open(env backend.Env, newTimekeeper func(*store) (timekeeper, error)) (kv.S
 	}
 	s.registerCalls()
 	s.counters.register(env.Metrics)
-	s.tasks.Go(func() { s.time.keep(s.ctx) })
+	paths.Use()
+	tasks := []func(context.Context){s.time.run, s.monitor.run}
 	for _, sh := range s.shards {
-		for _, task := range []func(context.Context){sh.keepLease, sh.keepPlacement, sh.sweepRecords, sh.collectGarbage} {
-			s.tasks.Go(func() { task(s.ctx) })
-		}
+		tasks = append(tasks, sh.keepLease, sh.keepPlacement, sh.sweepRecords, sh.collectGarbage)
+	}
+	for _, task := range tasks {
+		s.tasks.Go(func() { task(s.ctx) })
 	}
 	return s, nil
 }
@@ -102,14 +111,29 @@ func (s *store) Status(context.Context) (kv.Status, error) {
 	status := s.env.Status(s.memberIDs(), Capabilities())
 	for _, sh := range s.shards {
 		status.Shards = append(status.Shards, kv.ShardStatus{Shard: sh.number, Leader: sh.group.Leader()})
+		status.Counters["syncs"] += sh.group.Syncs()
 	}
 	s.counters.each(func(name, _ string, value *atomic.Int64) { status.Counters[name] = value.Load() })
 	s.time.describe(&status)
+	s.monitor.describe(&status)
 	return status, nil
+}
+
+// highestClosed returns the highest closed timestamp of any of this node's replicas.
+func (s *store) highestClosed() (highest stamp) {
+	for _, sh := range s.shards {
+		highest = later(highest, sh.currentState().closed)
+	}
+	return highest
 }
 
 // Ready implements kv.Store. It asks each shard's leaseholder for an empty read, once.
 func (s *store) Ready(ctx context.Context) error {
+	for _, sh := range s.shards {
+		if err := sh.group.Health(); err != nil {
+			return err
+		}
+	}
 	clock, err := s.time.read()
 	if err != nil {
 		return err
@@ -119,7 +143,8 @@ func (s *store) Ready(ctx context.Context) error {
 		if leader == "" || sh.currentState().closed.IsZero() {
 			return kv.ErrUnavailable.Refuse("shard %d has no leaseholder yet", sh.number)
 		}
-		if _, err := s.calls.read.at(ctx, leader, sh.number, readRequest{window: window{at: clock.now}}); err != nil {
+		empty := readRequest{window: window{at: clock.now}}
+		if _, err := s.calls.read.at(ctx, leader, sh.number, empty); err != nil {
 			return err
 		}
 	}

@@ -7,13 +7,13 @@ import (
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// reading is one look at the clock.
+// reading is what the clock says at one moment. Its bounds hold only while clocks are good.
 type reading struct {
-	// now is what a request is stamped with.
+	// now is the timestamp to give a request.
 	now stamp
-	// No node treats a stamp above ceiling as past yet.
+	// No node yet treats a timestamp above ceiling as past.
 	ceiling stamp
-	// Every stamp below floor is past.
+	// This node may treat every timestamp below floor as past.
 	floor stamp
 }
 
@@ -21,14 +21,14 @@ type reading struct {
 type timekeeper interface {
 	// read fails while the clock cannot be trusted.
 	read() (reading, error)
-	// observe takes in a stamp from another node, or refuses it.
+	// observe takes in a timestamp from another node, or refuses it as too far ahead.
 	observe(remote stamp) error
-	// uncertaintyLimit is the highest stamp that a write may have if it ended before the reading.
+	// uncertaintyLimit is the highest timestamp that a write may have if it ended before the reading.
 	uncertaintyLimit(r reading) stamp
-	// settle returns once a client may learn of what was written at a stamp.
-	settle(ctx context.Context, written stamp) error
-	// keep does the clock's background work until ctx ends.
-	keep(ctx context.Context)
+	// commitWait returns once a client may learn of what was written at a timestamp.
+	commitWait(ctx context.Context, written stamp) error
+	// run does the clock's background work until ctx ends.
+	run(ctx context.Context)
 	describe(status *kv.Status)
 }
 

@@ -8,58 +8,46 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"github.com/ordo-kv/ordo/clock/truetime"
 	"github.com/ordo-kv/ordo/internal/engine/backend"
 	"github.com/ordo-kv/ordo/internal/engine/planted"
 	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// intervalTime is the clock of the "truetime" backend. Nodes never exchange its readings.
+// intervalTime is the clock of the "truetime" backend. No reading is moved by another node's.
 type intervalTime struct {
-	env    backend.Env
+	env     backend.Env
+	monitor *monitor
+	// waited is the sum of all commit waits, in nanoseconds.
 	waited atomic.Int64
 	waits  prometheus.Histogram
 }
 
-func newIntervalTime(s *store) (timekeeper, error) {
-	return &intervalTime{env: s.env, waits: promauto.With(s.env.Metrics).NewHistogram(prometheus.HistogramOpts{
+func newIntervalTime(env backend.Env, cluster clusterView) (timekeeper, *monitor, error) {
+	m := newMonitor(env, cluster, false, env.ClockError)
+	return &intervalTime{env: env, monitor: m, waits: promauto.With(env.Metrics).NewHistogram(prometheus.HistogramOpts{
 		Name:    "ordo_commit_wait_seconds",
 		Help:    "Time for which answers were held until their timestamps were certainly past.",
 		Buckets: prometheus.ExponentialBuckets(0.001, 2, 12),
-	})}, nil
+	})}, m, nil
 }
 
-// clock returns a clock with the present error bound.
-func (t *intervalTime) clock() (*truetime.Clock, error) {
-	epsilon, err := t.env.ClockError()
-	if err != nil {
-		return nil, kv.ErrUnavailable.Refuse("the clock of %s has no error bound: %v", t.env.ID, err)
-	}
-	return truetime.New(t.env.Clock, truetime.Fixed(epsilon)), nil
-}
-
+// read returns the interval that holds true time. A request gets its upper end.
 func (t *intervalTime) read() (reading, error) {
-	for {
-		// A bound that changed during the reading may not be the one that the reading is within.
-		before, _ := t.env.ClockError()
-		clock, err := t.clock()
-		if err != nil {
-			return reading{}, err
-		}
-		now := clock.Now()
-		if after, _ := t.env.ClockError(); after == before {
-			latest := stamp{Wall: now.Latest.UnixNano()}
-			return reading{now: latest, ceiling: latest, floor: stamp{Wall: now.Earliest.UnixNano()}}, nil
-		}
+	now, err := t.monitor.read()
+	if err != nil {
+		return reading{}, err
 	}
+	middle := stamp{Wall: now.wall.UnixNano()}
+	latest := middle.Add(now.epsilon)
+	return reading{now: latest, ceiling: latest, floor: middle.Add(-now.epsilon)}, nil
 }
 
 func (t *intervalTime) observe(stamp) error { return nil }
 
 func (t *intervalTime) uncertaintyLimit(r reading) stamp { return r.now }
 
-func (t *intervalTime) settle(ctx context.Context, written stamp) error {
+func (t *intervalTime) commitWait(ctx context.Context, written stamp) error {
 	if planted.On(planted.NoCommitWait) {
 		return nil
 	}
@@ -76,13 +64,14 @@ func (t *intervalTime) settle(ctx context.Context, written stamp) error {
 			}
 			return nil
 		}
-		if !wait.Sleep(ctx, time.Duration(written.Wall-r.floor.Wall+1)) {
+		// The wait is cut into steps, so that it ends soon after a slow clock is put right.
+		if !wait.Sleep(ctx, min(time.Duration(written.Wall-r.floor.Wall+1), heartbeatInterval)) {
 			return kv.ErrTimeout.Refuse("the deadline passed during commit wait")
 		}
 	}
 }
 
-func (t *intervalTime) keep(context.Context) {}
+func (t *intervalTime) run(context.Context) {}
 
 func (t *intervalTime) describe(status *kv.Status) {
 	if epsilon, err := t.env.ClockError(); err == nil {

@@ -1,6 +1,7 @@
 package hlcstore
 
 import (
+	"hash/maphash"
 	"maps"
 	"strings"
 
@@ -13,20 +14,27 @@ const (
 )
 
 // timestampCache gives an upper bound on the stamps at which each key was read. What it forgets
-// raises its floor, which can only push a write higher than it had to go.
+// raises its floor, which can only push a write higher than it had to go. It stores hashes of keys,
+// which bounds its size in bytes. A collision also only pushes a write.
 type timestampCache struct {
+	seed maphash.Seed
+	// Every key counts as read at floor.
 	floor         stamp
 	recent, older generation
 	prefixes      map[string]stamp
 }
 
+// generation is a set of reads that is forgotten all at once.
 type generation struct {
-	keys    map[string]stamp
+	keys    map[uint64]stamp
 	highest stamp
 }
 
 func newTimestampCache(floor stamp) *timestampCache {
-	return &timestampCache{floor: floor, recent: generation{keys: map[string]stamp{}}, prefixes: map[string]stamp{}}
+	return &timestampCache{
+		seed: maphash.MakeSeed(), floor: floor,
+		recent: generation{keys: map[uint64]stamp{}}, prefixes: map[string]stamp{},
+	}
 }
 
 func (c *timestampCache) noteKey(key string, at stamp) {
@@ -35,9 +43,10 @@ func (c *timestampCache) noteKey(key string, at stamp) {
 	}
 	if len(c.recent.keys) >= maxCachedKeys {
 		c.raiseFloor(c.older.highest)
-		c.older, c.recent = c.recent, generation{keys: make(map[string]stamp, maxCachedKeys)}
+		c.older, c.recent = c.recent, generation{keys: make(map[uint64]stamp, maxCachedKeys)}
 	}
-	c.recent.keys[key] = later(c.recent.keys[key], at)
+	hash := maphash.String(c.seed, key)
+	c.recent.keys[hash] = later(c.recent.keys[hash], at)
 	c.recent.highest = later(c.recent.highest, at)
 }
 
@@ -58,7 +67,8 @@ func (c *timestampCache) raiseFloor(to stamp) {
 }
 
 func (c *timestampCache) lastRead(key string) stamp {
-	last := later(c.floor, later(c.recent.keys[key], c.older.keys[key]))
+	hash := maphash.String(c.seed, key)
+	last := later(c.floor, later(c.recent.keys[hash], c.older.keys[hash]))
 	for prefix, at := range c.prefixes {
 		if strings.HasPrefix(key, prefix) {
 			last = later(last, at)

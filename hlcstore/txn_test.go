@@ -26,7 +26,7 @@ func getOp(key string) kv.Op { return kv.Op{Kind: kv.OpGet, Key: key} }
 // coordinator returns an attempt that the test drives step by step. Nothing vouches for it, so to
 // others its coordinator is dead.
 func (c cluster) coordinator(ops ...kv.Op) *coordinator {
-	clock, err := c.at(0).clockPast(c.patient(), stamp{})
+	clock, err := c.at(0).clockAfter(c.patient(), stamp{})
 	if err != nil {
 		c.t.Fatal(err)
 	}
@@ -102,7 +102,7 @@ func TestWriteSkewAtEqualTimestampsCannotCommit(t *testing.T) {
 func TestFailedCompareAndSetIsARead(t *testing.T) {
 	c := start(t, storetest.Config{Nodes: 1, Setup: calm})
 	s := c.at(0)
-	clock, err := s.clockPast(c.patient(), stamp{})
+	clock, err := s.clockAfter(c.patient(), stamp{})
 	if err != nil {
 		t.Fatal(err)
 	}

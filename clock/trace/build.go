@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,116 +9,185 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"time"
 
-	"golang.org/x/text/unicode/norm"
+	"github.com/ordo-kv/ordo/clock/trace/internal/input"
 )
 
 // checkEvery is how many events pass between looks at the context.
 const checkEvery = 4096
 
-// builder gathers records into a trace.
-type builder struct {
-	trace     *Trace
-	processes map[string]int32 // numbered as first seen, until finish sorts them
-	senders   map[string]int32
-}
-
-func newBuilder() *builder {
-	return &builder{&Trace{byName: map[string]int32{}}, map[string]int32{}, map[string]int32{}}
-}
-
 // New stamps records. Each process's must be in order. Errors count the records as lines, from 1.
 func New(ctx context.Context, records iter.Seq[Record]) (*Trace, error) {
-	b := newBuilder()
-	b.trace.files = []string{""}
-	for record := range records {
-		line := len(b.trace.events) + 1
-		if err := b.add(ctx, record, line); err != nil {
-			return nil, fmt.Errorf("line %d: %w", line, err)
+	listOf := func(name string) []string {
+		if name = input.Canonical(name); name != "" {
+			return []string{name}
 		}
+		return nil
 	}
-	return b.finish(ctx)
+	var events []*input.Event
+	file := &input.File{}
+	for r := range records {
+		if len(events)%checkEvery == 0 && ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+		when, err := input.TimeOf(r.Time)
+		e := &input.Event{
+			Process: input.Canonical(r.Process), Name: input.Canonical(r.Event),
+			Send: listOf(r.Send), Recv: listOf(r.Recv), Time: when, Place: file.At(len(events) + 1),
+		}
+		switch {
+		case e.Process == "":
+			return nil, e.Place.Errorf(`"process" is missing`)
+		case e.Name == "":
+			return nil, e.Place.Errorf(`"event" is missing`)
+		case err != nil:
+			return nil, e.Place.Errorf("%w", err)
+		}
+		events = append(events, e)
+	}
+	return build(ctx, formatRecords, events, &input.Notes{})
 }
 
-// canonical makes names that look alike the same: systems differ in how they compose accents.
-func canonical(name string) string { return norm.NFC.String(trim(name)) }
-
-// add appends a record from the given line of the latest file.
-func (b *builder) add(ctx context.Context, r Record, line int) error {
-	t := b.trace
-	index := int32(len(t.events))
-	r = Record{canonical(r.Process), canonical(r.Event), canonical(r.Send), canonical(r.Recv), r.Time}
+// build sorts events into processes, pairs receives with sends, and stamps the events.
+func build(ctx context.Context, f format, events []*input.Event, notes *input.Notes) (*Trace, error) {
 	switch {
-	case index%checkEvery == 0 && ctx.Err() != nil:
-		return ctx.Err()
-	case index == math.MaxInt32:
-		return errors.New("too many events")
-	case r.Process == "":
-		return errors.New(`"process" is missing`)
-	case r.Event == "":
-		return errors.New(`"event" is missing`)
-	}
-	if first, taken := t.byName[r.Event]; taken {
-		return fmt.Errorf("duplicate event name %.80q, first used at %s", r.Event, t.place(t.events[first]))
-	}
-	t.byName[r.Event] = index
-	if r.Send != "" {
-		if first, taken := b.senders[r.Send]; taken {
-			return fmt.Errorf("message %.80q is sent twice, first at %s; give each send its own name", r.Send, t.place(t.events[first]))
-		}
-		b.senders[r.Send] = index
-	}
-	e := &event{name: r.Event, send: r.Send, recv: r.Recv, wall: noTime, from: none, file: int32(len(t.files) - 1), line: int32(line)}
-	if !r.Time.IsZero() {
-		if year := r.Time.UTC().Year(); year < firstYear || year > lastYear {
-			return fmt.Errorf("the time is in the year %d, outside %d to %d", year, firstYear, lastYear)
-		}
-		e.wall, t.timed = r.Time.UnixNano(), true
-	}
-	var known bool
-	if e.process, known = b.processes[r.Process]; !known {
-		e.process = int32(len(b.processes))
-		b.processes[r.Process] = e.process
-	}
-	t.events = append(t.events, e)
-	return nil
-}
-
-// finish sorts the processes, pairs receives with sends, and stamps the events.
-func (b *builder) finish(ctx context.Context) (*Trace, error) {
-	t := b.trace
-	if len(t.events) == 0 {
+	case len(events) == 0:
 		return nil, errors.New("the trace has no events")
+	case len(events) > math.MaxInt32:
+		return nil, errors.New("too many events")
 	}
-	t.processes = slices.Sorted(maps.Keys(b.processes))
-	sorted := make([]int32, len(t.processes))
-	for i, name := range t.processes {
-		sorted[b.processes[name]] = int32(i)
-	}
-	t.lanes = make([][]int32, len(t.processes))
-	receives := 0
-	for i := range t.events {
-		e := t.events[i]
-		e.process = sorted[e.process]
-		t.lanes[e.process] = append(t.lanes[e.process], int32(i))
-		e.seq = uint32(len(t.lanes[e.process]))
-		if e.recv == "" {
-			continue
-		}
-		sender, sent := b.senders[e.recv]
-		if !sent {
-			return nil, fmt.Errorf("%s: event %.80q receives message %.80q, which no event sends", t.place(e), e.name, e.recv)
-		}
-		e.from, t.events[sender].received = sender, true
-		e.recv = t.events[sender].send // one copy of the name is enough
-		receives++
-	}
-	if int64(receives)*int64(len(t.processes)) > maxCounters {
-		return nil, fmt.Errorf("the vector clocks of %d receives on %d processes need more than the limit of 2 GiB; split the trace",
-			receives, len(t.processes))
+	t := &Trace{format: f, events: make([]event, len(events))}
+	t.fillLanes(events)
+	t.findResolutions(notes)
+	if err := t.link(notes); err != nil {
+		return nil, err
 	}
 	if err := t.stamp(ctx); err != nil {
 		return nil, err
 	}
+	t.notes = notes.List()
 	return t, nil
+}
+
+func (t *Trace) fillLanes(events []*input.Event) {
+	index := map[string]int32{}
+	for _, e := range events {
+		index[e.Process] = 0
+	}
+	t.processes = slices.Sorted(maps.Keys(index))
+	for i, name := range t.processes {
+		index[name] = int32(i)
+	}
+	t.lanes = make([][]int32, len(t.processes))
+	for i, e := range events {
+		process := index[e.Process]
+		t.lanes[process] = append(t.lanes[process], int32(i))
+		t.events[i] = event{Event: e, process: process, seq: uint32(len(t.lanes[process]))}
+		t.timed = t.timed || e.Wall != noTime
+	}
+}
+
+// findResolutions takes the finest unit among a process's times as the resolution of its clock.
+func (t *Trace) findResolutions(notes *input.Notes) {
+	const second = int64(time.Second)
+	t.resolution = make([]int64, len(t.processes))
+	for i := range t.events {
+		if e := &t.events[i]; e.Wall != noTime {
+			unit := max(int64(e.Unit), 1)
+			t.resolution[e.process] = min(cmp.Or(t.resolution[e.process], unit), unit)
+		}
+	}
+	coarse := slices.Index(t.resolution, second)
+	if coarse >= 0 && slices.ContainsFunc(t.resolution, func(unit int64) bool { return 0 < unit && unit < second }) {
+		notes.Say("%.80q logs whole seconds, so it is compared with the other processes only to the second",
+			t.processes[coarse])
+	}
+}
+
+// message is what the events do with one message name.
+type message struct {
+	// origin is the first send that does not pass the message on after receiving it, or none.
+	// rival is such a send on another process, or none.
+	origin, rival int32
+	// first is the first send of any kind.
+	first    int32
+	received bool
+}
+
+// link pairs each receive with a send. A message that is sent again, or passed on, may have arrived
+// by any of those sends. Only the original is certain to have come first, so the receive follows that.
+func (t *Trace) link(notes *input.Notes) error {
+	messages := t.findSends(notes)
+	receivers := 0
+	for i := range t.events {
+		e := &t.events[i]
+		for j, name := range e.Recv {
+			m := messages[name]
+			switch {
+			case m == nil:
+				notes.Count("a receive has no send in the log, so it gives no order", e.Place)
+				continue
+			case m.rival != none:
+				first, rival := &t.events[m.origin], &t.events[m.rival]
+				return rival.Place.Errorf("message %.80q is sent twice, here by %.80q and by %.80q at %v, so it is "+
+					"not clear which one %.80q receives at %v; give each send its own name",
+					name, rival.Process, first.Process, first.Place, e.Name, e.Place)
+			case m.origin == none:
+				m.origin = m.first
+			}
+			m.received, e.from = true, append(e.from, receipt{m.origin, int32(j)})
+			t.events[m.origin].heard = true
+			t.receives++
+		}
+		receivers += min(len(e.from), 1)
+	}
+	for i := range t.events {
+		e := &t.events[i]
+		e.lost = slices.ContainsFunc(e.Send, func(name string) bool { return !messages[name].received })
+	}
+	for _, m := range messages {
+		if t.messages++; !m.received {
+			t.lost++
+		}
+	}
+	if t.receives == 0 && len(t.processes) > 1 && t.format == formatRecords {
+		notes.Say(`no "recv" matches a "send", so the processes are all concurrent`)
+	}
+	if int64(receivers)*int64(len(t.processes)) > maxCounters {
+		return fmt.Errorf("the vector clocks of %d receives on %d processes need more than the limit of 2 GiB; "+
+			"split the trace", receivers, len(t.processes))
+	}
+	return nil
+}
+
+func (t *Trace) findSends(notes *input.Notes) map[string]*message {
+	messages := map[string]*message{}
+	for _, lane := range t.lanes {
+		received := map[string]bool{} // by this process so far
+		for _, i := range lane {
+			e := &t.events[i]
+			for _, name := range e.Recv {
+				received[name] = true
+			}
+			for _, name := range e.Send {
+				m := messages[name]
+				if m == nil {
+					m = &message{origin: none, rival: none, first: i}
+					messages[name] = m
+				} else {
+					notes.Count("a message is sent again or passed on; its receives are put after its first send only",
+						e.Place)
+				}
+				switch {
+				case received[name]:
+				case m.origin == none:
+					m.origin = i
+				case t.events[m.origin].process != e.process:
+					m.rival = i
+				}
+			}
+		}
+	}
+	return messages
 }

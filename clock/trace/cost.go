@@ -48,11 +48,15 @@ type replay struct {
 	*Trace
 	prefix []int32
 	judged []int32
+	names  map[string]int // how many events of prefix have each name
 }
 
 func (t *Trace) newReplay() replay {
 	length := min(len(t.timeline), maxReplayed, max(maxJudged, maxReplayEntries/len(t.processes)))
-	r := replay{Trace: t, prefix: t.timeline[:length], judged: t.timeline[:length]}
+	r := replay{Trace: t, prefix: t.timeline[:length], judged: t.timeline[:length], names: map[string]int{}}
+	for _, i := range r.prefix {
+		r.names[t.events[i].Name]++
+	}
 	if length > maxJudged {
 		const runs = maxJudged / judgedRun
 		r.judged = nil
@@ -87,11 +91,13 @@ func (t *Trace) costs(ctx context.Context, wall *WallSummary) (Costs, error) {
 	return costs, nil
 }
 
-// pairs visits each pair of judged events by position, the earlier in the timeline first.
+// pairs visits each pair of judged events of one execution by position, the earlier in the timeline first.
 func (r replay) pairs(visit func(i, j int, truth clock.Order)) {
 	for j, later := range r.judged {
 		for i, earlier := range r.judged[:j] {
-			visit(i, j, relate(r.events[earlier], r.events[later]))
+			if a, b := &r.events[earlier], &r.events[later]; a.Execution == b.Execution {
+				visit(i, j, relate(a, b))
+			}
 		}
 	}
 }
@@ -99,8 +105,8 @@ func (r replay) pairs(visit func(i, j int, truth clock.Order)) {
 // kind is a clock with stamps of type S.
 type kind[S encoding.BinaryMarshaler] struct {
 	name string
-	// stamp stamps e, given the stamp of the message that it receives, if any.
-	stamp   func(e *event, received *S) (S, error)
+	// stamp stamps e, given the stamps of the messages that it receives.
+	stamp   func(e *event, received []S) (S, error)
 	compare func(a, b S) clock.Order
 }
 
@@ -109,10 +115,10 @@ func (k kind[S]) measure(r replay) (ClockCost, error) {
 	sent := map[int32]S{}
 	judged := make([]S, 0, len(r.judged))
 	for _, i := range r.prefix {
-		e := r.events[i]
-		var received *S
-		if e.from != none {
-			received = new(sent[e.from])
+		e := &r.events[i]
+		var received []S
+		for _, r := range e.from {
+			received = append(received, sent[r.sender])
 		}
 		stamp, err := k.stamp(e, received)
 		if err != nil {
@@ -123,7 +129,7 @@ func (k kind[S]) measure(r replay) (ClockCost, error) {
 			return cost, err
 		}
 		cost.Bytes += float64(len(encoded))
-		if e.received {
+		if e.heard {
 			sent[i] = stamp
 		}
 		if len(judged) < len(r.judged) && r.judged[len(judged)] == i {

@@ -25,10 +25,11 @@ const (
 func (r replay) kinds(wall *WallSummary) []func(replay) (ClockCost, error) {
 	var kinds []func(replay) (ClockCost, error)
 	if wall != nil {
-		kinds = append(kinds, wallKind().measure, intervalKind(wall.LeastSkew/2+wall.LeastSkew%2).measure, hlcKind().measure)
+		epsilon := wall.LeastSkew/2 + wall.LeastSkew%2
+		kinds = append(kinds, wallKind().measure, intervalKind(epsilon).measure, hlcKind().measure)
 	}
-	return append(kinds,
-		r.lamportKind().measure, r.vectorKind().measure, r.prunedKind().measure, r.itcKind().measure, r.bloomKind().measure)
+	return append(kinds, r.lamportKind().measure, r.vectorKind().measure, r.prunedKind().measure,
+		r.itcKind().measure, r.bloomKind().measure)
 }
 
 func totalOrder(sign int) clock.Order {
@@ -62,7 +63,7 @@ func readingKind(name string, uncertain bool, epsilon time.Duration) kind[readin
 	}
 	return kind[reading]{
 		name:  name,
-		stamp: func(e *event, _ *reading) (reading, error) { return reading{e.wall, uncertain}, nil },
+		stamp: func(e *event, _ []reading) (reading, error) { return reading{e.Wall, uncertain}, nil },
 		compare: func(a, b reading) clock.Order {
 			switch {
 			case a.wall == noTime || b.wall == noTime:
@@ -83,7 +84,7 @@ func intervalKind(epsilon time.Duration) kind[reading] { return readingKind("tru
 func hlcKind() kind[hlc.Timestamp] {
 	return kind[hlc.Timestamp]{
 		name:    "hlc",
-		stamp:   func(e *event, _ *hlc.Timestamp) (hlc.Timestamp, error) { return e.hlc, nil },
+		stamp:   func(e *event, _ []hlc.Timestamp) (hlc.Timestamp, error) { return e.hlc, nil },
 		compare: func(a, b hlc.Timestamp) clock.Order { return totalOrder(a.Compare(b)) },
 	}
 }
@@ -91,7 +92,7 @@ func hlcKind() kind[hlc.Timestamp] {
 func (r replay) lamportKind() kind[lamport.Stamp] {
 	return kind[lamport.Stamp]{
 		name: "lamport",
-		stamp: func(e *event, _ *lamport.Stamp) (lamport.Stamp, error) {
+		stamp: func(e *event, _ []lamport.Stamp) (lamport.Stamp, error) {
 			return lamport.Stamp{Counter: uint64(e.lamport), Node: r.processes[e.process]}, nil
 		},
 		compare: func(a, b lamport.Stamp) clock.Order { return totalOrder(a.Compare(b)) },
@@ -102,10 +103,10 @@ func (r replay) vectorKind() kind[vector.Vector] {
 	last := make([]vector.Vector, len(r.processes))
 	return kind[vector.Vector]{
 		name: "vector",
-		stamp: func(e *event, received *vector.Vector) (vector.Vector, error) {
+		stamp: func(e *event, received []vector.Vector) (vector.Vector, error) {
 			v := last[e.process]
-			if received != nil {
-				v = v.Merge(*received)
+			for _, other := range received {
+				v = v.Merge(other)
 			}
 			last[e.process] = v.Tick(r.processes[e.process])
 			return last[e.process], nil
@@ -120,10 +121,10 @@ func (r replay) prunedKind() kind[vector.Timed] {
 	last := make([]vector.Timed, len(r.processes))
 	return kind[vector.Timed]{
 		name: fmt.Sprintf("pruned-%d", dynamoEntries),
-		stamp: func(e *event, received *vector.Timed) (vector.Timed, error) {
+		stamp: func(e *event, received []vector.Timed) (vector.Timed, error) {
 			v := last[e.process]
-			if received != nil {
-				v = v.Merge(*received)
+			for _, other := range received {
+				v = v.Merge(other)
 			}
 			last[e.process] = v.Tick(r.processes[e.process], time.Unix(0, int64(e.lamport))).Prune(dynamoEntries)
 			return last[e.process], nil
@@ -140,9 +141,10 @@ func (r replay) itcKind() kind[itc.Stamp] {
 	}
 	return kind[itc.Stamp]{
 		name: "itc",
-		stamp: func(e *event, received *itc.Stamp) (s itc.Stamp, err error) {
-			if s = last[e.process]; received != nil {
-				if s, err = s.Join(*received); err != nil {
+		stamp: func(e *event, received []itc.Stamp) (s itc.Stamp, err error) {
+			s = last[e.process]
+			for _, other := range received {
+				if s, err = s.Join(other); err != nil {
 					return s, err
 				}
 			}
@@ -158,13 +160,25 @@ func (r replay) bloomKind() kind[bloom.Stamp] {
 	last := slices.Repeat([]bloom.Stamp{empty}, len(r.processes))
 	return kind[bloom.Stamp]{
 		name: fmt.Sprintf("bloom-%d", bloomCells),
-		stamp: func(e *event, received *bloom.Stamp) (s bloom.Stamp, err error) {
-			if s = last[e.process]; received != nil {
-				s, err = s.Merge(*received)
+		stamp: func(e *event, received []bloom.Stamp) (s bloom.Stamp, err error) {
+			s = last[e.process]
+			for _, other := range received {
+				if s, err = s.Merge(other); err != nil {
+					return s, err
+				}
 			}
-			last[e.process] = s.Tick(e.name)
-			return last[e.process], err
+			last[e.process] = s.Tick(r.bloomName(e))
+			return last[e.process], nil
 		},
 		compare: bloom.Stamp.Compare,
 	}
+}
+
+// bloomName returns what the Bloom clock hashes for e. A name that repeats would hit the same cells
+// again, and make the clock look worse than it is.
+func (r replay) bloomName(e *event) string {
+	if r.names[e.Name] > 1 {
+		return e.address()
+	}
+	return e.Name
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
+	"time"
 
 	"github.com/ordo-kv/ordo/clock/trace"
 )
@@ -57,10 +58,9 @@ func TestNamesThatLookAlikeAreOneProcess(t *testing.T) {
 func TestErrorsNameTheLine(t *testing.T) {
 	const head, first = "process,event,send,recv,time\n", `{"process":"A","event":"a"}` + "\n\n"
 	for _, c := range [][2]string{
-		{head + "A,a\nB,b,,m", `line 3: event "b" receives message "m", which no event sends`},
-		{head + "A,a\r\n\r\nB,a", `line 4: duplicate event name "a", first used at line 2`},
-		{head + "A,a,m\nB,b,m", `line 3: message "m" is sent twice`},
-		{head + "C,c,,m\nA,a1,,n\nA,a2,m\nB,b1,,m\nB,b2,n", `line 3: causal cycle: "a1" receives "n" from "b2" (line 6), which comes after "b1"`},
+		{head + "A,a,m\r\n\r\nB,b,m\nC,c,,m", `line 4: message "m" is sent twice, here by "B" and by "A" at line 2`},
+		{head + "C,c,,m\nA,a1,,n\nA,a2,m\nB,b1,,m\nB,b2,n",
+			`line 3: causal cycle: "a1" receives "n" from "b2" (line 6), which comes after "b1"`},
 		{head + "A,a,m,m", "line 2: causal cycle"},
 		{head + "A,a,,,01/02/2026 10:00", "line 2: cannot read the time"},
 		{head + "A,a,,,2026-01-05 10:00:00 CST", "line 2: cannot read the time"},
@@ -70,11 +70,15 @@ func TestErrorsNameTheLine(t *testing.T) {
 		{head + "A,caf\xe9", "line 2: the text is not UTF-8"},
 		{head + "A," + strings.Repeat("a", 2<<20), "line 2: the record is longer"},
 		{"title\nprocess,event,Event\n", `line 2: the column "event" appears twice`},
-		{"host,name\nA,a", "line 1: want JSON lines, or CSV"},
+		{"city,size\nA,a", "line 1: want JSON lines, or CSV"},
 		{first + `{"event":"b"}`, `line 3: "process" is missing`},
 		{first + `{"process":"A","event":["b"]}`, "line 3: bad JSON: want a string or a number"},
 		{first + `{"process":"A","eve` + "\n" + first, "line 3: bad JSON"},
-		{first + "panic: oops", "line 3: want a JSON object"},
+		{first + `{'process': 'A', 'event': 'b'}`, "line 3: bad JSON"},
+		{first + `cess":"A","event":"b","send":"m"}`, "line 3: bad JSON"},
+		{first + `{"process":"A","event":"b" "c"}`, "line 3: bad JSON"},
+		{first + `{"level":"info","event":"b","recv":"m"}`, `line 3: "process" is missing`},
+		{"\x0a\x82\x01\x0a\x1c\xff\x00binary", "line 1: want JSON lines, or CSV"},
 		{first + "{" + strings.Repeat(" ", 2<<20), "line 3: the record is longer"},
 		{"", "no events"},
 		{head, "no events"},
@@ -89,18 +93,31 @@ func TestErrorsNameTheLine(t *testing.T) {
 func FuzzRead(f *testing.F) {
 	f.Add(sample("jsonl"))
 	f.Add(sample("csv"))
-	f.Add(`{"process":"<a b>\n{","event":"</text>\u001b[2J\uffff","send":"&\u0000"}{"process":1,"event":2,"recv":"&\u0000","time":0}`)
+	f.Add(`{"process":"<a b>\n{","event":"</text>\u001b[2J\uffff","send":"&\u0000"}` +
+		`{"process":1,"event":2,"recv":"&\u0000","time":0}`)
+	for _, write := range spanFormats {
+		f.Add(write(randomCalls(1, 1, 30*time.Millisecond).spans[:3]))
+	}
+	f.Add(sharedSpans)
+	f.Add(goVectorLog)
+	f.Add(goVectorPattern + "\n=== (?<trace>.*) ===\n" + goVectorLog + "=== 2 ===\n" + goVectorLog)
+	f.Add(registerHistory)
 	f.Fuzz(func(t *testing.T, text string) {
 		tr, err := read(text)
 		if err != nil {
 			return
 		}
-		if out := written(tr.WriteJSON); written(must(read(out)).WriteJSON) != out {
-			t.Errorf("the JSON does not read back:\n%s", out)
+		summary := must(tr.Summarize(t.Context()))
+		if again := must(read(written(tr.WriteShiViz))); again.Len() != tr.Len() {
+			t.Errorf("%d events came back from ShiViz's format as %d", tr.Len(), again.Len())
+		}
+		listed := trace.Options{Order: "listed"}
+		if again := must(listed.Read(t.Context(), logOf(written(tr.WriteJSON)))); again.Len() != tr.Len() {
+			t.Errorf("%d events came back from JSON as %d", tr.Len(), again.Len())
 		}
 		timeline, shiviz := written(tr.WriteTimeline), written(tr.WriteShiViz)
 		if strings.Count(timeline, "\n") != 1+tr.Len() || strings.Count(shiviz, "\n") != 2+2*tr.Len() ||
-			strings.ContainsAny(timeline+shiviz+must(tr.Summarize(t.Context())).String(), "\x00\x1b\r") {
+			strings.ContainsAny(timeline+shiviz+summary.String()+strings.Join(tr.Notes(), ""), "\x00\x1b\r") {
 			t.Errorf("a name broke out of its place:\n%q\n%q", timeline, shiviz)
 		}
 		for svg := xml.NewDecoder(strings.NewReader(written(tr.WriteSVG))); err == nil; {

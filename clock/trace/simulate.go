@@ -46,8 +46,8 @@ func (s Simulation) Records() (iter.Seq[Record], error) {
 	return s.run, nil
 }
 
-// flight is a message on its way.
-type flight struct {
+// delivery is a message on its way.
+type delivery struct {
 	arrival time.Duration
 	to      int
 	message string
@@ -68,24 +68,25 @@ func (s Simulation) run(yield func(Record) bool) {
 		name := fmt.Sprintf("p%0*d", digits, process+1)
 		return yield(Record{name, "e" + strconv.Itoa(events), send, recv, simulationStart.Add(at + offset)})
 	}
-	var flights []flight // by arrival
+	var inTransit []delivery // by arrival
 	var now time.Duration
-	for sent := 0; sent < s.Messages || len(flights) > 0; {
-		if len(flights) > 0 && (sent == s.Messages || flights[0].arrival <= now) {
-			if !emit(flights[0].to, flights[0].arrival, "", flights[0].message) {
+	for sent := 0; sent < s.Messages || len(inTransit) > 0; {
+		if len(inTransit) > 0 && (sent == s.Messages || inTransit[0].arrival <= now) {
+			if !emit(inTransit[0].to, inTransit[0].arrival, "", inTransit[0].message) {
 				return
 			}
-			flights = flights[1:]
+			inTransit = inTransit[1:]
 			continue
 		}
 		sent++
 		from := random.IntN(s.Processes)
-		f := flight{now + between(minLatency, maxLatency), (from + 1 + random.IntN(s.Processes-1)) % s.Processes, "m" + strconv.Itoa(sent)}
+		arrival := now + between(minLatency, maxLatency)
+		f := delivery{arrival, (from + 1 + random.IntN(s.Processes-1)) % s.Processes, "m" + strconv.Itoa(sent)}
 		if !emit(from, now, f.message, "") {
 			return
 		}
-		flights = append(flights, f)
-		slices.SortStableFunc(flights, func(a, b flight) int { return cmp.Compare(a.arrival, b.arrival) })
+		inTransit = append(inTransit, f)
+		slices.SortStableFunc(inTransit, func(a, b delivery) int { return cmp.Compare(a.arrival, b.arrival) })
 		now += between(time.Microsecond, maxSendGap)
 	}
 }

@@ -29,7 +29,8 @@ type stamper struct {
 
 // cursor is the state of one process.
 type cursor struct {
-	next    int // in its lane
+	next    int // the position in its lane of the first event that is not done
+	arrived int // how many of that event's receipts have a sender that is done
 	seen    []uint32
 	lamport *lamport.Clock
 	hlc     *hlc.Clock
@@ -64,7 +65,8 @@ func (t *Trace) stamp(ctx context.Context) error {
 		i := s.ready[0]
 		heap.Pop(s)
 		t.timeline, s.done[i] = append(t.timeline, i), true
-		s.cursors[t.events[i].process].next++
+		c := &s.cursors[t.events[i].process]
+		c.next, c.arrived = c.next+1, 0
 		pending = append(append(pending[:0], t.events[i].process), s.waiting[i]...)
 		delete(s.waiting, i)
 	}
@@ -81,41 +83,51 @@ func (s *stamper) offer(process int32) error {
 		return nil
 	}
 	i := s.lanes[process][c.next]
-	e := s.events[i]
-	if e.from != none {
-		if !s.done[e.from] {
-			s.waiting[e.from] = append(s.waiting[e.from], process)
+	e := &s.events[i]
+	for ; c.arrived < len(e.from); c.arrived++ {
+		if sender := e.from[c.arrived].sender; !s.done[sender] {
+			s.waiting[sender] = append(s.waiting[sender], process)
 			return nil
 		}
-		if err := c.receive(s.events[e.from], len(s.processes)); err != nil {
+	}
+	if len(e.from) > 0 {
+		// The events before this one keep the old vector, so the receives change a copy.
+		c.seen = append(make([]uint32, 0, len(s.processes)), c.seen...)[:len(s.processes)]
+	}
+	for _, r := range e.from {
+		if err := c.receive(&s.events[r.sender]); err != nil {
 			return err
 		}
 	}
 	e.seen, e.lamport = c.seen, uint32(c.lamport.Now().Counter)
 	if s.timed {
-		s.physical.Set(time.Unix(0, e.wall)) // with no time, only the counter moves
+		s.physical.Set(time.Unix(0, e.Wall)) // with no time, only the counter moves
 		e.hlc = c.hlc.Now()
 	}
 	heap.Push(s, i)
 	return nil
 }
 
-func (c *cursor) receive(send *event, processes int) error {
-	seen := make([]uint32, processes)
-	copy(seen, c.seen)
-	for process := range seen {
-		seen[process] = max(seen[process], send.knows(int32(process)))
+func (c *cursor) receive(send *event) error {
+	for process, n := range c.seen {
+		c.seen[process] = max(n, send.knows(int32(process)))
 	}
-	c.seen = seen
 	c.hlc.Forward(send.hlc)
 	return c.lamport.Update(lamport.Stamp{Counter: uint64(send.lamport)})
 }
 
+// awaited returns the receive at which a process is stuck, and the receipt that it waits for.
+func (s *stamper) awaited(process int32) (*event, receipt) {
+	c := s.cursors[process]
+	e := &s.events[s.lanes[process][c.next]]
+	return e, e.from[c.arrived]
+}
+
 // cycle describes a ring of receives that wait for each other. Each stuck process waits for a send
-// on a process that is stuck too, so following them must come round.
+// on a process that is stuck too, so following the waits must reach a process a second time.
 func (s *stamper) cycle() error {
 	const shown = 5
-	var ring []*event
+	var ring []int32
 	visited := map[int32]int{}
 	process := s.events[slices.Index(s.done, false)].process
 	for {
@@ -123,23 +135,26 @@ func (s *stamper) cycle() error {
 			ring = ring[start:]
 			break
 		}
-		visited[process] = len(ring)
-		receive := s.events[s.lanes[process][s.cursors[process].next]]
-		ring, process = append(ring, receive), s.events[receive.from].process
+		visited[process], ring = len(ring), append(ring, process)
+		_, r := s.awaited(process)
+		process = s.events[r.sender].process
 	}
 	var links []string
-	for i, receive := range ring[:min(len(ring), shown)] {
-		send, blocker := s.events[receive.from], ring[(i+1)%len(ring)]
-		link := fmt.Sprintf("%.80q receives %.80q from %.80q (%s)", receive.name, receive.recv, send.name, s.place(send))
-		if send != blocker {
-			link += fmt.Sprintf(", which comes after %.80q", blocker.name)
+	for i, process := range ring[:min(len(ring), shown)] {
+		receive, r := s.awaited(process)
+		send := &s.events[r.sender]
+		link := fmt.Sprintf("%.80q receives %.80q from %.80q (%v)",
+			receive.Name, receive.Recv[r.position], send.Name, send.Place)
+		if blocker, _ := s.awaited(ring[(i+1)%len(ring)]); send != blocker {
+			link += fmt.Sprintf(", which comes after %.80q", blocker.Name)
 		}
 		links = append(links, link)
 	}
 	if len(ring) > shown {
 		links = append(links, fmt.Sprintf("and %d more", len(ring)-shown))
 	}
-	return fmt.Errorf("%s: causal cycle: %s", s.place(ring[0]), strings.Join(links, "; "))
+	first, _ := s.awaited(ring[0])
+	return first.Place.Errorf("causal cycle: %s", strings.Join(links, "; "))
 }
 
 func (s *stamper) Len() int      { return len(s.ready) }
@@ -152,6 +167,7 @@ func (s *stamper) Pop() any {
 }
 
 func (s *stamper) Less(i, j int) bool {
-	a, b := s.events[s.ready[i]], s.events[s.ready[j]]
-	return cmp.Or(a.hlc.Compare(b.hlc), cmp.Compare(a.lamport, b.lamport), cmp.Compare(a.process, b.process)) < 0
+	a, b := &s.events[s.ready[i]], &s.events[s.ready[j]]
+	return cmp.Or(cmp.Compare(a.Execution, b.Execution), a.hlc.Compare(b.hlc),
+		cmp.Compare(a.lamport, b.lamport), cmp.Compare(a.process, b.process)) < 0
 }

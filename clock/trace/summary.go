@@ -5,9 +5,14 @@ import (
 	"context"
 	"slices"
 	"time"
+
+	"github.com/ordo-kv/ordo/clock/trace/internal/skew"
 )
 
 // Summary is what a trace shows as a whole. In JSON, durations are nanoseconds.
+//
+// For spans, Events and Processes count spans and hosts, Messages and Receives both count parents
+// and links, and the pairs and costs are zero.
 type Summary struct {
 	Events    int `json:"events"`
 	Processes int `json:"processes"`
@@ -15,12 +20,15 @@ type Summary struct {
 	// Lost counts the messages that no event receives.
 	Lost     int `json:"lost"`
 	Receives int `json:"receives"`
-	// Pairs counts all pairs of events, and Concurrent those in which neither happened before the other.
+	// Pairs counts the pairs of events within an execution, and Concurrent those in which neither
+	// happened before the other.
 	Pairs      int64 `json:"pairs"`
 	Concurrent int64 `json:"concurrent"`
 	// Wall is nil if no event has a time.
 	Wall  *WallSummary `json:"wall,omitempty"`
-	Costs Costs        `json:"costs"`
+	Costs Costs        `json:"costs,omitzero"`
+	// Spans is nil unless the trace holds spans.
+	Spans *SpanSummary `json:"spans,omitempty"`
 }
 
 // WallSummary is what the processes' own clocks got wrong.
@@ -48,32 +56,32 @@ type EarlyReceive struct {
 // Summarize counts pairs without visiting them: the entries of an event's vector clock add up to
 // the number of events before it, plus itself. The only errors are the context's.
 func (t *Trace) Summarize(ctx context.Context) (Summary, error) {
-	n := int64(len(t.events))
-	s := Summary{Events: len(t.events), Processes: len(t.processes), Pairs: n * (n - 1) / 2}
-	ordered := -n
+	if t.spans != nil {
+		return t.summarizeSpans(), ctx.Err()
+	}
+	s := Summary{
+		Events: len(t.events), Processes: len(t.processes), Messages: t.messages, Lost: t.lost, Receives: t.receives,
+	}
+	var ordered int64
+	counted := map[int32]int64{} // the events so far in each execution
 	for i := range t.events {
-		e := t.events[i]
+		e := &t.events[i]
+		s.Pairs += counted[e.Execution]
+		counted[e.Execution]++
 		for _, count := range t.counters(e) {
 			ordered += int64(count)
 		}
-		if e.from != none {
-			s.Receives++
-		}
-		if e.send != "" {
-			s.Messages++
-			if !e.received {
-				s.Lost++
-			}
-		}
+		ordered--
 	}
 	s.Concurrent = s.Pairs - ordered
-	var err error
 	if t.timed {
-		s.Wall = &WallSummary{Early: t.earlyReceives(), Backsteps: t.backsteps()}
-		if s.Wall.LeastSkew, s.Wall.Behind, err = t.leastSkew(ctx); err != nil {
+		least, behind, err := skew.Solve(ctx, len(t.processes), t.lags())
+		if err != nil {
 			return Summary{}, err
 		}
+		s.Wall = &WallSummary{t.earlyReceives(), t.backsteps(), time.Duration(least), t.byProcess(behind)}
 	}
+	var err error
 	s.Costs, err = t.costs(ctx, s.Wall)
 	return s, err
 }
@@ -81,12 +89,14 @@ func (t *Trace) Summarize(ctx context.Context) (Summary, error) {
 func (t *Trace) earlyReceives() []EarlyReceive {
 	early := []EarlyReceive{}
 	for _, i := range t.timeline {
-		e := t.events[i]
-		if by := t.early(e); by > 0 {
-			early = append(early, EarlyReceive{e.recv, t.events[e.from].name, e.name, by})
+		e := &t.events[i]
+		for _, r := range e.from {
+			if by := t.early(e, r); by > 0 {
+				early = append(early, EarlyReceive{e.Recv[r.position], t.events[r.sender].Name, e.Name, by})
+			}
 		}
 	}
-	slices.SortFunc(early, func(a, b EarlyReceive) int {
+	slices.SortStableFunc(early, func(a, b EarlyReceive) int {
 		return cmp.Or(cmp.Compare(b.By, a.By), cmp.Compare(a.Receive, b.Receive))
 	})
 	return early
@@ -97,7 +107,7 @@ func (t *Trace) backsteps() int {
 	for _, lane := range t.lanes {
 		previous := int64(noTime)
 		for _, i := range lane {
-			if wall := t.events[i].wall; wall != noTime {
+			if wall := t.events[i].Wall; wall != noTime {
 				if wall < previous {
 					count++
 				}

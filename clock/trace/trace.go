@@ -1,31 +1,40 @@
 // Package trace puts the logs of several processes in causal order, stamps each event with logical
 // clocks, and says what the wall clocks got wrong. It is the library behind "ordo trace".
+//
+// A trace holds either events, which each process has one after another, or the spans of a tracing
+// system. Spans are ordered by their parents and links, and have no vector clocks, since a host runs
+// many at once.
 package trace
 
 import (
-	"fmt"
 	"iter"
 	"slices"
+	"strings"
+	"sync"
 	"time"
 
 	"github.com/ordo-kv/ordo/clock"
 	"github.com/ordo-kv/ordo/clock/hlc"
+	"github.com/ordo-kv/ordo/clock/trace/internal/input"
+	"github.com/ordo-kv/ordo/clock/trace/internal/spans"
 	"github.com/ordo-kv/ordo/clock/vector"
 )
 
 // Record is one line of a log.
 type Record struct {
 	Process string `json:"process"`
-	// Event is the event's name, unique in the trace.
+	// Event is the event's name. Names may repeat.
 	Event string `json:"event"`
-	// Send and Recv name the messages that the event sends and receives, if any.
+	// Send and Recv name the messages that the event sends and receives, if any. [Trace.Events]
+	// joins several with commas.
 	Send string `json:"send,omitempty"`
 	Recv string `json:"recv,omitempty"`
 	// Time is what the process's own clock read, or zero.
 	Time time.Time `json:"time,omitzero"`
 }
 
-// Event is a record and its stamps.
+// Event is a record and its stamps. For a span, Process is its host, Event its id, Recv the ids of
+// its causes and Time its start, and Vector is empty.
 type Event struct {
 	Record
 	Lamport uint64
@@ -36,35 +45,52 @@ type Event struct {
 
 // Trace is a log in causal order. It is immutable.
 type Trace struct {
-	files     []string
+	format    format
+	notes     []string
 	processes []string // sorted
-	events    []*event // as read; pointers, so that growing the slice copies little
-	byName    map[string]int32
-	lanes     [][]int32 // each process's events, in order
-	timeline  []int32   // all events, causes first
-	timed     bool      // whether any event has a time
+
+	// spans is set if the trace holds spans. The fields below it are then empty.
+	spans *spans.Graph
+
+	events     []event
+	lanes      [][]int32 // each process's events, in order
+	timeline   []int32   // all events, causes first
+	timed      bool      // whether any event has a time
+	resolution []int64   // of each process's times, in nanoseconds
+
+	// messages counts the distinct messages sent, lost those never received, and receives the
+	// receipts of messages whose send is known.
+	messages, lost, receives int
+
+	// byName is built when it is first needed. It holds none for a name that several events have.
+	byName     map[string]int32
+	byNameOnce sync.Once
 }
 
 // Marks for an event with no time, and for an index of nothing.
 const (
-	noTime = -1
+	noTime = input.NoTime
 	none   = -1
 )
 
 // event is kept small, since there may be millions.
 type event struct {
-	name, send, recv string
-	wall             int64 // Unix nanoseconds, or noTime
-	hlc              hlc.Timestamp
+	*input.Event
+	from []receipt
 	// seen is the vector clock by process index, but for the event's own entry, which is seq.
 	// Only a receive changes the others, so the events up to the next receive share it.
-	seen       []uint32
-	seq        uint32 // 1 for a process's first event
-	lamport    uint32
-	process    int32
-	from       int32 // the event that sent recv, or none
-	file, line int32
-	received   bool // whether any event receives send
+	seen    []uint32
+	hlc     hlc.Timestamp
+	seq     uint32 // 1 for a process's first event
+	lamport uint32
+	process int32
+	heard   bool // whether a receive follows from this event
+	lost    bool // whether it sends a message that no event receives
+}
+
+// receipt says which event sent the message at a position in Recv.
+type receipt struct {
+	sender, position int32
 }
 
 // knows returns how many events of process are e or happened before it.
@@ -105,38 +131,35 @@ func relate(a, b *event) clock.Order {
 	return clock.Concurrent
 }
 
-// Relate says whether the event named a happened before b, after it or concurrently, or is b.
-func (t *Trace) Relate(a, b string) (clock.Order, error) {
-	a, b = canonical(a), canonical(b)
-	for _, name := range []string{a, b} {
-		if _, known := t.byName[name]; !known {
-			return 0, fmt.Errorf("the trace has no event named %.80q", name)
-		}
+// Len returns the number of events or spans.
+func (t *Trace) Len() int {
+	if t.spans != nil {
+		return len(t.spans.Timeline)
 	}
-	return relate(t.events[t.byName[a]], t.events[t.byName[b]]), nil
+	return len(t.events)
 }
 
-// Len returns the number of events.
-func (t *Trace) Len() int { return len(t.events) }
-
-// Processes returns the processes' names in order.
+// Processes returns the names of the processes, or of the spans' hosts, in order.
 func (t *Trace) Processes() []string { return slices.Clone(t.processes) }
+
+// Notes returns what was skipped or assumed in reading the trace, as one line of text each.
+func (t *Trace) Notes() []string { return slices.Clone(t.notes) }
 
 // Events yields the timeline: causes before effects, and otherwise by hybrid time, Lamport counter
 // and process. How the processes were interleaved in the input makes no difference to it.
 func (t *Trace) Events() iter.Seq[Event] {
+	if t.spans != nil {
+		return t.spanEvents
+	}
 	return func(yield func(Event) bool) {
 		counters := map[string]uint64{}
 		for _, i := range t.timeline {
-			e := t.events[i]
+			e := &t.events[i]
 			clear(counters)
 			for process, n := range t.counters(e) {
 				counters[t.processes[process]] = uint64(n)
 			}
-			record := Record{Process: t.processes[e.process], Event: e.name, Send: e.send, Recv: e.recv}
-			if e.wall != noTime {
-				record.Time = time.Unix(0, e.wall).UTC()
-			}
+			record := Record{e.Process, e.Name, strings.Join(e.Send, ","), strings.Join(e.Recv, ","), timeOf(e.Wall)}
 			if !yield(Event{record, uint64(e.lamport), vector.Of(counters), e.hlc}) {
 				return
 			}
@@ -144,20 +167,32 @@ func (t *Trace) Events() iter.Seq[Event] {
 	}
 }
 
-// early returns how long before its send the wall clocks put a receive, or 0.
-func (t *Trace) early(e *event) time.Duration {
-	if e.from == none || e.wall == noTime {
-		return 0
+func timeOf(wall int64) time.Time {
+	if wall == noTime {
+		return time.Time{}
 	}
-	return time.Duration(max(t.events[e.from].wall-e.wall, 0))
+	return time.Unix(0, wall).UTC()
 }
 
-// place names the line that e was read from.
-func (t *Trace) place(e *event) string { return place(t.files[e.file], int(e.line)) }
+// lag returns how far e's time is below the given time of a cause. That time is first cut to the
+// resolution of e's clock, or a process that logs whole seconds would seem to be behind.
+func (t *Trace) lag(cause int64, e *event) int64 {
+	return cause - cause%t.resolution[e.process] - e.Wall
+}
 
-func place(file string, line int) string {
-	if file == "" {
-		return fmt.Sprintf("line %d", line)
+// early returns how long before its send the wall clocks put a receipt, or 0.
+func (t *Trace) early(e *event, r receipt) time.Duration {
+	sent := t.events[r.sender].Wall
+	if sent == noTime || e.Wall == noTime {
+		return 0
 	}
-	return fmt.Sprintf("%s: line %d", file, line)
+	return time.Duration(max(t.lag(sent, e), 0))
+}
+
+// earliest is the greatest early among e's receipts.
+func (t *Trace) earliest(e *event) (by time.Duration) {
+	for _, r := range e.from {
+		by = max(by, t.early(e, r))
+	}
+	return by
 }

@@ -24,8 +24,19 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func read(text string) (*trace.Trace, error) {
-	return trace.Read(context.Background(), trace.Log{Reader: strings.NewReader(text)})
+func logOf(text string) trace.Log { return trace.Log{Reader: strings.NewReader(text)} }
+
+func read(files ...string) (*trace.Trace, error) {
+	var logs []trace.Log
+	for _, text := range files {
+		logs = append(logs, logOf(text))
+	}
+	return trace.Read(context.Background(), logs...)
+}
+
+// noted reports whether one of the trace's notes holds text.
+func noted(tr *trace.Trace, text string) bool {
+	return strings.Contains(strings.Join(tr.Notes(), "\n"), text)
 }
 
 func written(write func(io.Writer) error) string {
@@ -101,7 +112,8 @@ func TestAgainstReachability(t *testing.T) {
 		for _, c := range s.Costs.Clocks {
 			exact := c.Clock == "vector" || c.Clock == "itc" || c.Clock == "pruned-10" && x.Processes <= 10
 			sound := exact || slices.Contains([]string{"lamport", "hlc", "bloom-32"}, c.Clock)
-			if exact && c.FalseOrder > 0 || sound && c.Missed+c.Reversed > 0 || c.Clock == "lamport" && int64(c.FalseOrder) != concurrent {
+			if exact && c.FalseOrder > 0 || sound && c.Missed+c.Reversed > 0 ||
+				c.Clock == "lamport" && int64(c.FalseOrder) != concurrent {
 				t.Errorf("seed %d: %+v", seed, c)
 			}
 		}
@@ -119,6 +131,9 @@ func TestLeastSkew(t *testing.T) {
 		{"one message", "A,a,m,,10\nB,b,,m,7", 1, 3 * time.Second, true},
 		{"adds up along a chain", "B,b1,n,,5\nC,c,,n,3\nA,a,m,,20\nB,b2,,m,17", 2, 5 * time.Second, true},
 		{"through an event with no time", "A,a,m,,10\nB,b,n,m,\nC,c,,n,6", 0, 4 * time.Second, true},
+		{"one process logs whole seconds", "A,a,m,,10.900\nB,b,,m,10", 0, 0, true},
+		{"whole seconds, and behind all the same", "A,a,m,,12.900\nB,b,,m,10", 1, 2 * time.Second, true},
+		{"a round time with decimals", "A,a,m,,10.900\nB,b,,m,10.000", 1, 900 * time.Millisecond, true},
 		{"each behind the other", "A,a,m,,10\nB,b,,m,9\nB,c,n,,20\nA,d,,n,18", 2, 2 * time.Second, false},
 	} {
 		w := must(must(read("process,event,send,recv,time\n" + c.rows)).Summarize(t.Context())).Wall
@@ -145,7 +160,8 @@ func BenchmarkReadAndSummarize(b *testing.B) {
 		b.Run(strconv.Itoa(events), func(b *testing.B) {
 			var text strings.Builder
 			for r := range must(trace.Simulation{Processes: 10, Messages: events / 2}.Records()) {
-				fmt.Fprintf(&text, `{"process":%q,"event":%q,"send":%q,"recv":%q,"time":%d}`+"\n", r.Process, r.Event, r.Send, r.Recv, r.Time.UnixNano())
+				fmt.Fprintf(&text, `{"process":%q,"event":%q,"send":%q,"recv":%q,"time":%d}`+"\n",
+					r.Process, r.Event, r.Send, r.Recv, r.Time.UnixNano())
 			}
 			for b.Loop() {
 				must(must(read(text.String())).Summarize(b.Context()))

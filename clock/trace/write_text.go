@@ -1,13 +1,9 @@
 package trace
 
 import (
-	"fmt"
 	"io"
-	"maps"
-	"slices"
 	"strconv"
 	"strings"
-	"text/tabwriter"
 	"time"
 	"unicode/utf8"
 )
@@ -17,14 +13,12 @@ const (
 	maxColumn = 40
 	// maxDense is the most processes for which a vector is printed with its zeros.
 	maxDense = 16
-	// maxListed bounds the lists in a summary's text.
-	maxListed = 10
 )
 
 // column is one column of the timeline.
 type column struct {
 	title string
-	cell  func(e *event) string
+	cell  func(row int) string
 	width int
 }
 
@@ -35,8 +29,8 @@ func (t *Trace) WriteTimeline(w io.Writer) error {
 	for c := range columns {
 		col := &columns[c]
 		col.width = utf8.RuneCountInString(col.title)
-		for i := len(t.timeline) - 1; i >= 0; i -= 1 + len(t.timeline)/10_000 {
-			col.width = max(col.width, min(maxColumn, utf8.RuneCountInString(col.cell(t.events[t.timeline[i]]))))
+		for i := t.Len() - 1; i >= 0; i -= 1 + t.Len()/10_000 {
+			col.width = max(col.width, min(maxColumn, utf8.RuneCountInString(col.cell(i))))
 		}
 	}
 	row := func(b []byte, cell func(column) string) []byte {
@@ -54,57 +48,70 @@ func (t *Trace) WriteTimeline(w io.Writer) error {
 		return b
 	}
 	head := row(nil, func(col column) string { return col.title })
-	return t.writeEvents(w, string(head)+"\n", func(b []byte, e *event) []byte {
-		return row(b, func(col column) string { return col.cell(e) })
+	return writeRows(w, string(head)+"\n", t.Len(), func(b []byte, i int) []byte {
+		return row(b, func(col column) string { return col.cell(i) })
 	})
 }
 
 func (t *Trace) columns() []column {
+	if t.spans != nil {
+		return t.spanColumns()
+	}
+	of := func(title string, cell func(e *event) string) column {
+		return column{title: title, cell: func(row int) string { return cell(t.at(row)) }}
+	}
+	layout := timeLayout(t.Len(), func(row int) int64 { return t.at(row).Wall })
+	wall := of("TIME (UTC)", func(e *event) string { return formatTime(e.Wall, layout) })
 	columns := []column{
-		{title: "PROCESS", cell: func(e *event) string { return printable(t.processes[e.process]) }},
-		{title: "EVENT", cell: func(e *event) string { return printable(e.name) }},
-		{title: "MESSAGE", cell: (*event).action},
-		{title: "LAMPORT", cell: func(e *event) string { return strconv.Itoa(int(e.lamport)) }},
-		{title: "VECTOR" + t.vectorLegend(), cell: t.vectorText},
+		of("PROCESS", func(e *event) string { return printable(e.Process) }),
+		of("EVENT", func(e *event) string { return printable(e.Name) }),
 	}
+	if t.format == formatSpans { // from byHost, whose stamps would mislead
+		return append(columns, wall, of("", t.remark))
+	}
+	columns = append(columns,
+		of("MESSAGE", (*event).action),
+		of("LAMPORT", func(e *event) string { return strconv.Itoa(int(e.lamport)) }),
+		of("VECTOR"+t.vectorLegend(), t.vectorText))
 	if t.timed {
-		layout := t.timeLayout()
-		format := func(wall int64) string { return time.Unix(0, wall).UTC().Format(layout) }
-		columns = append(columns,
-			column{title: "TIME (UTC)", cell: func(e *event) string {
-				if e.wall == noTime {
-					return "-"
-				}
-				return format(e.wall)
-			}},
-			column{title: "HLC", cell: func(e *event) string {
-				if e.hlc.Wall == 0 && e.wall == noTime { // no time has been heard of yet
-					return "+" + strconv.Itoa(int(e.hlc.Logical))
-				}
-				return format(e.hlc.Wall) + "+" + strconv.Itoa(int(e.hlc.Logical))
-			}})
+		columns = append(columns, wall, of("HLC", func(e *event) string {
+			if e.hlc.Wall == 0 && e.Wall == noTime { // no time has been heard of yet
+				return "+" + strconv.Itoa(int(e.hlc.Logical))
+			}
+			return formatTime(e.hlc.Wall, layout) + "+" + strconv.Itoa(int(e.hlc.Logical))
+		}))
 	}
-	return append(columns, column{cell: t.remark})
+	return append(columns, of("", t.remark))
 }
 
-// remark points out a receive that wall time puts before its send, or a message that is lost.
+// remark points out a receive that wall time puts before its send, and a message with one end missing.
 func (t *Trace) remark(e *event) string {
 	var remarks []string
-	if by := t.early(e); by > 0 {
+	if by := t.earliest(e); by > 0 {
 		remarks = append(remarks, by.String()+" before its send")
 	}
-	if e.send != "" && !e.received {
+	if len(e.from) < len(e.Recv) {
+		remarks = append(remarks, "send not logged")
+	}
+	if e.lost {
 		remarks = append(remarks, "never received")
 	}
 	return strings.Join(remarks, "; ")
 }
 
+func formatTime(wall int64, layout string) string {
+	if wall == noTime {
+		return "-"
+	}
+	return timeOf(wall).Format(layout)
+}
+
 // timeLayout shows the date only if it changes, and only as many decimals as the times have.
-func (t *Trace) timeLayout() string {
+func timeLayout(rows int, wallAt func(row int) int64) string {
 	const day = int64(24 * time.Hour)
 	layout, decimals, unit, firstDay := time.TimeOnly, 3, int64(time.Millisecond), int64(noTime)
-	for i := range t.events {
-		wall := t.events[i].wall
+	for row := range rows {
+		wall := wallAt(row)
 		if wall == noTime {
 			continue
 		}
@@ -146,75 +153,4 @@ func (t *Trace) vectorText(e *event) string {
 	}
 	b[0] = '['
 	return string(append(b, ']'))
-}
-
-// String returns the summary for people to read, in several lines.
-func (s Summary) String() string {
-	var b strings.Builder
-	fmt.Fprintf(&b, "Events: %d. Processes: %d. Messages: %d, with %d never received.\n", s.Events, s.Processes, s.Messages, s.Lost)
-	fmt.Fprintf(&b, "Concurrent pairs: %d of %d (%s).\n", s.Concurrent, s.Pairs, percent(s.Concurrent, s.Pairs))
-	if s.Wall != nil {
-		s.Wall.describe(&b, s.Receives)
-	}
-	s.Costs.describe(&b, s.Events)
-	return b.String()
-}
-
-func percent(part, whole int64) string {
-	if part == 0 {
-		return "0%"
-	}
-	share := 100 * float64(part) / float64(whole)
-	decimals := 1
-	for shown := share; shown < 0.1; shown *= 10 {
-		decimals++
-	}
-	return strconv.FormatFloat(share, 'f', decimals, 64) + "%"
-}
-
-func (w *WallSummary) describe(b *strings.Builder, receives int) {
-	fmt.Fprintf(b, "Receives that wall time puts before their sends: %d of %d.\n", len(w.Early), receives)
-	var lines []string
-	for _, e := range w.Early[:min(len(w.Early), maxListed)] {
-		lines = append(lines, fmt.Sprintf("%s receives %s %v before %s sends it", printable(e.Receive), printable(e.Message), e.By, printable(e.Send)))
-	}
-	list(b, lines, len(w.Early))
-	if w.Backsteps > 0 {
-		fmt.Fprintf(b, "Times that a process's own clock goes back: %d.\n", w.Backsteps)
-	}
-	fmt.Fprintf(b, "Least skew that explains the times: %v.\n", w.LeastSkew)
-	if w.Behind == nil {
-		b.WriteString("  No fixed offsets fit, so a clock drifted or stepped.\n")
-	}
-	lines = nil
-	for _, process := range slices.Sorted(maps.Keys(w.Behind)) {
-		if by := w.Behind[process]; by > 0 {
-			lines = append(lines, fmt.Sprintf("%s is at least %v behind the fastest clock", printable(process), by))
-		}
-	}
-	list(b, lines[:min(len(lines), maxListed)], len(lines))
-}
-
-func list(b *strings.Builder, lines []string, total int) {
-	for _, line := range lines {
-		fmt.Fprintf(b, "  %s\n", line)
-	}
-	if total > len(lines) {
-		fmt.Fprintf(b, "  and %d more\n", total-len(lines))
-	}
-}
-
-func (c Costs) describe(b *strings.Builder, events int) {
-	fmt.Fprintf(b, "\nWrong answers on %d ordered and %d concurrent pairs", c.Ordered, c.Concurrent)
-	if c.Judged < events {
-		fmt.Fprintf(b, ", among %d events sampled in runs from the first %d", c.Judged, c.Replayed)
-	}
-	b.WriteString(":\n")
-	rows := "CLOCK\tBYTES\tFALSE ORDER\tMISSED\tREVERSED\n"
-	for _, k := range c.Clocks {
-		rows += fmt.Sprintf("%s\t%.1f\t%d\t%d\t%d\n", k.Clock, k.Bytes, k.FalseOrder, k.Missed, k.Reversed)
-	}
-	table := tabwriter.NewWriter(b, 0, 0, 2, ' ', 0)
-	_, _ = io.WriteString(table, rows) // a Builder never fails
-	_ = table.Flush()
 }

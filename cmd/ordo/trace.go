@@ -7,8 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"runtime/debug"
 	"strings"
 	"time"
 
@@ -16,11 +14,13 @@ import (
 
 	"github.com/ordo-kv/ordo/clock"
 	"github.com/ordo-kv/ordo/clock/trace"
+	"github.com/ordo-kv/ordo/cmd/internal/traceio"
 )
 
 type traceOptions struct {
 	json, summary, svg, shiviz, simulate bool
 	relate                               []string
+	reading                              trace.Options
 	simulation                           trace.Simulation
 }
 
@@ -28,17 +28,22 @@ func newTraceCommand() *cobra.Command {
 	var o traceOptions
 	cmd := &cobra.Command{
 		Use:   "trace FILE...",
-		Short: "Put the logs of several machines in causal order",
-		Long: `Put the logs of several machines in causal order, and show what their clocks got wrong.
+		Short: "Put the logs or spans of several machines in causal order",
+		Long: `Put the logs or spans of several machines in causal order, and show what their
+clocks got wrong. The format of each FILE is detected; - is standard input:
 
-Each FILE is JSON lines, or CSV with the same columns; - is standard input:
+  - spans in OpenTelemetry's OTLP JSON, Jaeger's JSON or Zipkin's v2 JSON
+  - GoVector and ShiViz logs
+  - the history.jsonl of a test
+  - JSON lines like these, or CSV with the same columns ("time" is optional):
 
-  {"process":"A","event":"e1","send":"m1","time":"2026-01-05T10:00:00.120Z"}
-  {"process":"B","event":"e2","recv":"m1"}
+    {"process":"A","event":"e1","send":"m1","time":"2026-01-05T10:00:00.120Z"}
+    {"process":"B","event":"e2","recv":"m1"}
 
-"time" is optional. Each process's events must be in order, but processes may be
-concatenated or interleaved in any way. All output goes to standard output.`,
-		Example: `  ordo trace a.jsonl b.jsonl
+Files may be gzipped. The result goes to standard output, and notes on what was
+skipped or assumed go to standard error.`,
+		Example: `  ordo trace spans.json.gz --summary
+  ordo trace a.jsonl b.jsonl
   ordo trace log.csv --relate e1,e2
   ordo trace log.csv --svg > diagram.svg
   ordo trace --simulate --processes 3 --messages 10 --skew 50ms > log.jsonl`,
@@ -50,13 +55,22 @@ concatenated or interleaved in any way. All output goes to standard output.`,
 	flags.StringSliceVar(&o.relate, "relate", nil, "print how two `events` relate: before, after, concurrent or same")
 	flags.BoolVar(&o.svg, "svg", false, "print the space-time diagram as SVG")
 	flags.BoolVar(&o.shiviz, "shiviz", false, "print a log for ShiViz")
-	flags.BoolVar(&o.simulate, "simulate", false, "generate a trace instead of reading one; print it unless another output is chosen")
+	flags.StringVar(&o.reading.Order, "order", "auto",
+		"order of a process's lines: listed, time, or auto to notice newest first")
+	flags.StringVar(&o.reading.Pattern, "pattern", "", "ShiViz `regexp` with the groups host, clock and event")
+	flags.IntVar(&o.reading.Execution, "execution", 0, "read only execution `N` of a ShiViz log that holds several")
+	flags.BoolVar(&o.simulate, "simulate", false,
+		"generate a trace instead of reading one; print it unless another output is chosen")
 	flags.IntVar(&o.simulation.Processes, "processes", 3, "processes to simulate")
 	flags.IntVar(&o.simulation.Messages, "messages", 10, "messages to simulate")
-	flags.DurationVar(&o.simulation.Skew, "skew", 20*time.Millisecond, "distance between the fastest and the slowest simulated clock")
+	flags.DurationVar(&o.simulation.Skew, "skew", 20*time.Millisecond,
+		"distance between the fastest and the slowest simulated clock")
 	flags.Uint64Var(&o.simulation.Seed, "seed", 1, "seed of the simulation")
 	cmd.MarkFlagsMutuallyExclusive("json", "relate", "svg", "shiviz")
 	cmd.MarkFlagsMutuallyExclusive("summary", "relate", "svg", "shiviz")
+	for _, name := range []string{"order", "pattern", "execution"} {
+		cmd.MarkFlagsMutuallyExclusive("simulate", name)
+	}
 	return cmd
 }
 
@@ -83,19 +97,26 @@ func (o *traceOptions) run(cmd *cobra.Command, files []string) error {
 	if err := o.validate(cmd, files); err != nil {
 		return err
 	}
-	if os.Getenv("GOGC") == "" {
-		// Nearly all of the heap stays live, so letting it double before a collection wastes memory.
-		defer debug.SetGCPercent(debug.SetGCPercent(40))
-	}
+	defer traceio.CollectSooner()()
 	ctx := cmd.Context()
-	out := traceOutput{ctx, cmd.OutOrStdout()}
-	if !o.simulate {
-		t, err := traceRead(ctx, cmd.InOrStdin(), files)
-		if err != nil {
-			return err
-		}
-		return o.print(ctx, out, t)
+	out := traceio.Output(ctx, cmd.OutOrStdout())
+	if o.simulate {
+		return o.printSimulation(ctx, out)
 	}
+	t, err := traceio.Read(ctx, o.reading, cmd.InOrStdin(), files)
+	if err != nil {
+		return err
+	}
+	// The notes come last, where a long timeline does not push them off the screen.
+	err = o.print(ctx, out, t)
+	for _, note := range t.Notes() {
+		cmd.PrintErrln("note:", note)
+	}
+	return err
+}
+
+// printSimulation prints the simulated log, or analyses it if an output is chosen.
+func (o *traceOptions) printSimulation(ctx context.Context, out io.Writer) error {
 	records, err := o.simulation.Records()
 	if err != nil {
 		return err
@@ -115,23 +136,6 @@ func (o *traceOptions) run(cmd *cobra.Command, files []string) error {
 		}
 	}
 	return buffered.Flush()
-}
-
-func traceRead(ctx context.Context, stdin io.Reader, files []string) (*trace.Trace, error) {
-	var logs []trace.Log
-	for _, name := range files {
-		if name == "-" {
-			logs = append(logs, trace.Log{Name: "standard input", Reader: traceInterruptible(ctx, stdin)})
-			continue
-		}
-		file, err := os.Open(name)
-		if err != nil {
-			return nil, err
-		}
-		defer func() { _ = file.Close() }() // it was only read
-		logs = append(logs, trace.Log{Name: name, Reader: file})
-	}
-	return trace.Read(ctx, logs...)
 }
 
 func (o *traceOptions) print(ctx context.Context, out io.Writer, t *trace.Trace) error {
@@ -170,29 +174,4 @@ func (o *traceOptions) print(ctx context.Context, out io.Writer, t *trace.Trace)
 	}
 	_, err = io.WriteString(out, text)
 	return err
-}
-
-// traceOutput lets Ctrl-C stop a long listing.
-type traceOutput struct {
-	ctx context.Context
-	out io.Writer
-}
-
-func (w traceOutput) Write(p []byte) (int, error) {
-	if err := w.ctx.Err(); err != nil {
-		return 0, err
-	}
-	return w.out.Write(p)
-}
-
-// traceInterruptible lets Ctrl-C stop a read that is waiting on a terminal or a pipe.
-func traceInterruptible(ctx context.Context, in io.Reader) io.Reader {
-	reader, writer := io.Pipe()
-	stop := context.AfterFunc(ctx, func() { writer.CloseWithError(ctx.Err()) })
-	go func() {
-		defer stop()
-		_, err := io.Copy(writer, in)
-		writer.CloseWithError(err)
-	}()
-	return reader
 }

@@ -42,7 +42,10 @@ func TestTraceOutputs(t *testing.T) {
 func TestTraceRefusals(t *testing.T) {
 	for args, want := range map[string]string{
 		"":                         "name a log file",
-		"FILE FILE":                "checkout.jsonl: line 1: duplicate event name",
+		"FILE FILE":                "checkout.jsonl is given twice",
+		"FILE --order random":      "auto, listed or time",
+		"FILE --execution 2":       "only a ShiViz log",
+		"FILE --pattern (":         "cannot use the pattern",
 		"FILE --relate paid":       "two event names",
 		"FILE --relate paid,nope":  `no event named "nope"`,
 		"FILE --svg out.svg":       "--svg > out.svg",

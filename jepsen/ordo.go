@@ -6,50 +6,10 @@ import (
 
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 	"github.com/ordo-kv/ordo/jepsen/workload"
-	"github.com/ordo-kv/ordo/kv"
+	"github.com/ordo-kv/ordo/node"
 )
 
 type guarantees = []workload.Guarantee
-
-var promises = map[string]Profile{
-	"raft": {
-		Promise:    "strict serializability under every fault",
-		Guarantees: guarantees{workload.StrictSerializable},
-		LocalReads: kv.Stale,
-	},
-	"hlc": {
-		Promise:         "serializable always; each key linearizable while clocks are within the max offset; a node outside it stops itself",
-		Guarantees:      guarantees{workload.Serializable, workload.ReadYourWrites, workload.MonotonicReads},
-		WithGoodClocks:  guarantees{workload.Linearizable},
-		LocalReads:      kv.Stale,
-		StopsOnBadClock: true,
-	},
-	"truetime": {
-		Promise:        "serializable always; strictly so while clock error is within epsilon",
-		Guarantees:     guarantees{workload.Serializable, workload.ReadYourWrites, workload.MonotonicReads},
-		WithGoodClocks: guarantees{workload.StrictSerializable},
-		LocalReads:     kv.Stale,
-	},
-	"lww": {
-		Promise:         "replicas converge; quorum reads never go back",
-		WithDisksIntact: guarantees{workload.MonotonicReads},
-		LocalReads:      kv.One,
-	},
-	"dvv": {
-		Promise:    "replicas converge; no acknowledged write is dropped unless a later write had seen it",
-		Guarantees: guarantees{workload.KeepsWrites},
-		LocalReads: kv.One,
-	},
-	"revtree": {
-		Promise:    "replicas converge on one winner; losing revisions stay readable",
-		Guarantees: guarantees{workload.KeepsWrites},
-		LocalReads: kv.One,
-	},
-	"causal": {
-		Promise:    "causal consistency with convergence; any single node keeps serving",
-		Guarantees: guarantees{workload.Causal},
-	},
-}
 
 type ordoTarget struct{ cluster.Ordo }
 
@@ -59,18 +19,44 @@ func Ordo(binary, backend string, flags ...string) Target {
 	return ordoTarget{cluster.Ordo{Binary: binary, Backend: backend, Flags: flags, Faults: true}}
 }
 
+// Profile takes the promise from the table of backends, less what the flags turn off.
 func (o ordoTarget) Profile() Profile {
-	p, known := promises[o.Backend]
-	if !known {
-		p.Promise = "replicas converge"
+	promise, known := node.PromiseOf(o.Backend)
+	if !known { // The binary may be newer than this package.
+		promise.Text = "replicas converge"
 	}
-	p.Name, p.MovableClocks, p.Replaceable, p.Flags = o.Backend, true, true, []string{"--backend", o.Backend}
+	p := Profile{
+		Name: o.Backend, Promise: promise.Text,
+		Guarantees: named(promise.Always), WithGoodClocks: named(promise.WithGoodClocks),
+		LocalReads: promise.LocalReads, MovableClocks: true, Replaceable: true,
+		StopsOnBadClock: promise.StopsOnBadClock && o.isOn("--crash-stop", true),
+		Flags:           []string{"--backend", o.Backend},
+	}
+	if !o.isOn("--sloppy-quorum", false) {
+		p.WithDisksIntact = named(promise.WithFullQuorums)
+	}
 	for _, flag := range o.Flags {
 		p.Flags = append(p.Flags, "--serve-flag="+flag)
-		if value, ok := strings.CutPrefix(flag, "--crash-stop="); ok {
-			on, _ := strconv.ParseBool(value)
-			p.StopsOnBadClock = p.StopsOnBadClock && on
-		}
 	}
 	return p
+}
+
+// isOn returns the value that the nodes' flags give to a switch.
+func (o ordoTarget) isOn(name string, byDefault bool) bool {
+	on := byDefault
+	for _, flag := range o.Flags {
+		if flag == name {
+			on = true
+		} else if value, given := strings.CutPrefix(flag, name+"="); given {
+			on, _ = strconv.ParseBool(value)
+		}
+	}
+	return on
+}
+
+func named(names []string) (all guarantees) {
+	for _, name := range names {
+		all = append(all, workload.Guarantee(name))
+	}
+	return all
 }

@@ -85,10 +85,7 @@ func (t Test) execute(ctx context.Context, faults nemesis.Nemesis, cells []*cell
 	defer s.close()
 	var active []*cell
 	for _, c := range cells {
-		c.workload, err = driver.New(c.run.Workload, driver.Config{
-			Nodes: s.nodes, Capabilities: s.status.Capabilities, Prefix: s.prefix, Consistency: t.Consistency,
-			Rate: t.Rate, Seed: t.Seed, Start: s.start, History: filepath.Join(t.Out, t.folder(c.run.Workload), historyFile),
-		})
+		c.workload, err = driver.New(c.run.Workload, s.driverConfig(c.run.Workload))
 		switch {
 		case errors.Is(err, driver.ErrNotApplicable):
 			c.run.NotApplicable, c.run.Reason = true, err.Error()
@@ -103,6 +100,9 @@ func (t Test) execute(ctx context.Context, faults nemesis.Nemesis, cells []*cell
 		return nil
 	}
 	seen := s.exercise(ctx, faults, active)
+	if t.Nemesis == "none" && s.cluster != nil && seen.recovers.Verdict == checker.Valid {
+		active[0].run.Costs = s.measureCosts(ctx)
+	}
 	s.close()
 	for _, c := range active {
 		if err := errors.Join(ctx.Err(), c.workload.Close()); err != nil {
@@ -115,12 +115,22 @@ func (t Test) execute(ctx context.Context, faults nemesis.Nemesis, cells []*cell
 	return ctx.Err()
 }
 
+func (s *subject) driverConfig(workload string) driver.Config {
+	t := s.test
+	return driver.Config{
+		Nodes: s.nodes, Capabilities: s.status.Capabilities, Shards: len(s.status.Shards), Prefix: s.prefix,
+		Consistency: t.Consistency, Rate: t.Rate, Seed: t.Seed,
+		Start: s.start, History: filepath.Join(t.Out, t.folder(workload), historyFile),
+	}
+}
+
 // observations are what the workloads of a test have in common.
 type observations struct {
 	faults   nemesis.Report
 	timeline results.Timeline
-	duration time.Duration
-	recovers checker.Result
+	// duration is how long the clients ran. The last clockWait of it was after the faults had ended.
+	duration, clockWait time.Duration
+	recovers            checker.Result
 }
 
 // exercise runs the clients under the faults, and then makes the final reads on the healed store.
@@ -145,15 +155,17 @@ func (s *subject) exercise(ctx context.Context, faults nemesis.Nemesis, cells []
 
 	stop := make(chan struct{})
 	for _, c := range cells {
-		clients.Go(func() { c.workload.Run(ctx, stop) })
+		clients.Go(func() { c.workload.Run(ctx, stop, injector.Edges()) })
 	}
 	seen.faults = injector.Run(ctx)
+	// A write that a fast clock stamped can be hidden, or block its key, until the true time gets there.
+	// The clients run on until then, so that the history shows how long the store took to recover.
+	seen.clockWait = max(0, time.Until(seen.faults.Settled))
+	wait.Sleep(ctx, seen.clockWait)
 	seen.duration = time.Since(s.start)
 	close(stop)
 	clients.Wait()
 
-	// A write that a fast clock stamped is hidden from snapshots until the true time gets there.
-	wait.Sleep(ctx, time.Until(seen.faults.Settled))
 	seen.recovers = s.awaitRecovery(ctx, injector)
 	for _, c := range cells {
 		clients.Go(func() { s.conclude(ctx, c, seen.recovers.Verdict == checker.Valid) })
@@ -163,6 +175,14 @@ func (s *subject) exercise(ctx context.Context, faults nemesis.Nemesis, cells []
 	watchers.Wait()
 	seen.timeline = m.timeline(seen.faults, injector.Excuses)
 	return seen
+}
+
+// measureCosts returns nil if a request failed. No verdict rests on the costs.
+func (s *subject) measureCosts(ctx context.Context) []results.Cost {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	costs, _ := driver.MeasureCosts(ctx, s.nodes, s.prefix+"cost")
+	return costs
 }
 
 // conclude waits for the replicas to agree, and reads them. The time allowed grows with the data.

@@ -25,7 +25,7 @@ const DefaultTime = 8 * time.Second
 // By default the workloads of a cluster share sharedRate, though each has at least leastRate.
 const (
 	sharedRate = 120
-	leastRate  = 20
+	leastRate  = 40
 	mostRate   = 100_000
 )
 
@@ -42,7 +42,8 @@ type Test struct {
 	// It gets no faults, and the keys go under a fresh prefix.
 	Endpoints []string
 	Time      time.Duration
-	// Rate is each workload's operations per second.
+	// Rate is about how many operations each workload starts in a second. It is three times as high
+	// around the start and end of each fault.
 	Rate float64
 	// Seed decides the faults and the operations.
 	Seed int64

@@ -19,6 +19,16 @@ func (s *subject) judge(ctx context.Context, c *cell, seen observations) error {
 	run := &c.run
 	run.History, run.Method, run.Started = historyFile, c.workload.Method(), s.start.UTC()
 	run.Timeline, run.DurationMS = seen.timeline, s.sinceStartMS(s.start.Add(seen.duration))
+	run.ClockWaitMS = float64(seen.clockWait.Milliseconds())
+	skew := s.test.clockSkew()
+	run.ClockOffsetsMS = make(map[string]float64, len(skew))
+	for node, offset := range skew {
+		run.ClockOffsetsMS[node] = float64(offset.Microseconds()) / 1000
+	}
+	if len(skew) > 0 { // A clock's error is its standing offset plus what the faults added.
+		seen.faults.Spread += 2 * hostSkew
+		seen.faults.Unadmitted += hostSkew
+	}
 	if err := s.listNodes(run); err != nil {
 		return err
 	}
@@ -44,7 +54,8 @@ func (s *subject) judge(ctx context.Context, c *cell, seen observations) error {
 		add("stays-up", staysUp(seen.timeline))
 	}
 	if must, did := seen.faults.MustStop, seen.faults.Stopped; did < must {
-		add("stops-on-bad-clock", violation("kept-running", fmt.Sprintf("A node with a bad clock stopped itself only %d of %d times.", did, must)))
+		explanation := fmt.Sprintf("A node with a bad clock stopped itself only %d of %d times.", did, must)
+		add("stops-on-bad-clock", violation("kept-running", explanation))
 	} else if must > 0 {
 		add("stops-on-bad-clock", checker.Result{Verdict: checker.Valid})
 	}
@@ -85,7 +96,7 @@ func staysUp(timeline results.Timeline) checker.Result {
 }
 
 // decide sets the promise from the findings. A run is undecided if any check is, promised or not,
-// or if its faults were not the ones that it names.
+// or if one of its faults could not be injected, did not strike or could not be healed.
 func decide(run *results.Run) {
 	var broken, undecided string
 	for _, f := range run.Findings {

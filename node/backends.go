@@ -16,25 +16,67 @@ import (
 	"github.com/ordo-kv/ordo/revstore"
 )
 
-// kind is a row of the table of backends.
+// kind is a row of the table of backends. A new backend needs its own folder and one row here.
 type kind struct {
 	name         string
 	open         backend.Open
 	capabilities func() []kv.Capability
-	// fixed names the flags that a data directory and its peers are held to, and shared those that
-	// only the peers are, which can be changed while the whole cluster is stopped.
+	// fixed names the flags that must stay as they were when the data directory was created, and be the
+	// same on every node. shared names those that need only be the same on every node, and so can be
+	// changed while the whole cluster is stopped.
 	fixed, shared []string
+	promise       Promise
 }
 
-var backends = []kind{
-	{name: "raft", open: raftstore.Open, capabilities: raftstore.Capabilities},
-	{name: "hlc", open: hlcstore.Open, capabilities: hlcstore.Capabilities, fixed: []string{"shards"}, shared: []string{"max-offset"}},
-	{name: "truetime", open: hlcstore.OpenTrueTime, capabilities: hlcstore.Capabilities, fixed: []string{"shards"}},
-	{name: "lww", open: lwwstore.Open, capabilities: lwwstore.Capabilities, fixed: []string{"peers", "replicas", "granularity"}},
-	{name: "dvv", open: dvvstore.Open, capabilities: dvvstore.Capabilities, fixed: []string{"peers", "replicas"}},
-	{name: "revtree", open: revstore.Open, capabilities: revstore.Capabilities, fixed: []string{"peers", "replicas"}},
-	{name: "causal", open: causalstore.Open, capabilities: causalstore.Capabilities, fixed: []string{"peers"}},
-}
+var backends = []kind{{
+	name: "raft", open: raftstore.Open, capabilities: raftstore.Capabilities,
+	promise: Promise{
+		Text:   "strict serializability under every fault",
+		Always: []string{"strict-serializable"}, LocalReads: kv.Stale,
+	},
+}, {
+	name: "hlc", open: hlcstore.Open, capabilities: hlcstore.Capabilities,
+	fixed: []string{"shards"}, shared: []string{"max-offset"},
+	promise: Promise{
+		Text: "serializable always; each key linearizable while clocks are within the max offset; " +
+			"a node outside it stops itself",
+		Always: []string{"serializable", "causal"}, WithGoodClocks: []string{"linearizable"},
+		LocalReads: kv.Stale, StopsOnBadClock: true,
+	},
+}, {
+	name: "truetime", open: hlcstore.OpenTrueTime, capabilities: hlcstore.Capabilities, fixed: []string{"shards"},
+	promise: Promise{
+		Text:   "serializable always; strictly so while clock error is within epsilon",
+		Always: []string{"serializable", "causal"}, WithGoodClocks: []string{"strict-serializable"}, LocalReads: kv.Stale,
+	},
+}, {
+	name: "lww", open: lwwstore.Open, capabilities: lwwstore.Capabilities,
+	fixed: []string{"peers", "replicas", "granularity"},
+	promise: Promise{
+		Text:   "replicas converge; quorum reads never go back",
+		Always: []string{"one-value"}, WithFullQuorums: []string{"monotonic-reads"}, LocalReads: kv.One,
+	},
+}, {
+	name: "dvv", open: dvvstore.Open, capabilities: dvvstore.Capabilities, fixed: []string{"peers", "replicas"},
+	promise: Promise{
+		Text:   "replicas converge; no acknowledged write is dropped unless a later write had seen it",
+		Always: []string{"keeps-writes", "shows-conflicts"}, WithFullQuorums: []string{"read-your-writes", "monotonic-reads"},
+		LocalReads: kv.One,
+	},
+}, {
+	name: "revtree", open: revstore.Open, capabilities: revstore.Capabilities, fixed: []string{"peers", "replicas"},
+	promise: Promise{
+		Text:   "replicas converge on one winner; losing revisions stay readable",
+		Always: []string{"keeps-writes", "one-value"}, WithFullQuorums: []string{"read-your-writes", "monotonic-reads"},
+		LocalReads: kv.One,
+	},
+}, {
+	name: "causal", open: causalstore.Open, capabilities: causalstore.Capabilities, fixed: []string{"peers"},
+	promise: Promise{
+		Text:   "causal consistency with convergence; any single node keeps serving",
+		Always: []string{"causal", "serves-alone"},
+	},
+}}
 
 // Backends returns the names of the backends, from the strongest order to the weakest.
 func Backends() []string {

@@ -17,8 +17,8 @@ import (
 )
 
 var (
-	compareWorkloads = []string{"register", "set", "session"}
-	compareNemeses   = []string{"none", "skew", "skew-beyond", "partition", "kill", "pause"}
+	compareWorkloads = []string{"register", "race", "set", "session", "causal-reverse", "bank"}
+	compareNemeses   = []string{"none", "skew", "skew+delay-inbound", "pause", "kill", "partition", "skew-beyond"}
 	compareCombined  = []string{"skew+delay-inbound", "partition+kill+skew"}
 	compareSweep     = []string{"offset=0s", "offset=5ms", "offset=20ms", "offset=100ms", "offset=250ms", "offset=350ms", "offset=700ms", "offset=2s"}
 )
@@ -76,7 +76,8 @@ func (f *compareFlags) comparison(cmd *cobra.Command) (c jepsen.Comparison, err 
 	case f.sweep != "" && ownNemeses:
 		return c, errors.New("--sweep chooses the nemeses; for steps of your own, give only --nemeses offset=10ms,offset=1s")
 	case f.sweep != "":
-		c.Nemeses = compareSweep
+		// A step's offset is the whole distance between the clocks, unless the user says otherwise.
+		c.Nemeses, c.Each.ExactClocks = compareSweep, c.Each.ExactClocks || !cmd.Flags().Changed("exact-clocks")
 	case f.full && !ownNemeses:
 		c.Nemeses = slices.Concat(nemesis.Names(), compareCombined)
 	}

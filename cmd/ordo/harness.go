@@ -60,7 +60,8 @@ func bindHarness(cmd *cobra.Command) *harnessFlags {
 	flags := cmd.Flags()
 	flags.IntVar(&f.test.Nodes, "nodes", 0, "nodes in a cluster (default 3; 5 for partition-halves and partition-ring)")
 	flags.DurationVar(&f.test.Time, "time", jepsen.DefaultTime, "how long the clients run on each cluster")
-	flags.Float64Var(&f.test.Rate, "rate", 0, "operations a second in each workload (default 120 shared among them, at least 20 each)")
+	flags.Float64Var(&f.test.Rate, "rate", 0,
+		"about how many operations a second in each workload (default 120 shared among them, at least 40 each)")
 	flags.Int64Var(&f.test.Seed, "seed", 1, "decides the faults and the operations")
 	flags.StringVar(&f.test.Out, "out", "", "folder for the results (default a new one in ordo-results)")
 	flags.StringVar(&f.consistency, "consistency", "", "level of reads, such as stale, one, or etcd's serializable (default the store's)")

@@ -59,6 +59,13 @@ type Run struct {
 	DurationMS float64 `json:"duration_ms"`
 	// SkewMS is set on a step of a sweep: how far one node's clock was moved.
 	SkewMS *float64 `json:"skew_ms,omitempty"`
+	// ClockOffsetsMS has how far each node's clock was ahead throughout the run, apart from any fault.
+	ClockOffsetsMS map[string]float64 `json:"clock_offsets_ms,omitempty"`
+	// ClockWaitMS is how long the clients ran on after the last fault, until the true time had passed
+	// the latest that any clock had shown. It is part of DurationMS.
+	ClockWaitMS float64 `json:"clock_wait_ms,omitempty"`
+	// Costs is set on the first workload of a cluster that had no faults.
+	Costs []Cost `json:"costs,omitempty"`
 	// Command repeats the run.
 	Command string `json:"command,omitempty"`
 	// Logs has each node's log file.
@@ -80,6 +87,9 @@ type Finding struct {
 	// Promised says that the store promises to pass this check under this nemesis. A failed check
 	// that was not promised is an expected anomaly.
 	Promised bool `json:"promised"`
+	// Emulated says that the store lacks the primitive that the check is about, so the clients stood in
+	// for it with several requests. Such a check is never promised.
+	Emulated bool `json:"emulated,omitempty"`
 	// Command gives the same verdict when it is followed by the history's path. It is empty for
 	// the checks of the cluster itself, such as "converges".
 	Command string `json:"command,omitempty"`
@@ -94,12 +104,13 @@ type Amounts struct {
 	// StaleReads counts reads that missed an acknowledged write, the worst by MaxStaleMS.
 	StaleReads *int     `json:"stale_reads,omitempty"`
 	MaxStaleMS *float64 `json:"max_stale_ms,omitempty"`
-	// Served is the share, from 0 to 1, of the requests due during the faults that were answered;
-	// with no faults, during the run. Those due while a client waited share its request's fate.
+	// Served is the share, from 0 to 1, of requests that were answered during the faults, or during the
+	// whole run if it had none. Each request is weighed by the time until its client's next.
 	Served float64 `json:"served"`
 	// ServedByNode is the same for the requests sent to each node.
 	ServedByNode map[string]float64 `json:"served_by_node,omitempty"`
-	// RecoveryMS is the longest time from the end of a fault until every node had served again.
+	// RecoveryMS is the longest time from the end of a fault until every node served again with no
+	// further failure.
 	RecoveryMS *float64 `json:"recovery_ms,omitempty"`
 	// P50MS and P99MS are latencies of the operations that succeeded.
 	P50MS float64 `json:"p50_ms"`
@@ -107,6 +118,23 @@ type Amounts struct {
 	// FaultP50MS and FaultP99MS are the same for those that began while a fault was active.
 	FaultP50MS *float64 `json:"fault_p50_ms,omitempty"`
 	FaultP99MS *float64 `json:"fault_p99_ms,omitempty"`
+	// Noisy has the JSON names of the latencies whose sample is too small or too scattered to support them.
+	Noisy []string `json:"noisy,omitempty"`
+}
+
+// Cost is what one request costs through one node of an idle cluster, at the default consistency. The
+// counts come from the nodes' own counters, and are nil for a store that has none.
+type Cost struct {
+	// Op is "read" or "write".
+	Op   string `json:"op"`
+	Node string `json:"node"`
+	// RoundTrips counts the rounds of messages between nodes that the request waited for, one after another.
+	RoundTrips *int64 `json:"round_trips,omitempty"`
+	// Syncs counts the durable commits that the request caused, on all nodes together.
+	Syncs        *int64 `json:"syncs,omitempty"`
+	CommitWaitMS *int64 `json:"commit_wait_ms,omitempty"`
+	// LatencyMS is the median. It is nil if the sample does not support one.
+	LatencyMS *float64 `json:"latency_ms,omitempty"`
 }
 
 // Finding returns the finding of a check.

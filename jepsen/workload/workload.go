@@ -4,7 +4,9 @@ package workload
 
 // Names returns the name of every workload.
 func Names() []string {
-	return []string{"register", "list-append", "bank", "set", "counter", "long-fork", "causal-reverse", "session", "lock"}
+	return []string{
+		"register", "race", "list-append", "bank", "set", "counter", "long-fork", "causal-reverse", "session", "lock",
+	}
 }
 
 // Guarantee is something that a store may promise. Each check tests one.
@@ -16,11 +18,14 @@ const (
 	StrictSerializable Guarantee = "strict-serializable"
 	// Serializable includes SnapshotIsolation.
 	Serializable Guarantee = "serializable"
-	// SnapshotIsolation allows write skew. It includes KeepsWrites and OneValue.
+	// SnapshotIsolation allows write skew. It includes ReadCommitted, KeepsWrites and OneValue, and that a
+	// compare-and-set has one winner.
 	SnapshotIsolation Guarantee = "snapshot-isolation"
-	// Linearizable is for each key. It includes KeepsWrites, ReadYourWrites and MonotonicReads.
+	// ReadCommitted is that a transaction sees only what others have committed.
+	ReadCommitted Guarantee = "read-committed"
+	// Linearizable is for each key. It includes KeepsWrites and Causal, and that a compare-and-set has one winner.
 	Linearizable Guarantee = "linearizable"
-	// Causal is causal consistency with convergence. It includes ReadYourWrites and MonotonicReads.
+	// Causal is causal consistency with convergence. It includes ReadYourWrites, MonotonicReads and OneValue.
 	Causal         Guarantee = "causal"
 	ReadYourWrites Guarantee = "read-your-writes"
 	MonotonicReads Guarantee = "monotonic-reads"

@@ -1,55 +1,34 @@
 package driver
 
+// This file has the requests that workloads are made of. Each uses the safest means that the store offers.
+
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 
-	"github.com/ordo-kv/ordo/jepsen/history"
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// state is what a read of one key returned.
-type state kv.GetResult
-
-// values returns every value that the key holds: one, none, or several in conflict.
-func (s state) values() (values [][]byte) {
-	if s.Found && len(s.Siblings) == 0 {
-		values = append(values, s.Value)
-	}
-	for _, other := range slices.Concat(s.Siblings, s.Conflicts) {
-		values = append(values, other.Value)
-	}
-	return values
-}
-
-// value returns the value that a client which cannot merge would use. Of siblings, every client
-// picks the same.
-func (s state) value() []byte {
-	if len(s.Siblings) == 0 {
-		return s.Value
-	}
-	return slices.MaxFunc(s.values(), func(a, b []byte) int {
-		if len(a) != len(b) {
-			return len(a) - len(b)
-		}
-		return bytes.Compare(a, b)
-	})
-}
-
 func (c *Config) keepsConflicts() bool { return c.can(kv.CapSiblings) || c.can(kv.CapRevisions) }
 
+// takesConditions reports whether the store accepts If-Match, be it atomic across the cluster or not.
+func (c *Config) takesConditions() bool { return c.can(kv.CapCAS) || c.can(kv.CapRevisions) }
+
+// read is a plain read of a key.
 func (c *client) read(ctx context.Context, key string) (state, error) {
-	return c.readAt(ctx, key, c.level)
+	return c.get(ctx, kv.GetRequest{Key: key})
 }
 
-func (c *client) readAt(ctx context.Context, key string, level kv.Consistency) (state, error) {
-	result, err := c.node.Client.Get(ctx, kv.GetRequest{
-		Key: key, Conflicts: c.can(kv.CapRevisions), ReadOptions: kv.ReadOptions{Consistency: level, Context: c.past},
-	})
+// readAll also asks for the losing revisions, where the store keeps them.
+func (c *client) readAll(ctx context.Context, key string) (state, error) {
+	return c.get(ctx, kv.GetRequest{Key: key, Conflicts: c.can(kv.CapRevisions)})
+}
+
+func (c *client) get(ctx context.Context, req kv.GetRequest) (state, error) {
+	req.Consistency, req.Context = c.level, c.past
+	result, err := c.node.Client.Get(ctx, req)
 	return state(result), err
 }
 
@@ -61,23 +40,24 @@ func (c *client) write(ctx context.Context, key string, value []byte) (kv.WriteR
 	return c.node.Client.Put(ctx, kv.PutRequest{Key: key, Value: value, WriteOptions: kv.WriteOptions{Context: c.past}})
 }
 
-// mark writes 1 to a key that is written only once. Unlike write, it never reads first, since there
-// is nothing to replace.
-func (c *client) mark(key int, shown history.Value) operation {
-	return writing("write", shown, func(ctx context.Context) error {
-		_, err := c.node.Client.Put(ctx, kv.PutRequest{Key: c.key(key), Value: encodeNumber(1)})
-		return err
-	})
+// create writes a key that has had no value, and so has nothing to replace.
+func (c *client) create(ctx context.Context, key string, value int64) (kv.WriteResult, error) {
+	return c.node.Client.Put(ctx, kv.PutRequest{Key: key, Value: encodeNumber(value)})
 }
 
-// update reads a key and writes it back changed, as safely as the store allows.
+// update reads a key and writes it back changed.
 func (c *client) update(ctx context.Context, key string, change func(state) []byte) (kv.WriteResult, error) {
-	seen, err := c.read(ctx, key)
+	seen, err := c.readAll(ctx, key)
 	if err != nil {
 		return kv.WriteResult{}, withOutcome(err, kv.NotApplied)
 	}
-	req := kv.PutRequest{Key: key, Value: change(seen), WriteOptions: kv.WriteOptions{Context: seen.Context}}
-	if c.can(kv.CapCAS) || c.can(kv.CapRevisions) {
+	return c.replace(ctx, key, seen, change(seen))
+}
+
+// replace writes a key in place of what a read saw. It is a compare-and-set if the store takes conditions.
+func (c *client) replace(ctx context.Context, key string, seen state, value []byte) (kv.WriteResult, error) {
+	req := kv.PutRequest{Key: key, Value: value, WriteOptions: kv.WriteOptions{Context: seen.Context}}
+	if c.takesConditions() {
 		req.If = unchanged(seen.Version, seen.Found)
 	}
 	return c.node.Client.Put(ctx, req)
@@ -88,6 +68,21 @@ func unchanged(version kv.Version, found bool) kv.Condition {
 		return kv.Condition{Absent: true}
 	}
 	return kv.Condition{Version: version}
+}
+
+type deleter interface {
+	Delete(ctx context.Context, req kv.DeleteRequest) (kv.WriteResult, error)
+}
+
+func (c *Config) deletes() bool {
+	_, ok := c.Nodes[0].Client.(deleter)
+	return ok
+}
+
+// remove is a plain delete of a key.
+func (c *client) remove(ctx context.Context, key string) error {
+	_, err := c.node.Client.(deleter).Delete(ctx, kv.DeleteRequest{Key: key})
+	return err
 }
 
 // withOutcome gives the error of one request the outcome of the whole operation.
@@ -109,8 +104,6 @@ func (c *client) txn(ctx context.Context, req kv.TxnRequest) ([]kv.OpResult, err
 	return result.Results, err
 }
 
-const oneByOne = "the store has no transactions, so each operation of one is a request of its own"
-
 // transact runs gets, puts and appends as one transaction, or one by one if the store has none.
 func (c *client) transact(ctx context.Context, ops ...kv.Op) ([]kv.OpResult, error) {
 	if c.can(kv.CapTxn) {
@@ -126,9 +119,9 @@ func (c *client) transact(ctx context.Context, ops ...kv.Op) ([]kv.OpResult, err
 			if seen, err = c.read(ctx, op.Key); err != nil {
 				err = withOutcome(err, kv.NotApplied)
 			}
-			results[i].Value = seen.value()
+			results[i].Value = seen.largest()
 		case kv.OpAppend:
-			_, err = c.update(ctx, op.Key, func(seen state) []byte { return slices.Concat(seen.value(), op.Value) })
+			_, err = c.update(ctx, op.Key, func(seen state) []byte { return slices.Concat(seen.largest(), op.Value) })
 		default:
 			_, err = c.write(ctx, op.Key, op.Value)
 		}
@@ -143,15 +136,23 @@ func (c *client) transact(ctx context.Context, ops ...kv.Op) ([]kv.OpResult, err
 	return results, nil
 }
 
-// applyOnce runs a one-operation transaction. Where the store has idempotency keys it does what
-// they are for: it sends the request again, to the next node, if it is in doubt or if loseReply is set.
+// getAll reads keys in one transaction, or one by one if the store has none.
+func (c *client) getAll(ctx context.Context, keys []int) ([]kv.OpResult, error) {
+	return c.transact(ctx, each(len(keys), func(i int) kv.Op { return kv.Op{Kind: kv.OpGet, Key: c.key(keys[i])} })...)
+}
+
+func (c *client) idempotencyKey(id int64) string { return c.Prefix + strconv.FormatInt(id, 10) }
+
+// applyOnce runs a transaction of one operation. If the store has idempotency keys, it sends the
+// request again through the next node when the first attempt ends in doubt. With loseReply it does so
+// after a success too, as a client would whose reply was lost.
 func (c *client) applyOnce(ctx context.Context, op kv.Op, id int64, loseReply bool) error {
 	req := kv.TxnRequest{Ops: []kv.Op{op}}
 	if !c.can(kv.CapIdempotency) {
 		_, err := c.txn(ctx, req)
 		return err
 	}
-	req.IdempotencyKey = c.Prefix + strconv.FormatInt(id, 10)
+	req.IdempotencyKey = c.idempotencyKey(id)
 	attempt, cancel := context.WithTimeout(ctx, timeout*2/3)
 	defer cancel()
 	_, first := c.txn(attempt, req)
@@ -164,30 +165,4 @@ func (c *client) applyOnce(ctx context.Context, op kv.Op, id int64, loseReply bo
 		return nil
 	}
 	return first
-}
-
-func (c *client) getAll(ctx context.Context, keys []string) ([]kv.OpResult, error) {
-	return c.transact(ctx, each(len(keys), func(i int) kv.Op { return kv.Op{Kind: kv.OpGet, Key: keys[i]} })...)
-}
-
-func encodeNumber(n int64) []byte { return strconv.AppendInt(nil, n, 10) }
-
-// decodeNumber returns nil for no value. What is not a number stays text, for the checker to refuse.
-func decodeNumber(value []byte) history.Value {
-	if len(value) == 0 {
-		return history.Value{}
-	}
-	n, err := strconv.ParseInt(string(value), 10, 64)
-	if err != nil {
-		return history.String(string(value))
-	}
-	return history.Int(n)
-}
-
-// A list is its elements, each followed by a space.
-func encodeElement(n int64) []byte { return append(encodeNumber(n), ' ') }
-
-func decodeList(value []byte) []history.Value {
-	fields := strings.Fields(string(value))
-	return each(len(fields), func(i int) history.Value { return decodeNumber([]byte(fields[i])) })
 }

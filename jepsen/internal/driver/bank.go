@@ -18,16 +18,35 @@ const (
 // newBank moves money between accounts, and reads them all.
 func newBank(config *Config) (plan, error) {
 	p := transactional(config, plan{
-		next:   nextAtBank,
-		first:  func(c *client) operation { return readAccounts(c, false) }, // The checker takes the total from it.
-		final:  func(c *client) []operation { return []operation{readAccounts(c, false)} },
-		keys:   func() []string { return each(accounts, config.key) },
-		checks: []check{{name: "conserves-money", needs: workload.Serializable, model: "bank"}},
+		first: new(readAccounts(false)), // The checker takes the total from it.
+		play:  playBank, size: 2*config.width() + 1,
+		final:  func([]int) []operation { return []operation{readAccounts(false)} },
+		checks: []check{{name: "conserves-money", needs: workload.SnapshotIsolation, model: "bank"}},
 	})
-	if p.unsafe && config.can(kv.CapBatch) {
+	if !config.can(kv.CapTxn) && config.can(kv.CapBatch) {
 		p.method = "the store has no isolation, so a transfer reads both accounts, then writes them in one batch"
 	}
 	return p, nil
+}
+
+// playBank starts a transfer on every node at once. As each ends, the next node is asked for all the
+// accounts, so that reads meet transfers that are under way or only just committed.
+func playBank(r *round) {
+	// In half of the rounds the transfers share no account, as far as there are enough, so all can commit.
+	shuffled, disjoint := r.random.Perm(accounts), r.random.IntN(2) == 0
+	transfers := each(r.config.width(), func(place int) operation {
+		if !disjoint {
+			shuffled = r.random.Perm(accounts)
+		}
+		return transfer(shuffled[2*place%accounts], shuffled[(2*place+1)%accounts], 1+r.random.Int64N(largestTransfer))
+	})
+	read := readAccounts(r.random.IntN(2) == 0)
+	r.together(len(transfers)+1, func(place int) {
+		if place < len(transfers) {
+			_ = r.do(place, transfers[place])
+		}
+		_ = r.do(place+1, read)
+	})
 }
 
 func balance(value []byte) history.Value {
@@ -37,40 +56,34 @@ func balance(value []byte) history.Value {
 	return decodeNumber(value)
 }
 
-func nextAtBank(c *client) operation {
-	kind, from, amount := c.random.IntN(4), c.random.IntN(accounts), 1+c.random.Int64N(largestTransfer)
-	to := (from + 1 + c.random.IntN(accounts-1)) % accounts
-	if kind < 2 {
-		return readAccounts(c, kind == 0)
-	}
-	shown := history.Map(history.Keyword("from"), integer(from), history.Keyword("to"), integer(to), history.Keyword("amount"), history.Int(amount))
-	return writing("transfer", shown, func(ctx context.Context) error {
-		return transfer(ctx, c, []string{c.key(from), c.key(to)}, []int64{-amount, amount})
+// transfer reads both accounts, and writes them back on the condition that neither has changed.
+func transfer(from, to int, amount int64) operation {
+	shown := history.Map(
+		history.Keyword("from"), integer(from), history.Keyword("to"), integer(to), history.Keyword("amount"), history.Int(amount))
+	return writing("transfer", shown, func(ctx context.Context, c *client) error {
+		keys, changes := []int{from, to}, []int64{-amount, amount}
+		seen, err := c.getAll(ctx, keys)
+		if err != nil {
+			return withOutcome(err, kv.NotApplied)
+		}
+		var req kv.TxnRequest
+		for i, key := range keys {
+			held, _ := balance(seen[i].Value).Int()
+			if held+changes[i] < 0 {
+				return kv.ErrPrecondition.Refuse("the account holds only %d", held)
+			}
+			req.Ops = append(req.Ops, kv.Op{Kind: kv.OpPut, Key: c.key(key), Value: encodeNumber(held + changes[i])})
+			if c.can(kv.CapTxn) {
+				req.If = append(req.If, kv.Guard{Key: c.key(key), Condition: unchanged(seen[i].Version, seen[i].Version != "")})
+			}
+		}
+		if c.can(kv.CapTxn) || c.can(kv.CapBatch) {
+			_, err = c.txn(ctx, req)
+		} else {
+			_, err = c.transact(ctx, req.Ops...)
+		}
+		return err
 	})
-}
-
-func transfer(ctx context.Context, c *client, keys []string, changes []int64) error {
-	seen, err := c.getAll(ctx, keys)
-	if err != nil {
-		return withOutcome(err, kv.NotApplied)
-	}
-	var req kv.TxnRequest
-	for i, key := range keys {
-		held, _ := balance(seen[i].Value).Int()
-		if held+changes[i] < 0 {
-			return kv.ErrPrecondition.Refuse("the account holds only %d", held)
-		}
-		req.Ops = append(req.Ops, kv.Op{Kind: kv.OpPut, Key: key, Value: encodeNumber(held + changes[i])})
-		if c.can(kv.CapTxn) {
-			req.If = append(req.If, kv.Guard{Key: key, Condition: unchanged(seen[i].Version, seen[i].Version != "")})
-		}
-	}
-	if c.can(kv.CapTxn) || c.can(kv.CapBatch) {
-		_, err = c.txn(ctx, req)
-	} else {
-		_, err = c.transact(ctx, req.Ops...)
-	}
-	return err
 }
 
 type scanner interface {
@@ -78,14 +91,13 @@ type scanner interface {
 }
 
 // readAccounts may use a scan, which must be a snapshot too where there are transactions.
-func readAccounts(c *client, preferScan bool) operation {
-	return reading("read", history.Value{}, func(ctx context.Context) (history.Value, error) {
-		keys := each(accounts, c.key)
+func readAccounts(preferScan bool) operation {
+	return reading("read", history.Value{}, func(ctx context.Context, c *client) (history.Value, error) {
 		read := c.getAll
 		if _, ok := c.node.Client.(scanner); ok && preferScan && c.can(kv.CapTxn) {
 			read = c.scanAll
 		}
-		results, err := read(ctx, keys)
+		results, err := read(ctx, each(accounts, func(account int) int { return account }))
 		var balances []history.Value
 		for account, result := range results {
 			balances = append(balances, integer(account), balance(result.Value))
@@ -94,17 +106,17 @@ func readAccounts(c *client, preferScan bool) operation {
 	})
 }
 
-func (c *client) scanAll(ctx context.Context, keys []string) ([]kv.OpResult, error) {
+func (c *client) scanAll(ctx context.Context, keys []int) ([]kv.OpResult, error) {
 	page, err := c.node.Client.(scanner).Scan(ctx, kv.ScanRequest{Prefix: c.Prefix})
 	if err != nil {
 		return nil, err
 	}
-	if page.Next != "" {
+	if page.Next != "" { // Two pages are not one snapshot.
 		return c.getAll(ctx, keys)
 	}
 	values := make(map[string][]byte)
 	for _, item := range page.Items {
 		values[item.Key] = item.Value
 	}
-	return each(len(keys), func(i int) kv.OpResult { return kv.OpResult{Value: values[keys[i]]} }), nil
+	return each(len(keys), func(i int) kv.OpResult { return kv.OpResult{Value: values[c.key(keys[i])]} }), nil
 }

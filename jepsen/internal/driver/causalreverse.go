@@ -1,7 +1,9 @@
 package driver
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/ordo-kv/ordo/jepsen/history"
@@ -9,44 +11,81 @@ import (
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// foresight is about as long as a nemesis holds a read up on its way to a shard.
-const foresight = 250 * time.Millisecond
+// headStart is the time that a reader has to reach the first key before the writer does.
+const headStart = 5 * time.Millisecond
 
 // newCausalReverse looks for a reader that sees a write, but not one that finished before it began.
-//
-// Both writes must happen while the read is under way. So each node has a client that only writes,
-// a new key in each slot, and one that only reads, the keys that are about to be written.
 func newCausalReverse(config *Config) (plan, error) {
-	writers := len(config.Nodes)
-	slots := config.lasting(1)
-	// A read covers the last slot, this one, and those ahead.
-	width := writers * max(1, min(2+int(foresight/max(config.period(), 1)), kv.MaxTxnOps/writers))
-	read := func(c *client, first int) operation {
-		asked := each(width, func(i int) history.Value { return integer(first + i) })
-		return reading("read", history.List(asked...), func(ctx context.Context) (history.Value, error) {
-			results, err := c.getAll(ctx, each(width, func(i int) string { return c.key(first + i) }))
-			var found []history.Value
-			for i, result := range results {
-				if len(result.Value) > 0 {
-					found = append(found, asked[i])
-				}
+	p := plan{
+		play: playCausalReverse, size: config.width() + 2,
+		final: func(keys []int) (reads []operation) {
+			for some := range slices.Chunk(keys, kv.MaxTxnOps) {
+				reads = append(reads, findKeys(some))
 			}
-			return history.List(found...), err
-		})
-	}
-	return transactional(config, plan{
-		next: func(c *client) operation {
-			slot := slots.current(c)
-			if c.id >= writers {
-				return read(c, max(slot-1, 0)*writers)
-			}
-			key := slot*writers + c.id
-			return c.mark(key, integer(key))
+			return reads
 		},
-		final: func(c *client) []operation {
-			return each((slots.used()*writers+width-1)/width, func(i int) operation { return read(c, i*width) })
-		},
-		keys:   func() []string { return each(slots.used()*writers, config.key) },
 		checks: []check{{name: "no-causal-reverse", needs: workload.StrictSerializable, model: "causal-reverse"}},
-	}), nil
+	}
+	if !config.can(kv.CapTxn) {
+		p.method = "the store has no transactions, so the keys are read one by one, and only after their writes"
+		p.checks[0].needs = workload.Linearizable
+	}
+	return p, nil
+}
+
+// playCausalReverse writes a new key through one node, and then one through each of the others. One
+// transaction reads them all while this happens, and another read follows.
+//
+// Where there are shards, most rounds choose for each node a key that it normally leads. No message
+// then has to carry the first node's clock to the others before they stamp their writes.
+func playCausalReverse(r *round) {
+	aimed := r.random.IntN(8) > 0
+	keys := each(r.config.width(), func(place int) int { return newKeyFor(r, place, aimed) })
+	write := func(place int) { _ = r.do(place, markKey(keys[place], integer(keys[place]))) }
+	r.alongside(func() {
+		// Reads that are made one by one could see such a reversal on any store.
+		if r.config.can(kv.CapTxn) {
+			_ = r.do(0, findKeys(keys))
+		}
+	}, func() {
+		time.Sleep(headStart)
+		write(0)
+		r.together(len(keys)-1, func(i int) { write(1 + i) })
+		_ = r.do(1, findKeys(keys))
+	})
+}
+
+// newKeyFor returns one of the round's numbers as the key for a place. If aimed, it prefers one in the
+// shard with the node's own index. A store with no shards gets the keys of one with a shard for each node.
+func newKeyFor(r *round, place int, aimed bool) int {
+	shards := cmp.Or(r.config.Shards, len(r.config.Nodes))
+	for i := place; aimed && i < valuesPerRound; i += r.config.width() {
+		if key := int(r.value(i)); kv.ShardOf(r.config.keyName(key), shards) == r.nodeAt(place)%shards {
+			return key
+		}
+	}
+	return int(r.value(place))
+}
+
+// markKey writes 1 to a key that is written only once.
+func markKey(key int, shown history.Value) operation {
+	return writing("write", shown, func(ctx context.Context, c *client) error {
+		_, err := c.create(ctx, c.key(key), 1)
+		return err
+	})
+}
+
+// findKeys reads keys, and returns those that have a value.
+func findKeys(keys []int) operation {
+	asked := each(len(keys), func(i int) history.Value { return integer(keys[i]) })
+	return reading("read", history.List(asked...), func(ctx context.Context, c *client) (history.Value, error) {
+		results, err := c.getAll(ctx, keys)
+		var found []history.Value
+		for i, result := range results {
+			if len(result.Value) > 0 {
+				found = append(found, asked[i])
+			}
+		}
+		return history.List(found...), err
+	})
 }

@@ -15,7 +15,7 @@ import (
 
 const keysComparedAtOnce = 4
 
-// disagreement is a key on which every node answered, and not alike.
+// disagreement is a key for which every node answered, but not all with the same value.
 type disagreement struct {
 	key     string
 	answers []string
@@ -35,8 +35,9 @@ func (d *Driver) Converge(ctx context.Context, local kv.Consistency) checker.Res
 		diverged *disagreement
 	)
 	keys.SetLimit(keysComparedAtOnce)
-	for _, key := range d.plan.keys() {
+	for _, number := range d.config.touched.sorted() {
 		keys.Go(func() error {
+			key := d.config.keyName(number)
 			var last *disagreement
 			err := persist(ctx, func() error {
 				differs, err := d.compareReplicas(ctx, key, local)
@@ -56,10 +57,13 @@ func (d *Driver) Converge(ctx context.Context, local kv.Consistency) checker.Res
 			return err
 		})
 	}
-	switch err := keys.Wait(); {
+	err := keys.Wait()
+	d.settled = err == nil
+	switch {
 	case diverged != nil:
 		d.Note("diverged", diverged.Error())
-		return checker.Result{Verdict: checker.Invalid, Anomalies: []checker.Anomaly{{Type: "diverged", Key: diverged.key, Explanation: diverged.Error()}}}
+		anomaly := checker.Anomaly{Type: "diverged", Key: diverged.key, Explanation: diverged.Error()}
+		return checker.Result{Verdict: checker.Invalid, Anomalies: []checker.Anomaly{anomaly}}
 	case err != nil:
 		return checker.Result{Verdict: checker.Unknown, Reason: "the replicas could not be compared: " + err.Error()}
 	default:
@@ -82,7 +86,8 @@ func (d *Driver) compareReplicas(ctx context.Context, key string, local kv.Consi
 			return nil, fmt.Errorf("%s: %w", node.ID, err)
 		}
 	}
-	// Followers can agree on a state that they all lag at. Elsewhere, this read would repair them.
+	// Replicas of a log can all lag at the same old state, so they must also match an up-to-date read.
+	// A leaderless store is not asked for one, since that read would repair the replicas under test.
 	if d.config.can(kv.CapTxn) {
 		if err := ask(d.config.Nodes[0], "", "the leader"); err != nil {
 			return nil, err
@@ -99,7 +104,7 @@ func (d *Driver) replica(ctx context.Context, c *client, key string) (string, er
 		got, err := store.GetCRDT(ctx, kv.CRDTRequest{Type: d.plan.crdt, Key: key, Consistency: c.level})
 		return string(got.Value), err
 	}
-	got, err := c.read(ctx, key)
+	got, err := c.readAll(ctx, key)
 	values := got.values()
 	all := each(len(values), func(i int) string { return string(values[i]) })
 	slices.Sort(all)

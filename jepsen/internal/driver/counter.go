@@ -2,21 +2,26 @@ package driver
 
 import (
 	"context"
-	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/history"
 	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// newCounter adds 1 to a counter, and reads it.
+// newCounter adds 1 to a counter through every node at once. After each add, the next node is read.
 func newCounter(config *Config) (plan, error) {
 	p := plan{
-		next:  nextOnCounter,
-		final: func(c *client) []operation { return []operation{readCounter(c)} },
-		keys:  func() []string { return each(1, config.key) },
+		size: 2 * config.width(),
+		play: func(r *round) {
+			losesReply := r.random.IntN(3 * config.width())
+			r.together(config.width(), func(place int) {
+				_ = r.do(place, addToCounter(r.value(place), place == losesReply))
+				_ = r.do(place+1, readCounter())
+			})
+		},
+		final: func([]int) []operation { return []operation{readCounter()} },
 		checks: []check{
-			{name: "counts-every-add", needs: workload.KeepsWrites, model: "counter", narrow: withLastReadOnly},
+			{name: "counts-every-add", needs: workload.KeepsWrites, model: "g-counter"},
 			{name: "counts-in-real-time", needs: workload.Linearizable, model: "counter"},
 		},
 	}
@@ -27,58 +32,41 @@ func newCounter(config *Config) (plan, error) {
 	case config.can(kv.CapCAS):
 		p.method = readThenCAS
 	default:
-		p.method, p.unsafe = readThenWrite, true
+		p.emulate(readThenWrite)
 	}
 	return p, nil
 }
 
+// crdts returns the store's CRDTs, if the counter is one.
 func (c *client) crdts() (kv.CRDTStore, bool) {
 	store, ok := c.node.Client.(kv.CRDTStore)
 	return store, ok && c.can(kv.CapCRDT) && !c.can(kv.CapTxn)
 }
 
-func nextOnCounter(c *client) operation {
-	kind, id := c.random.IntN(20), c.unique()
-	if kind < 10 {
-		return readCounter(c)
-	}
-	return writing("add", history.Int(1), func(ctx context.Context) (err error) {
+func addToCounter(id int64, loseReply bool) operation {
+	return writing("add", history.Int(1), func(ctx context.Context, c *client) (err error) {
 		if c.can(kv.CapTxn) {
-			return c.applyOnce(ctx, kv.Op{Kind: kv.OpAdd, Key: c.key(0), Delta: 1}, id, kind == 10)
+			return c.applyOnce(ctx, kv.Op{Kind: kv.OpAdd, Key: c.key(0), Delta: 1}, id, loseReply)
 		}
 		if store, ok := c.crdts(); ok {
 			_, err = store.UpdateCRDT(ctx, kv.CRDTRequest{Type: kv.CRDTCounter, Key: c.key(0)}, kv.CRDTUpdate{Delta: 1})
 			return err
 		}
 		_, err = c.update(ctx, c.key(0), func(seen state) []byte {
-			count, _ := decodeNumber(seen.value()).Int()
+			count, _ := decodeNumber(seen.largest()).Int()
 			return encodeNumber(count + 1)
 		})
 		return err
 	})
 }
 
-func readCounter(c *client) operation {
-	return reading("read", history.Value{}, func(ctx context.Context) (history.Value, error) {
+func readCounter() operation {
+	return reading("read", history.Value{}, func(ctx context.Context, c *client) (history.Value, error) {
 		if store, ok := c.crdts(); ok {
 			got, err := store.GetCRDT(ctx, kv.CRDTRequest{Type: kv.CRDTCounter, Key: c.key(0), Consistency: c.level})
 			return decodeNumber(got.Value), err
 		}
 		got, err := c.read(ctx, c.key(0))
-		return decodeNumber(got.value()), err
+		return decodeNumber(got.largest()), err
 	})
-}
-
-// withLastReadOnly turns the other reads into failures, which keeps every entry in its place.
-func withLastReadOnly(h history.History, ops []history.Operation) history.History {
-	narrowed, kept := slices.Clone(h), false
-	for _, o := range slices.Backward(ops) {
-		if o.F() == "read" && o.Type() == history.OK {
-			if kept {
-				narrowed[o.EndIndex].Type = history.Fail
-			}
-			kept = true
-		}
-	}
-	return narrowed
 }

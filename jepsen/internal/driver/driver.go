@@ -1,11 +1,18 @@
 // Package driver runs a workload's clients against a store, records what they see, and checks it.
+//
+// A workload is a plan (plan.go) in a file of its own name. Its work comes in rounds (round.go): short
+// scripts, each aimed at one narrow moment, such as a volley on one key through every node. Rounds
+// start on a schedule that the store cannot slow down, and borrow idle clients for their operations.
 package driver
 
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
+	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/ordo-kv/ordo/jepsen/cluster"
@@ -27,62 +34,34 @@ type Node struct {
 type Config struct {
 	Nodes        []Node
 	Capabilities []kv.Capability
+	// Shards is the number of shards that keys are hashed over, or 0 if the store has none.
+	Shards int
 	// Prefix goes before each key, and the workload's name after it.
 	Prefix string
 	// Consistency is the level of single-key reads, except the final ones.
 	Consistency kv.Consistency
-	// Rate is the operations per second of all clients together.
+	// Rate is about how many operations all clients together start in a second.
 	Rate float64
 	Seed int64
 	// Start is time 0 of the history, and History is the file to write it to.
 	Start   time.Time
 	History string
 
-	// phase keeps the bursts of the workloads that share a cluster apart.
-	phase time.Duration
+	// touched has the keys that the clients have used, which the final reads must cover.
+	touched *keySet
 }
 
 // Driver is one run of one workload. Call Run, Converge, Finish, Close and Judge, in that order.
 type Driver struct {
+	name     string
 	config   Config
 	plan     plan
 	clients  []*client
 	recorder *recorder
 	// weakReads says that the user asked for reads that may be stale.
 	weakReads bool
-}
-
-// plan is what tells one workload from another.
-type plan struct {
-	// next returns a client's next operation. It draws the same random numbers whatever the store
-	// has answered, so that one seed gives every store the same stream.
-	next func(*client) operation
-	// first, if not nil, is done before any other operation.
-	first func(*client) operation
-	// final returns the reads that cover every key, and keys names those keys.
-	final func(*client) []operation
-	keys  func() []string
-	// noReads says that the answers to the writes are all that the checks need.
-	noReads bool
-	// crdt, if not empty, says that the keys are CRDTs of this type.
-	crdt   kv.CRDTType
-	checks []check
-	// method says how the workload makes do without an atomic primitive, and unsafe that this way
-	// can go wrong on a store that keeps all its promises.
-	method string
-	unsafe bool
-}
-
-var plans = map[string]func(*Config) (plan, error){
-	"register":       newRegister,
-	"list-append":    newListAppend,
-	"bank":           newBank,
-	"set":            newSet,
-	"counter":        newCounter,
-	"long-fork":      newLongFork,
-	"causal-reverse": newCausalReverse,
-	"session":        newSession,
-	"lock":           newLock,
+	// settled says that Converge found the replicas to agree, so later reads are final.
+	settled bool
 }
 
 // Validate returns an error unless a workload has this name.
@@ -102,10 +81,9 @@ func New(name string, config Config) (*Driver, error) {
 	if name == "session" {
 		strong = append(strong, kv.Session)
 	}
-	d := &Driver{config: config, weakReads: !slices.Contains(strong, config.Consistency)}
+	d := &Driver{name: name, config: config, weakReads: !slices.Contains(strong, config.Consistency)}
 	d.config.Prefix += name + "/"
-	place := slices.Index(workload.Names(), name)
-	d.config.phase = config.period() * time.Duration(place) / time.Duration(len(plans))
+	d.config.touched = &keySet{keys: map[int]bool{}}
 	var err error
 	if d.plan, err = plans[name](&d.config); err != nil {
 		return nil, err
@@ -114,7 +92,7 @@ func New(name string, config Config) (*Driver, error) {
 		return nil, err
 	}
 	for id := range config.clients() {
-		d.clients = append(d.clients, newClient(&d.config, name, id))
+		d.clients = append(d.clients, newClient(&d.config, id))
 	}
 	return d, nil
 }
@@ -134,11 +112,28 @@ func (c *Config) can(capability kv.Capability) bool {
 	return slices.Contains(c.Capabilities, capability)
 }
 
-const clientsPerNode = 2
+// keyName returns the store's name for a key of the history.
+func (c *Config) keyName(key int) string { return c.Prefix + strconv.Itoa(key) }
 
-func (c *Config) clients() int { return clientsPerNode * len(c.Nodes) }
+// key is keyName for a request that is about to be sent. It adds the key to those that are read at the end.
+func (c *Config) key(key int) string {
+	c.touched.add(key)
+	return c.keyName(key)
+}
 
-// period is the time from one of a client's operations to its next.
-func (c *Config) period() time.Duration {
-	return time.Duration(float64(c.clients()) / c.Rate * float64(time.Second))
+type keySet struct {
+	mu   sync.Mutex
+	keys map[int]bool
+}
+
+func (s *keySet) add(key int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.keys[key] = true
+}
+
+func (s *keySet) sorted() []int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Sorted(maps.Keys(s.keys))
 }

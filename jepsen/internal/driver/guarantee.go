@@ -6,20 +6,31 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/workload"
 )
 
+// noLostUpdates is that two updates never both replace the same value. Stores promise it only as part
+// of a stronger guarantee.
+const noLostUpdates workload.Guarantee = "no-lost-updates"
+
+// includes says what each guarantee directly implies. A store is held to all that follows from its promises.
 var includes = map[workload.Guarantee][]workload.Guarantee{
 	workload.StrictSerializable: {workload.Serializable, workload.Linearizable},
 	workload.Serializable:       {workload.SnapshotIsolation},
-	workload.SnapshotIsolation:  {workload.KeepsWrites},
-	workload.Linearizable:       {workload.KeepsWrites, workload.ReadYourWrites, workload.MonotonicReads},
-	workload.Causal:             {workload.ReadYourWrites, workload.MonotonicReads},
+	workload.SnapshotIsolation:  {noLostUpdates, workload.ReadCommitted, workload.OneValue},
+	workload.Linearizable:       {noLostUpdates, workload.Causal},
+	workload.Causal:             {workload.ReadYourWrites, workload.MonotonicReads, workload.OneValue},
+	noLostUpdates:               {workload.KeepsWrites, workload.ShowsConflicts},
+}
+
+// needFreshReads has the guarantees that a user gives up by asking for reads that may be stale.
+var needFreshReads = []workload.Guarantee{
+	workload.StrictSerializable, workload.Linearizable, workload.Causal, workload.ReadYourWrites, workload.MonotonicReads,
 }
 
 func follows(g workload.Guarantee, promised []workload.Guarantee) bool {
 	return slices.ContainsFunc(promised, func(p workload.Guarantee) bool { return p == g || follows(g, includes[p]) })
 }
 
-// owes reports whether a store with these promises must give this run's clients a guarantee.
-func (d *Driver) owes(g workload.Guarantee, promised []workload.Guarantee) bool {
-	survivesWeakReads := g == workload.KeepsWrites || g == workload.Serializable
-	return follows(g, promised) && !d.plan.unsafe && (!d.weakReads || survivesWeakReads)
+// owes reports whether a store with these promises must pass a check in this run.
+func (d *Driver) owes(c check, promised []workload.Guarantee) bool {
+	waived := c.emulated || d.weakReads && slices.Contains(needFreshReads, c.needs)
+	return follows(c.needs, promised) && !waived
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"slices"
-	"strings"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/models"
@@ -14,32 +13,9 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/workload"
 )
 
-// check is one question put to a history.
-type check struct {
-	name    string
-	needs   workload.Guarantee
-	model   string
-	options models.Options
-	// narrow, if not nil, returns the part of the history that the question is about.
-	narrow func(history.History, []history.Operation) history.History
-}
-
-func (c check) command() string {
-	if c.narrow != nil {
-		return ""
-	}
-	command := "ordo check --model " + c.model
-	if c.options.Independent {
-		command += " --independent"
-	}
-	if levels := c.options.ConsistencyModels; len(levels) > 0 {
-		command += " --consistency-models " + strings.Join(levels, ",")
-	}
-	return command
-}
-
 // Judge reads the history back from its file and fills in the run's Ops, Amounts and Findings. The
-// run must have its Faults and DurationMS. What the store promised marks findings, and decides none.
+// run must have its Faults and DurationMS. The store's promises decide no verdict: they only mark
+// the findings that it had to pass.
 func (d *Driver) Judge(ctx context.Context, promised []workload.Guarantee, run *results.Run) error {
 	file, err := os.Open(d.config.History)
 	if err != nil {
@@ -56,34 +32,44 @@ func (d *Driver) Judge(ctx context.Context, promised []workload.Guarantee, run *
 	}
 	d.measure(ops, run)
 	for _, c := range d.plan.checks {
-		subject := h
-		if c.narrow != nil {
-			subject = c.narrow(h, ops)
+		result, err := models.Check(ctx, h, c.model, c.options)
+		switch {
+		case err != nil:
+			result = undecided("the history does not fit the model: " + err.Error())
+		case result.Verdict != checker.Valid:
+		case run.Amounts.Acknowledged == 0:
+			result = undecided("no write succeeded")
+		case !d.plan.noReads && !slices.ContainsFunc(ops, sawState):
+			result = undecided("no read succeeded")
 		}
-		result, err := models.Check(ctx, subject, c.model, c.options)
-		if err != nil {
-			result = checker.Result{Verdict: checker.Unknown, Reason: "the history does not fit the model: " + err.Error()}
+		if c.lost != nil && result.Amounts["lost"] > 0 {
+			result.Amounts["lost"] = float64(c.lost(ops))
 		}
-		if result.Verdict == checker.Valid && run.Amounts.Acknowledged == 0 {
-			result = checker.Result{Verdict: checker.Unknown, Reason: "no write succeeded"}
-		}
-		if result.Verdict == checker.Valid && !d.plan.noReads && !slices.ContainsFunc(ops, sawState) {
-			result = checker.Result{Verdict: checker.Unknown, Reason: "no read succeeded"}
-		}
-		takeAmounts(result.Amounts, &run.Amounts, c.narrow == nil)
-		run.Findings = append(run.Findings, results.Finding{Check: c.name, Promised: d.owes(c.needs, promised), Command: c.command(), Result: result})
+		takeAmounts(result.Amounts, &run.Amounts)
+		run.Findings = append(run.Findings, results.Finding{
+			Check: c.name, Promised: d.owes(c, promised), Emulated: c.emulated, Command: c.command(), Result: result,
+		})
+	}
+	if result, asked := d.servesInMinority(ops, run); asked && d.plan.asksMinority {
+		run.Findings = append(run.Findings, results.Finding{
+			Check: "serves-in-minority", Promised: follows(workload.ServesAlone, promised), Result: result,
+		})
 	}
 	return nil
+}
+
+func undecided(reason string) checker.Result {
+	return checker.Result{Verdict: checker.Unknown, Reason: reason}
 }
 
 func sawState(o history.Operation) bool { return o.Type() == history.OK && !changesState(o) }
 
 // takeAmounts keeps the first figure that a check gives for each amount.
-func takeAmounts(from map[string]float64, to *results.Amounts, sawAllReads bool) {
+func takeAmounts(from map[string]float64, to *results.Amounts) {
 	if lost, ok := from["lost"]; ok && to.Lost == nil {
 		to.Lost = new(int(lost))
 	}
-	if stale, ok := from["stale_reads"]; ok && to.StaleReads == nil && sawAllReads {
+	if stale, ok := from["stale_reads"]; ok && to.StaleReads == nil {
 		to.StaleReads = new(int(stale))
 	}
 	if staleness, ok := from["max_staleness_ms"]; ok && to.MaxStaleMS == nil {

@@ -2,16 +2,17 @@ package driver
 
 import (
 	"context"
+	"slices"
 
-	"github.com/ordo-kv/ordo/jepsen/checker/models"
 	"github.com/ordo-kv/ordo/jepsen/history"
 	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 )
 
 const (
-	listsAtOnce  = 6
-	longestTxn   = 4
+	listsAtOnce = 6
+	longestTxn  = 4
+	// After txnsPerLists transactions the rounds move on to new lists, so that none grows for ever.
 	txnsPerLists = 100
 )
 
@@ -24,63 +25,76 @@ type listStep struct {
 // newListAppend runs transactions that read lists and append to them. Each read shows the order of
 // all earlier appends, from which the checker finds the transactions' dependencies.
 func newListAppend(config *Config) (plan, error) {
-	spans := config.lasting(txnsPerLists)
-	level := func(name string, needs workload.Guarantee) check {
-		return check{name: name, needs: needs, model: "list-append", options: models.Options{ConsistencyModels: []string{name}}}
-	}
 	return transactional(config, plan{
-		next: func(c *client) operation {
-			first := spans.current(c) * listsAtOnce
-			return listTxn(c, each(1+c.random.IntN(longestTxn), func(int) listStep {
-				step := listStep{list: first + c.random.IntN(listsAtOnce)}
-				if c.random.IntN(2) == 0 {
-					step.element = c.unique()
-				}
-				return step
-			}))
+		play: playListAppend, size: config.width() + 1,
+		final: func(lists []int) (reads []operation) {
+			for some := range slices.Chunk(lists, listsAtOnce) {
+				reads = append(reads, listTxn(each(len(some), func(i int) listStep { return listStep{list: some[i]} })))
+			}
+			return reads
 		},
-		final: func(c *client) []operation {
-			return each(spans.used(), func(span int) operation {
-				return listTxn(c, each(listsAtOnce, func(i int) listStep { return listStep{list: span*listsAtOnce + i} }))
-			})
+		checks: []check{
+			atLevel("list-append", "serializable", workload.Serializable),
+			atLevel("list-append", "strict-serializable", workload.StrictSerializable),
+			atLevel("list-append", "snapshot-isolation", workload.SnapshotIsolation),
+			atLevel("list-append", "read-committed", workload.ReadCommitted),
 		},
-		keys:   func() []string { return each(spans.used()*listsAtOnce, config.key) },
-		checks: []check{level("serializable", workload.Serializable), level("strict-serializable", workload.StrictSerializable)},
 	}), nil
 }
 
-// transactional marks a plan that needs transactions, if the store has none.
-func transactional(config *Config, p plan) plan {
-	if !config.can(kv.CapTxn) {
-		p.method, p.unsafe = oneByOne, true
-	}
-	return p
-}
-
-func microOp(f string, key int, value history.Value) history.Value {
-	return history.List(history.Keyword(f), integer(key), value)
-}
-
-func listTxn(c *client, steps []listStep) operation {
-	ops, shown := make([]kv.Op, len(steps)), make([]history.Value, len(steps))
-	readOnly := true
-	for i, step := range steps {
-		ops[i], shown[i] = kv.Op{Kind: kv.OpGet, Key: c.key(step.list)}, microOp("r", step.list, history.Value{})
-		if step.element != 0 {
-			ops[i].Kind, ops[i].Value = kv.OpAppend, encodeElement(step.element)
-			shown[i], readOnly = microOp("append", step.list, history.Int(step.element)), false
+// playListAppend starts a transaction on every node at once. Straight after the first has ended,
+// another node is asked for the lists that it used.
+func playListAppend(r *round) {
+	width := r.config.width()
+	first := r.slot * width / txnsPerLists * listsAtOnce
+	// Half of the rounds keep to two lists, where transactions are sure to conflict.
+	lists := r.random.Perm(listsAtOnce)[:[]int{2, listsAtOnce}[r.random.IntN(2)]]
+	writeSkew := r.random.IntN(3) == 0
+	txns := each(width, func(place int) []listStep {
+		if writeSkew { // Each transaction reads the list that its neighbour appends to.
+			return []listStep{{list: first + lists[place%2]}, {list: first + lists[(place+1)%2], element: r.value(place)}}
 		}
-	}
-	return operation{f: "txn", value: history.List(shown...), readOnly: readOnly, run: func(ctx context.Context) (history.Value, error) {
-		results, err := c.transact(ctx, ops...)
+		return each(1+r.random.IntN(longestTxn), func(i int) listStep {
+			step := listStep{list: first + lists[r.random.IntN(len(lists))]}
+			if r.random.IntN(2) == 0 {
+				step.element = r.value(place*longestTxn + i)
+			}
+			return step
+		})
+	})
+	r.together(width, func(place int) {
+		steps := txns[place]
+		if _ = r.do(place, listTxn(steps)); place == 0 {
+			_ = r.do(1, listTxn(each(len(steps), func(i int) listStep { return listStep{list: steps[i].list} })))
+		}
+	})
+}
+
+func listTxn(steps []listStep) operation {
+	invoked := each(len(steps), func(i int) history.Value {
+		if steps[i].element == 0 {
+			return microOp("r", steps[i].list, history.Value{})
+		}
+		return microOp("append", steps[i].list, history.Int(steps[i].element))
+	})
+	run := func(ctx context.Context, c *client) (history.Value, error) {
+		results, err := c.transact(ctx, each(len(steps), func(i int) kv.Op {
+			if steps[i].element == 0 {
+				return kv.Op{Kind: kv.OpGet, Key: c.key(steps[i].list)}
+			}
+			return kv.Op{Kind: kv.OpAppend, Key: c.key(steps[i].list), Value: encodeElement(steps[i].element)}
+		})...)
 		if err != nil {
 			return history.Value{}, err
 		}
+		completed := slices.Clone(invoked)
 		for i, step := range steps {
 			if step.element == 0 {
-				shown[i] = microOp("r", step.list, history.List(decodeList(results[i].Value)...))
+				completed[i] = microOp("r", step.list, history.List(decodeList(results[i].Value)...))
 			}
 		}
-		return history.List(shown...), nil
-	}}
+		return history.List(completed...), nil
+	}
+	appends := slices.ContainsFunc(steps, func(s listStep) bool { return s.element != 0 })
+	return operation{f: "txn", value: history.List(invoked...), readOnly: !appends, run: run}
 }

@@ -2,45 +2,51 @@ package driver
 
 import (
 	"context"
+	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/history"
 	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// slotsPerGroup gives most clients the time to write their key of a group while others read it.
-const slotsPerGroup = 4
-
-// newLongFork looks for two readers that see two writes in opposite orders. Each client writes its
-// own key of the current group once, and otherwise reads the whole group in one transaction.
+// newLongFork looks for two readers that see two writes in opposite orders. In each round, every node
+// takes the write of one key of a new group, while every node is asked twice for the whole group.
 func newLongFork(config *Config) (plan, error) {
-	size := config.clients()
-	spans := config.lasting(slotsPerGroup * size)
-	unwritten := make([]int, size) // by client, the first group to which it may write
-	read := func(c *client, group int) operation {
-		shown := func(results []kv.OpResult) history.Value {
-			return history.List(each(size, func(i int) history.Value { return microOp("r", group*size+i, decodeNumber(results[i].Value)) })...)
-		}
-		return reading("read", shown(make([]kv.OpResult, size)), func(ctx context.Context) (history.Value, error) {
-			results, err := c.getAll(ctx, each(size, func(i int) string { return c.key(group*size + i) }))
-			if err != nil {
-				return history.Value{}, err
-			}
-			return shown(results), nil
-		})
-	}
+	size := config.width()
 	return transactional(config, plan{
-		next: func(c *client) operation {
-			group := spans.current(c)
-			if c.random.IntN(2) == 0 || group < unwritten[c.id] {
-				return read(c, group)
+		size: 3 * size,
+		play: func(r *round) {
+			write := func(place int) operation {
+				key := r.number*size + place
+				return markKey(key, history.List(microOp("w", key, history.Int(1))))
 			}
-			unwritten[c.id] = group + 1
-			key := group*size + c.id
-			return c.mark(key, history.List(microOp("w", key, history.Int(1))))
+			r.alongside(func() { r.volley(write) }, func() {
+				r.together(size, func(place int) {
+					_ = r.do(place, readGroup(r.number, size))
+					_ = r.do(place, readGroup(r.number, size))
+				})
+			})
 		},
-		final:  func(c *client) []operation { return each(spans.used(), func(g int) operation { return read(c, g) }) },
-		keys:   func() []string { return each(spans.used()*size, config.key) },
-		checks: []check{{name: "no-long-fork", needs: workload.Serializable, model: "long-fork"}},
+		final: func(keys []int) []operation {
+			groups := slices.Compact(each(len(keys), func(i int) int { return keys[i] / size }))
+			return each(len(groups), func(i int) operation { return readGroup(groups[i], size) })
+		},
+		checks: []check{{name: "no-long-fork", needs: workload.SnapshotIsolation, model: "long-fork"}},
 	}), nil
+}
+
+func readGroup(group, size int) operation {
+	keys := each(size, func(i int) int { return group*size + i })
+	shown := func(results []kv.OpResult) history.Value {
+		return history.List(each(size, func(i int) history.Value {
+			return microOp("r", keys[i], decodeNumber(results[i].Value))
+		})...)
+	}
+	return reading("read", shown(make([]kv.OpResult, size)), func(ctx context.Context, c *client) (history.Value, error) {
+		results, err := c.getAll(ctx, keys)
+		if err != nil {
+			return history.Value{}, err
+		}
+		return shown(results), nil
+	})
 }

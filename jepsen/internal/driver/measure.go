@@ -8,23 +8,26 @@ import (
 
 	"github.com/ordo-kv/ordo/jepsen/history"
 	"github.com/ordo-kv/ordo/jepsen/results"
-	"github.com/ordo-kv/ordo/kv"
 )
 
 // span is a stretch of time in milliseconds.
 type span struct{ start, end float64 }
 
+func (s span) contains(ms float64) bool { return s.start <= ms && ms < s.end }
+
 func milliseconds(op *history.Op) float64 { return float64(op.Time) / 1e6 }
 
 func rounded(x float64) float64 { return math.Round(x*1000) / 1000 }
 
+// measure fills in the run's Ops, and those of its Amounts that no checker gives.
 func (d *Driver) measure(ops []history.Operation, run *results.Run) {
+	a := &run.Amounts
 	for _, o := range ops {
 		switch o.Type() {
 		case history.OK:
 			run.Ops.OK++
 			if changesState(o) {
-				run.Amounts.Acknowledged++
+				a.Acknowledged++
 			}
 		case history.Fail:
 			run.Ops.Fail++
@@ -33,36 +36,53 @@ func (d *Driver) measure(ops []history.Operation, run *results.Run) {
 		}
 	}
 	whole, troubled := []span{{0, run.DurationMS}}, mergeFaults(run.Faults)
-	if p50, p99 := latency(ops, whole); p50 != nil {
-		run.Amounts.P50MS, run.Amounts.P99MS = *p50, *p99
+	figure := func(name string, sorted []float64, q float64) float64 {
+		value, firm := quantile(sorted, q)
+		if !firm {
+			a.Noisy = append(a.Noisy, name)
+		}
+		return value
 	}
-	run.Amounts.FaultP50MS, run.Amounts.FaultP99MS = latency(ops, troubled)
-	run.Amounts.RecoveryMS = recovery(ops, troubled, len(d.config.Nodes))
+	if all := latencies(ops, whole); len(all) > 0 {
+		a.P50MS, a.P99MS = figure("p50_ms", all, 0.5), figure("p99_ms", all, 0.99)
+	}
+	if some := latencies(ops, troubled); len(some) > 0 {
+		a.FaultP50MS, a.FaultP99MS = new(figure("fault_p50_ms", some, 0.5)), new(figure("fault_p99_ms", some, 0.99))
+	}
+	a.RecoveryMS = recovery(ops, troubled, len(d.config.Nodes))
 	if len(troubled) == 0 {
 		troubled = whole
 	}
-	run.Amounts.Served, run.Amounts.ServedByNode = served(ops, troubled, d.config.clients(), run.DurationMS)
+	a.Served, a.ServedByNode = served(ops, troubled, d.config.clients(), run.DurationMS)
 }
 
-// latency returns nil if no operation that began during the spans succeeded.
-func latency(ops []history.Operation, during []span) (p50, p99 *float64) {
-	var all []float64
+// latencies returns, in order, those of the operations that began during the spans and succeeded.
+func latencies(ops []history.Operation, during []span) (all []float64) {
 	for _, o := range ops {
 		start := milliseconds(o.Invoke)
-		if o.Type() == history.OK && slices.ContainsFunc(during, func(s span) bool { return s.start <= start && start < s.end }) {
+		if o.Type() == history.OK && slices.ContainsFunc(during, func(s span) bool { return s.contains(start) }) {
 			all = append(all, milliseconds(o.Complete)-start)
 		}
 	}
-	if len(all) == 0 {
-		return nil, nil
-	}
 	slices.Sort(all)
-	return new(rounded(all[len(all)/2])), new(rounded(all[len(all)*99/100]))
+	return all
+}
+
+// widestInterval is the greatest ratio between the ends of a firm quantile's confidence interval.
+const widestInterval = 1.5
+
+// quantile returns a quantile of a sorted sample, and whether the sample supports it. It does if the
+// order statistics that bound the quantile with 95% confidence both exist, and lie close together.
+func quantile(sorted []float64, q float64) (value float64, firm bool) {
+	n := float64(len(sorted))
+	margin := 1.96 * math.Sqrt(n*q*(1-q))
+	low, high := int(math.Floor(n*q-margin)), int(math.Ceil(n*q+margin))
+	return rounded(sorted[int(n*q)]), low >= 0 && high < len(sorted) && sorted[high] <= widestInterval*sorted[low]
 }
 
 func changesState(o history.Operation) bool {
 	if o.F() != "txn" {
-		return o.F() != "read"
+		return !strings.HasPrefix(o.F(), "read")
 	}
 	for step := range o.Value().Items() {
 		if step.At(0).Name() != "r" {
@@ -70,15 +90,6 @@ func changesState(o history.Operation) bool {
 		}
 	}
 	return false
-}
-
-// answered reports whether the store served an operation. A rejected compare-and-set was served.
-func answered(o history.Operation) bool {
-	if o.Type() != history.Fail {
-		return o.Type() == history.OK
-	}
-	code, _, _ := strings.Cut(o.Complete.Error, ":")
-	return slices.Contains([]kv.Code{kv.ErrPrecondition, kv.ErrConflict, kv.ErrLocked, kv.ErrNotHolder}, kv.Code(code))
 }
 
 // mergeFaults returns the times at which any fault was active, in order.
@@ -92,67 +103,4 @@ func mergeFaults(faults []results.Fault) (merged []span) {
 		}
 	}
 	return merged
-}
-
-// served weighs each operation by the time until its client's next. Counting operations would
-// flatter a store that makes clients wait, since they then send few. An answer that came after the
-// fault may have waited for the healing, so it counts only if the client's last one did.
-func served(ops []history.Operation, during []span, clients int, stoppedMS float64) (float64, map[string]float64) {
-	good, all := map[string]float64{}, map[string]float64{}
-	var totalGood, total float64
-	byClient := make([][]history.Operation, clients)
-	for _, o := range ops {
-		process, _ := o.Invoke.Process.Int()
-		byClient[int(process)%clients] = append(byClient[int(process)%clients], o)
-	}
-	for _, own := range byClient {
-		for i, o := range own {
-			node, start, next := o.Invoke.Node, milliseconds(o.Invoke), stoppedMS
-			if i+1 < len(own) {
-				next = min(next, milliseconds(own[i+1].Invoke))
-			}
-			for _, s := range during {
-				weight := min(s.end, next) - max(s.start, start)
-				if weight <= 0 {
-					continue
-				}
-				all[node], total = all[node]+weight, total+weight
-				if answered(o) && (milliseconds(o.Complete) <= s.end || i == 0 || answered(own[i-1])) {
-					good[node], totalGood = good[node]+weight, totalGood+weight
-				}
-			}
-		}
-	}
-	if total == 0 {
-		return 0, nil
-	}
-	for node, weight := range all {
-		all[node] = rounded(good[node] / weight)
-	}
-	return rounded(totalGood / total), all
-}
-
-// recovery returns nil if there was no fault, or some node never served after one.
-func recovery(ops []history.Operation, faults []span, nodes int) *float64 {
-	answers := make(map[string][]float64)
-	for _, o := range ops {
-		if answered(o) {
-			answers[o.Invoke.Node] = append(answers[o.Invoke.Node], milliseconds(o.Complete))
-		}
-	}
-	if len(faults) == 0 || len(answers) < nodes {
-		return nil
-	}
-	longest := 0.0
-	for _, times := range answers {
-		slices.Sort(times)
-		for _, fault := range faults {
-			first, _ := slices.BinarySearch(times, fault.end)
-			if first == len(times) {
-				return nil
-			}
-			longest = max(longest, times[first]-fault.end)
-		}
-	}
-	return new(rounded(longest))
 }

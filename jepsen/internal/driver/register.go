@@ -2,75 +2,156 @@ package driver
 
 import (
 	"context"
+	"math"
+	"strings"
 
 	"github.com/ordo-kv/ordo/jepsen/checker/models"
 	"github.com/ordo-kv/ordo/jepsen/history"
 	"github.com/ordo-kv/ordo/jepsen/workload"
-	"github.com/ordo-kv/ordo/kv"
 )
 
-const registerKeys = 4
+// Half of the rounds use one of the lasting keys, which live through every fault. The others use a
+// key that is soon left alone, so that its final read shows whether its last write was kept.
+const (
+	lastingKeys   = 2
+	periodsPerKey = 2
+)
 
-// sighting is the last value that a client saw in a register, which its compare-and-set expects.
-type sighting struct {
-	value   history.Value
-	version kv.Version
-}
-
-// register reads, writes and compare-and-sets a few keys, with values that are never repeated.
-type register struct {
-	seen [][registerKeys]sighting // by client
-}
-
+// newRegister reads, writes, compare-and-sets and deletes registers. No value is written twice.
 func newRegister(config *Config) (plan, error) {
-	r := register{seen: make([][registerKeys]sighting, config.clients())}
 	p := plan{
-		next:   r.next,
-		final:  func(c *client) []operation { return each(registerKeys, func(k int) operation { return r.read(c, k) }) },
-		keys:   func() []string { return each(registerKeys, config.key) },
-		checks: []check{{name: "linearizable", needs: workload.Linearizable, model: "cas-register", options: models.Options{Independent: true}}},
+		play: playRegister, size: config.width() + 2, asksMinority: true,
+		final: eachKey(func(key int) operation { return readRegister(key, (*client).readAll, nil) }),
+		checks: []check{{
+			name: "linearizable", needs: workload.Linearizable, model: "cas-register",
+			options: models.Options{Independent: true}, lost: lostForGood,
+		}},
 	}
-	switch {
-	case config.keepsConflicts():
-		p.method = "a write reads first, to name what it replaces, and stands in for compare-and-set; a read picks one of the values in conflict"
-	case !config.can(kv.CapCAS):
-		p.method = "the store has no compare-and-set, so a plain write stands in for it"
+	var methods []string
+	if !config.takesConditions() {
+		methods = append(methods, "the store has no compare-and-set, so a write stands in for it")
 	}
+	if config.keepsConflicts() {
+		methods = append(methods, "a write reads first, to name what it replaces")
+	}
+	p.method = strings.Join(methods, "; ")
 	return p, nil
 }
 
-func (r register) next(c *client) operation {
-	k, kind, value := c.random.IntN(registerKeys), c.random.IntN(10), c.unique()
-	seen := &r.seen[c.id][k]
-	remember := func(result kv.WriteResult, err error) error {
-		if err == nil {
-			*seen = sighting{history.Int(value), result.Version}
-		}
-		return err
+func playRegister(r *round) {
+	key, lasting := lastingKeys+r.slot/periodsPerKey, r.random.IntN(2) == 0
+	if lasting {
+		key = r.random.IntN(lastingKeys)
 	}
-	switch {
-	case kind < 5:
-		return r.read(c, k)
-	case kind < 8 || !c.can(kv.CapCAS):
-		return writing("write", history.List(integer(k), history.Int(value)), func(ctx context.Context) error {
-			return remember(c.write(ctx, c.key(k), encodeNumber(value)))
+	write := func(i int) operation { return writeRegister(key, r.value(i)) }
+	read := func(int) operation { return readRegister(key, (*client).read, nil) }
+	switch kind := r.random.IntN(6); {
+	case kind == 0: // Every node takes a write at once, and then every node is read.
+		r.volley(write)
+		r.volley(read)
+	case kind == 1: // A write follows straight after another node's, so its clock may be behind.
+		r.inTurn(write(0), write(1), read(2))
+	case kind == 2: // Each read follows another node's, while a write is under way.
+		r.alongside(func() { _ = r.do(0, write(0)) }, func() { r.inTurn(read(0), read(1), read(2)) })
+	case kind == 3: // Every node takes a compare-and-set from the same value.
+		var seen state
+		if r.do(0, readRegister(key, (*client).read, &seen)) == nil {
+			r.volley(func(place int) operation { return swapRegister(&r.config, key, seen, r.value(place)) })
+		}
+		_ = r.do(1, read(1))
+	case kind == 4 && !lasting && r.config.deletes():
+		// A delete races with writes. It writes nil a second time, which makes the checker search, so
+		// it is kept to keys with short histories.
+		r.volley(func(place int) operation {
+			if place == 1 {
+				return deleteKey("write", key)
+			}
+			return write(place)
 		})
-	default:
-		return writing("cas", history.List(integer(k), history.List(seen.value, history.Int(value))), func(ctx context.Context) error {
-			return remember(c.node.Client.Put(ctx, kv.PutRequest{
-				Key: c.key(k), Value: encodeNumber(value), If: unchanged(seen.version, !seen.value.IsNil()),
-			}))
-		})
+		r.inTurn(deleteKey("write", key), read(1))
+	default: // Every node is read straight after an acknowledgement.
+		_ = r.do(0, write(0))
+		r.volley(read)
 	}
 }
 
-func (r register) read(c *client, k int) operation {
-	return reading("read", history.List(integer(k), history.Value{}), func(ctx context.Context) (history.Value, error) {
-		got, err := c.read(ctx, c.key(k))
-		value := decodeNumber(got.value())
-		if err == nil {
-			r.seen[c.id][k] = sighting{value, got.Version}
+// readRegister leaves what it saw in seen, unless that is nil. It
+// records several values as a set, which no register can return.
+func readRegister(key int, read func(*client, context.Context, string) (state, error), seen *state) operation {
+	return reading("read", onKey(key, history.Value{}), func(ctx context.Context, c *client) (history.Value, error) {
+		got, err := read(c, ctx, c.key(key))
+		if err != nil {
+			return history.Value{}, err
 		}
-		return history.List(integer(k), value), err
+		if len(got.values()) > 1 {
+			return onKey(key, history.Set(got.numbers()...)), nil
+		}
+		if seen != nil {
+			*seen = got
+		}
+		return onKey(key, decodeNumber(got.Value)), nil
 	})
+}
+
+func writeRegister(key int, value int64) operation {
+	return writing("write", onKey(key, history.Int(value)), func(ctx context.Context, c *client) error {
+		_, err := c.write(ctx, c.key(key), encodeNumber(value))
+		return err
+	})
+}
+
+// swapRegister is a compare-and-set from what a read saw, or a write on a store that has none.
+func swapRegister(config *Config, key int, seen state, value int64) operation {
+	if !config.takesConditions() {
+		return writeRegister(key, value)
+	}
+	return compareAndSet(key, seen, value)
+}
+
+func deleteKey(f string, key int) operation {
+	return writing(f, onKey(key, history.Value{}), func(ctx context.Context, c *client) error {
+		return c.remove(ctx, c.key(key))
+	})
+}
+
+// lostForGood counts the acknowledged writes that no read ever returned, and in whose place a final read
+// returned a value that was acknowledged before they began.
+//
+// The checker takes any read as that proof. It therefore also counts a write that stale reads missed
+// and that a later write then rightly replaced, although the store never dropped it.
+func lostForGood(ops []history.Operation) (lost int) {
+	type stored struct{ key, value history.Key }
+	storedBy := func(o history.Operation) stored {
+		value := o.Value().At(1)
+		if o.F() == "cas" {
+			value = value.At(1)
+		}
+		return stored{o.Value().At(0).Key(), value.Key()}
+	}
+	seen, final := map[stored]bool{}, map[history.Key]stored{}
+	// lastEnd has when each value was last acknowledged. A write in doubt may take effect at any time.
+	lastEnd := map[stored]int{}
+	for _, o := range ops {
+		switch s := storedBy(o); {
+		case o.F() == "read" && o.Type() == history.OK:
+			seen[s] = true
+			for sibling := range o.Value().At(1).Items() {
+				seen[stored{s.key, sibling.Key()}] = true
+			}
+			if o.Invoke.Final && o.Value().At(1).Kind() != history.KindSet {
+				final[s.key] = s
+			}
+		case o.F() != "read" && o.Type() == history.OK:
+			lastEnd[s] = max(lastEnd[s], o.EndIndex)
+		case o.F() != "read" && o.Type() == history.Info:
+			lastEnd[s] = math.MaxInt
+		}
+	}
+	for _, o := range ops {
+		s := storedBy(o)
+		if kept, read := final[s.key]; read && o.F() != "read" && o.Type() == history.OK && !seen[s] && lastEnd[kept] < o.Index {
+			lost++
+		}
+	}
+	return lost
 }

@@ -2,13 +2,14 @@ package driver
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/ordo-kv/ordo/jepsen/history"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -19,41 +20,71 @@ const (
 	// patientTimeout is for the operations before and after the faults.
 	patientTimeout = 10 * time.Second
 	retryPause     = 100 * time.Millisecond
-	// burst is the start of each period, in which a third of the operations begin, so that they
-	// overlap even at a low rate.
-	burst = 2 * time.Millisecond
+	// clientPatience is the longest that a round waits for an idle client, and that it may start late.
+	clientPatience = 100 * time.Millisecond
+
+	// Each period has surgeFactor rounds. The first is always played. The others are played only in a
+	// surge, from surgeLead before the start or end of a fault until surgeTail after it, so that requests
+	// are under way when it strikes and when it heals. A fault thus adds rounds, and moves no other.
+	surgeLead   = 100 * time.Millisecond
+	surgeTail   = 200 * time.Millisecond
+	surgeFactor = 3
 )
 
-// Run keeps the clients busy until stop closes or ctx ends, and waits for their last operations.
-func (d *Driver) Run(ctx context.Context, stop <-chan struct{}) {
-	for done := d.plan.first == nil; !done; {
-		c := d.clients[0]
-		done = d.perform(ctx, c, d.plan.first(c), patientTimeout) == nil
-		if !done && !pause(ctx, stop, retryPause) {
+// runner is what the rounds of one run share.
+type runner struct {
+	*Driver
+	stop <-chan struct{}
+	// period is the time from one round to the next, outside a surge.
+	period time.Duration
+	// writers and readers hold each node's idle clients. Whoever has taken a client is its only user.
+	writers, readers []chan *client
+}
+
+func (d *Driver) newRunner(stop <-chan struct{}) *runner {
+	nodes := len(d.config.Nodes)
+	pools := func() []chan *client {
+		return each(nodes, func(int) chan *client { return make(chan *client, clientsPerNode) })
+	}
+	u := &runner{Driver: d, stop: stop, writers: pools(), readers: pools()}
+	u.period = time.Duration(float64(d.plan.size) / d.config.Rate * float64(time.Second))
+	for _, c := range d.clients {
+		if c.id < writersPerNode*nodes {
+			u.writers[c.id%nodes] <- c
+		} else {
+			u.readers[c.id%nodes] <- c
+		}
+	}
+	return u
+}
+
+// Run plays rounds until stop closes or ctx ends, and waits for their last operations. Edges has the
+// times since Config.Start at which faults are due to start or end, in order.
+func (d *Driver) Run(ctx context.Context, stop <-chan struct{}, edges []time.Duration) {
+	for first := d.plan.first; first != nil && d.perform(ctx, d.clients[0], *first, patientTimeout) != nil; {
+		if !pause(ctx, stop, retryPause) {
 			return
 		}
 	}
-	var clients sync.WaitGroup
-	for _, c := range d.clients {
-		clients.Go(func() {
-			for pause(ctx, stop, c.untilDue()) {
-				_ = d.perform(ctx, c, d.plan.next(c), timeout)
-				c.slot++
-			}
-		})
+	u := d.newRunner(stop)
+	var rounds sync.WaitGroup
+	defer rounds.Wait()
+	for number := 0; ; number++ {
+		r := u.newRound(ctx, number)
+		if !pause(ctx, stop, time.Until(d.config.Start.Add(r.due))) {
+			return
+		}
+		// A harness that was held up does not catch up.
+		onTime := time.Since(d.config.Start)-r.due <= max(u.period, clientPatience)
+		if onTime && (number%surgeFactor == 0 || inSurge(r.due, edges)) {
+			rounds.Go(func() { d.plan.play(r) })
+		}
 	}
-	clients.Wait()
 }
 
-// untilDue picks the moment of the next operation. A client that was held up does not catch up.
-func (c *client) untilDue() time.Duration {
-	period, now := c.period(), time.Since(c.Start)-c.phase
-	c.slot = max(c.slot, int(now/period))
-	spread := period
-	if c.pace.IntN(3) == 0 {
-		spread = min(burst, period)
-	}
-	return time.Duration(c.slot)*period + time.Duration(c.pace.Int64N(int64(spread)+1)) - now
+func inSurge(at time.Duration, edges []time.Duration) bool {
+	next, _ := slices.BinarySearch(edges, at-surgeTail)
+	return next < len(edges) && edges[next]-surgeLead <= at
 }
 
 // pause reports false if it was cut short.
@@ -67,38 +98,23 @@ func pause(ctx context.Context, stop <-chan struct{}, d time.Duration) bool {
 	return false
 }
 
-func (d *Driver) perform(ctx context.Context, c *client, o operation, limit time.Duration) error {
-	entry := history.Op{Process: integer(c.process), Type: history.Invoke, F: o.f, Value: o.value, Node: c.node.ID}
-	d.recorder.record(entry)
-	ctx, cancel := context.WithTimeout(ctx, limit)
-	defer cancel()
-	value, err := o.run(ctx)
-	switch {
-	case err == nil:
-		entry.Type = history.OK
-		if !value.IsNil() {
-			entry.Value = value
-		}
-	case o.readOnly || kv.IsNotApplied(err):
-		entry.Type, entry.Error = history.Fail, kv.AsError(err).Error()
-	default:
-		entry.Type, entry.Error = history.Info, kv.AsError(err).Error()
-		c.process += c.clients()
-		c.past = nil
-	}
-	d.recorder.record(entry)
-	return err
-}
-
 // Finish reads every key from every node, at the store's default consistency.
 func (d *Driver) Finish(ctx context.Context) error {
+	reads := d.plan.final(d.config.touched.sorted())
 	var nodes errgroup.Group
 	for i, node := range d.config.Nodes {
 		c := d.clients[i]
 		c.node, c.level = node, ""
 		nodes.Go(func() error {
-			for _, o := range d.plan.final(c) {
-				if err := persist(ctx, func() error { return d.perform(ctx, c, o, patientTimeout) }); err != nil {
+			for _, o := range reads {
+				o.final = d.settled
+				err := persist(ctx, func() error {
+					if err := d.perform(ctx, c, o, patientTimeout); !errors.Is(err, kv.ErrConflict) {
+						return err
+					}
+					return nil // The node answered with siblings, and would again.
+				})
+				if err != nil {
 					return fmt.Errorf("a final read on %s failed: %w", node.ID, err)
 				}
 			}

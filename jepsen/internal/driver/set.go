@@ -13,16 +13,19 @@ import (
 const (
 	readThenWrite = "the store has no atomic update, so an add reads, then writes"
 	readThenCAS   = "an add reads, then writes with compare-and-set"
+	// After addsPerKey adds the set goes on in a new key, so that no value grows for ever.
+	addsPerKey = 200
 )
 
-// newSet adds numbers to a set, which is read at the end. It lies in one key at a time.
+// newSet adds numbers to a set, through every node at once. The set is read at the end.
 func newSet(config *Config) (plan, error) {
-	spans := config.lasting(200)
-	keys := func() []string { return each(spans.used(), config.key) }
 	p := plan{
-		next:   func(c *client) operation { return addToSet(c, c.key(spans.current(c))) },
-		final:  func(c *client) []operation { return []operation{readSet(c, keys())} },
-		keys:   keys,
+		size: config.width(),
+		play: func(r *round) {
+			key, losesReply := r.slot*config.width()/addsPerKey, r.random.IntN(3*config.width())
+			r.volley(func(place int) operation { return addToSet(key, r.value(place), place == losesReply) })
+		},
+		final:  func(keys []int) []operation { return []operation{readSet(keys)} },
 		checks: []check{{name: "keeps-adds", needs: workload.KeepsWrites, model: "set-full"}},
 	}
 	switch {
@@ -32,18 +35,17 @@ func newSet(config *Config) (plan, error) {
 	case config.keepsConflicts():
 		p.method = "an add reads, merges the values in conflict by union, then writes"
 	default:
-		p.method, p.unsafe = readThenWrite, true
+		p.emulate(readThenWrite)
 	}
 	return p, nil
 }
 
-func addToSet(c *client, key string) operation {
-	element, loseReply := c.unique(), c.random.IntN(10) == 0
-	return writing("add", history.Int(element), func(ctx context.Context) error {
+func addToSet(key int, element int64, loseReply bool) operation {
+	return writing("add", history.Int(element), func(ctx context.Context, c *client) error {
 		if c.can(kv.CapTxn) {
-			return c.applyOnce(ctx, kv.Op{Kind: kv.OpAppend, Key: key, Value: encodeElement(element)}, element, loseReply)
+			return c.applyOnce(ctx, kv.Op{Kind: kv.OpAppend, Key: c.key(key), Value: encodeElement(element)}, element, loseReply)
 		}
-		_, err := c.update(ctx, key, func(seen state) []byte { return append(union(seen), encodeElement(element)...) })
+		_, err := c.update(ctx, c.key(key), func(seen state) []byte { return append(union(seen), encodeElement(element)...) })
 		return err
 	})
 }
@@ -63,11 +65,11 @@ func union(s state) []byte {
 	return merged
 }
 
-func readSet(c *client, keys []string) operation {
-	return reading("read", history.Value{}, func(ctx context.Context) (history.Value, error) {
+func readSet(keys []int) operation {
+	return reading("read", history.Value{}, func(ctx context.Context, c *client) (history.Value, error) {
 		var elements []history.Value
 		for _, key := range keys {
-			got, err := c.read(ctx, key)
+			got, err := c.readAll(ctx, c.key(key))
 			if err != nil {
 				return history.Value{}, err
 			}

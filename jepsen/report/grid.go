@@ -28,8 +28,8 @@ type gridRow struct {
 }
 
 type cell struct {
-	Standing    matrix.Standing
-	Fault, Href string
+	Standing          matrix.Standing
+	Word, Fault, Href string
 	// Amounts says what went wrong, and Detail has what there is no room for.
 	Amounts []string
 	Detail  string
@@ -47,8 +47,8 @@ func newGrids(runs []results.Run, pages []string) (grids []grid) {
 	for n, t := range tables {
 		own := matrix.Where(runs, matrix.Workload, t.Workload)
 		g := grid{
-			ID: fmt.Sprintf("%s-%d", slug(t.Workload), n+1), Question: t.Question, Workload: name(t.Workload), Tab: name(t.Workload),
-			Broken: t.Has(matrix.Broken), LatencyOf: "median run",
+			ID: fmt.Sprintf("%s-%d", slug(t.Workload), n+1), Question: t.Question,
+			Workload: name(t.Workload), Tab: name(t.Workload), Broken: t.Has(matrix.Broken), LatencyOf: "median run",
 		}
 		if perWorkload[t.Workload] > 1 {
 			g.Tab += ": " + t.Check
@@ -57,7 +57,8 @@ func newGrids(runs []results.Run, pages []string) (grids []grid) {
 			g.LatencyOf = "no fault"
 		}
 		for _, nemesis := range t.Nemeses {
-			g.Faults = append(g.Faults, fact{Label: faultName(nemesis), Note: shown(matrix.FaultInWords(runs, nemesis), 2*nameLimit)})
+			note := shown(matrix.FaultInWords(runs, nemesis), 2*nameLimit)
+			g.Faults = append(g.Faults, fact{Label: faultName(nemesis), Note: note})
 		}
 		for b, backend := range t.Backends {
 			row := newGridRow(backend, matrix.Where(own, matrix.Backend, backend))
@@ -78,7 +79,8 @@ func newGridRow(backend string, runs []results.Run) gridRow {
 	}
 	if typical, ok := typicalRun(runs); ok {
 		row.usualMS = typical.Amounts.P50MS
-		row.P50, row.P99 = duration(typical.Amounts.P50MS), duration(typical.Amounts.P99MS)
+		latency := matrix.LatencyOf(typical)
+		row.P50, row.P99 = durationIfAny(latency.P50), durationIfAny(latency.P99)
 	}
 	return row
 }
@@ -116,19 +118,23 @@ func evidenceOf(c matrix.Cell, pages []string) string {
 const slowerTimes, slowerMS = 5, 20
 
 func newCell(from matrix.Cell, nemesis string, usualMS float64, pages []string) cell {
-	c := cell{Standing: from.Standing, Fault: faultName(nemesis), Href: evidenceOf(from, pages)}
+	c := cell{Standing: from.Standing, Word: from.Word(), Fault: faultName(nemesis), Href: evidenceOf(from, pages)}
 	if from.Run != nil {
 		c.Detail = shown(from.Run.Reason, valueLimit)
 	}
 	if !from.Ran() {
 		return c
 	}
+	if from.Standing == matrix.Unpromised {
+		c.Amounts = append(c.Amounts, "not seen in "+matrix.Brief(from.Run.Ops.OK)+"\u00a0ops")
+	}
 	if from.Lost > 0 {
 		c.Amounts = append(c.Amounts, count(from.Lost, "write")+" lost")
 	}
 	switch {
 	case from.StaleReads > 0 && from.MaxStaleMS > 0:
-		c.Amounts = append(c.Amounts, integer(from.StaleReads)+" stale, "+strings.ReplaceAll("≤ "+duration(from.MaxStaleMS), " ", "\u00a0"))
+		worst := strings.ReplaceAll("≤ "+duration(from.MaxStaleMS), " ", "\u00a0")
+		c.Amounts = append(c.Amounts, integer(from.StaleReads)+" stale, "+worst)
 	case from.StaleReads > 0:
 		c.Amounts = append(c.Amounts, count(from.StaleReads, "stale read"))
 	}
@@ -138,7 +144,7 @@ func newCell(from matrix.Cell, nemesis string, usualMS float64, pages []string) 
 	if stops := from.Run.Count(results.CrashStop); stops > 0 {
 		c.Amounts = append(c.Amounts, count(stops, "crash-stop"))
 	}
-	if p50 := from.Run.Amounts.FaultP50MS; p50 != nil && *p50 > max(slowerTimes*usualMS, usualMS+slowerMS) {
+	if p50 := matrix.LatencyInFaults(*from.Run).P50; p50 != nil && *p50 > max(slowerTimes*usualMS, usualMS+slowerMS) {
 		c.Amounts = append(c.Amounts, "slowed to "+duration(*p50))
 	}
 	c.Served = matrix.Percent(from.Run.Amounts.Served)

@@ -58,14 +58,15 @@ func (d *document) command(command string) {
 }
 
 var markdownSigns = map[matrix.Standing]string{
-	matrix.Kept: "✓ ", matrix.Unpromised: "✓ ", matrix.Expected: "△ ", matrix.Broken: "❌ ", matrix.Undecided: "? ", matrix.NotRun: "? ",
+	matrix.Kept: "✓ ", matrix.Unpromised: "○ ", matrix.Expected: "△ ", matrix.Broken: "❌ ",
+	matrix.Undecided: "? ", matrix.NotRun: "? ",
 }
 
-func markdownStanding(s matrix.Standing) string {
+func markdownStanding(s matrix.Standing, word string) string {
 	if s == matrix.Broken {
-		return markdownSigns[s] + "**" + s.Word() + "**"
+		return markdownSigns[s] + "**" + literal(word) + "**"
 	}
-	return markdownSigns[s] + literal(s.Word())
+	return markdownSigns[s] + literal(word)
 }
 
 func (d *document) comparison(s saved) {
@@ -76,28 +77,67 @@ func (d *document) comparison(s saved) {
 	var items []string
 	all := troubles(s.Runs, nil)
 	for _, t := range first(all, mostListed) {
-		items = append(items, "- "+markdownStanding(t.Standing)+": "+literal(t.Run+": "+t.Reason))
+		items = append(items, "- "+markdownStanding(t.Standing, t.Standing.Word())+": "+literal(t.Run+": "+t.Reason))
 	}
 	if more := len(all) - mostListed; more > 0 {
 		items = append(items, "- and "+count(more, "more run"))
 	}
-	for _, f := range picks(s.Runs) {
-		items = append(items, "- **"+f.Label+":** "+literal(f.Value+". "+f.Note))
-	}
 	if len(items) > 0 {
 		d.block(items...)
 	}
+	a := newAnswer(s.Runs, nil)
+	d.answer(a)
 	for _, g := range newGrids(s.Runs, nil) {
 		d.grid(g)
 	}
-	d.block(`△ no: an anomaly that breaks no promise. yes\*: held here, but is not promised. Served: the share of requests answered during the fault.`)
+	d.key(matrix.TableKey(matrix.Tables(s.Runs)))
+	d.block("Served is the share of requests that were answered during the fault.")
 	var promises [][]string
-	for _, backend := range matrix.Distinct(s.Runs, matrix.Backend) {
-		row := newGridRow(backend, matrix.Where(s.Runs, matrix.Backend, backend))
-		promises = append(promises, []string{literal(row.Backend), literal(row.Promise)})
+	for _, backend := range a.Backends {
+		promises = append(promises, []string{literal(backend.Label), literal(backend.Note)})
 	}
 	d.table([]string{"backend", "promise"}, promises)
 	d.command(prose(s.Command))
+}
+
+func (d *document) key(meanings []matrix.Meaning) {
+	var items []string
+	for _, m := range meanings {
+		items = append(items, "- "+markdownStanding(m.Standing, m.Word)+": "+literal(m.Text))
+	}
+	d.block(items...)
+}
+
+func (d *document) answer(a answer) {
+	header := []string{""}
+	for _, backend := range a.Backends {
+		header = append(header, literal(backend.Label))
+	}
+	var wrong, costs [][]string
+	for _, anomaly := range a.Anomalies {
+		row := []string{anomaly.Title}
+		for _, c := range anomaly.Cells {
+			state := strings.TrimSpace(markdownStanding(c.Standing, c.State) + " " + c.Frequency)
+			row = append(row, strings.TrimSuffix(state+"<br>"+literal(c.Qualifier), "<br>"))
+		}
+		wrong = append(wrong, row)
+	}
+	if len(wrong) > 0 {
+		d.block("### What goes wrong")
+		d.table(header, wrong)
+		d.key(a.Key)
+	}
+	if a.Clocks != "" {
+		d.block(a.Clocks)
+	}
+	for _, row := range a.Costs {
+		costs = append(costs, append([]string{row.Title}, row.Cells...))
+	}
+	if len(costs) > 0 {
+		d.block("### What it costs")
+		d.table(header, costs)
+		d.block(a.CostNote())
+	}
 }
 
 func (d *document) grid(g grid) {
@@ -110,7 +150,7 @@ func (d *document) grid(g grid) {
 	for _, r := range g.Rows {
 		row := []string{literal(r.Backend), cmp.Or(r.P50, "–") + " / " + cmp.Or(r.P99, "–")}
 		for _, c := range r.Cells {
-			lines := []string{markdownStanding(c.Standing)}
+			lines := []string{markdownStanding(c.Standing, c.Word)}
 			for _, amount := range c.Amounts {
 				lines = append(lines, literal(amount))
 			}

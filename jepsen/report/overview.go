@@ -16,8 +16,9 @@ type overview struct {
 	Standing        matrix.Standing
 	// Troubles leads to the first runs that broke a promise or were undecided, and More to the rest.
 	Troubles, More []trouble
-	Picks          []fact
+	Answer         answer
 	Grids          []grid
+	Key            []matrix.Meaning
 	Sweeps         []figure
 	Command        string
 	Bench          *benchSection
@@ -38,7 +39,8 @@ func newOverview(s saved, pages []string) overview {
 	}
 	o.Title, o.Standing = headline(s.Runs)
 	o.Subtitle, o.Command = extent(s.Runs), prose(s.Command)
-	o.Picks, o.Grids, o.Sweeps = picks(s.Runs), newGrids(s.Runs, pages), sweepFigures(s.Runs)
+	o.Answer, o.Sweeps = newAnswer(s.Runs, pages), sweepFigures(s.Runs)
+	o.Grids, o.Key = newGrids(s.Runs, pages), matrix.TableKey(matrix.Tables(s.Runs))
 	all := troubles(s.Runs, pages)
 	o.Troubles = first(all, troublesAtFirstSight)
 	o.More = all[len(o.Troubles):]
@@ -82,9 +84,11 @@ func headline(runs []results.Run) (string, matrix.Standing) {
 		return "No run was applicable", matrix.Undecided
 	case overall == results.Broken:
 		guilty := backendsWhere(runs, func(own []results.Run) bool { return results.Overall(own) == results.Broken })
-		return fmt.Sprintf("%s broke a promise in %s of %s", sentenceList(guilty), integer(tally[results.Broken]), count(len(runs), "run")), matrix.Broken
+		share := integer(tally[results.Broken]) + " of " + count(len(runs), "run")
+		return sentenceList(guilty) + " broke a promise in " + share, matrix.Broken
 	case overall != results.Held:
-		return fmt.Sprintf("No verdict in %s of %s", integer(len(runs)-tally[results.Held]), count(len(runs), "run")), matrix.Undecided
+		share := integer(len(runs)-tally[results.Held]) + " of " + count(len(runs), "run")
+		return "No verdict in " + share, matrix.Undecided
 	case len(backends) == 1:
 		return name(backends[0]) + " kept its promise", matrix.Kept
 	case len(backends) == 2:
@@ -108,7 +112,9 @@ func extent(runs []results.Run) string {
 	if seeds := matrix.Distinct(runs, func(r results.Run) string { return fmt.Sprint(r.Seed) }); len(seeds) == 1 {
 		parts = append(parts, "seed "+seeds[0])
 	}
-	if i := slices.IndexFunc(runs, func(r results.Run) bool { return !r.Started.IsZero() }); i >= 0 {
+	if runs[0].Simulated { // Its date is simulated too.
+		parts = append(parts, "simulated")
+	} else if i := slices.IndexFunc(runs, func(r results.Run) bool { return !r.Started.IsZero() }); i >= 0 {
 		parts = append(parts, runs[i].Started.UTC().Format(dateLayout))
 	}
 	return strings.Join(parts, " · ")

@@ -12,6 +12,8 @@ type record struct {
 	results.Timeline
 	ops   []history.Operation
 	nodes []string
+	// standingOffsets has how far each node's clock was ahead apart from any fault, in milliseconds.
+	standingOffsets map[string]float64
 	// timed says that the operations have times. If not, their positions stand in.
 	timed bool
 	// origin is the time, in nanoseconds, that is drawn as 0.
@@ -25,6 +27,11 @@ func newRecord(h history.History, timeline results.Timeline, nodes []string) (re
 		ops = nil
 	}
 	return record{Timeline: timeline, ops: ops, nodes: nodes, timed: len(ops) == 0 || h.HasTimes()}, err
+}
+
+// clockOffset returns how far a node's clock was ahead at a moment, in milliseconds.
+func (r record) clockOffset(node string, atMS float64) float64 {
+	return r.standingOffsets[node] + r.OffsetMS(node, atMS)
 }
 
 func (r record) ms(nanoseconds int64) float64 { return float64(nanoseconds-r.origin) / 1e6 }

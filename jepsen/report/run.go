@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/ordo-kv/ordo/internal/leaf/shell"
+	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/history"
 	"github.com/ordo-kv/ordo/jepsen/report/internal/matrix"
 	"github.com/ordo-kv/ordo/jepsen/results"
@@ -37,7 +38,7 @@ type checkRow struct {
 
 var verdictWords = map[matrix.Standing]string{
 	matrix.Kept:       "passed",
-	matrix.Unpromised: "passed, not promised",
+	matrix.Unpromised: "not promised, not seen",
 	matrix.Expected:   "failed, not promised",
 	matrix.Broken:     "BROKEN",
 	matrix.Undecided:  "unknown",
@@ -54,6 +55,11 @@ func newRunPage(r results.Run, h history.History, unreadable error) runPage {
 	}
 	if r.Method != "" {
 		p.Notes = append(p.Notes, "Method: "+prose(r.Method)+".")
+	}
+	for _, note := range []string{matrix.ClocksInWords([]results.Run{r}), matrix.ClockWaitInWords(r)} {
+		if note != "" {
+			p.Notes = append(p.Notes, note)
+		}
 	}
 	if !r.NotApplicable && !r.CouldNotRun {
 		p.Facts = runFacts(r)
@@ -73,6 +79,7 @@ func newRunPage(r results.Run, h history.History, unreadable error) runPage {
 		r.Events = append(slices.Clip(r.Events), results.Event{AtMS: r.DurationMS, Kind: clientsStop, Detail: "the final reads follow, once the cluster has recovered"})
 	}
 	rec, err := newRecord(h, r.Timeline, r.Nodes)
+	rec.standingOffsets = r.ClockOffsetsMS
 	if unreadable != nil {
 		err = unreadable
 	}
@@ -108,7 +115,7 @@ func runVerdict(r results.Run) (string, matrix.Standing) {
 		return "Promise BROKEN", matrix.Broken
 	case r.Promise != results.Held:
 		return "No verdict", matrix.Undecided
-	case anomalous(r):
+	case slices.ContainsFunc(r.Findings, func(f results.Finding) bool { return f.Verdict == checker.Invalid }):
 		return "Promise held, with expected anomalies", matrix.Expected
 	default:
 		return "Promise held", matrix.Kept
@@ -155,11 +162,15 @@ func runFacts(r results.Run) []fact {
 		served.Label = "Served in faults"
 	}
 	facts = append(facts, served)
-	if r.Ops.OK > 0 {
-		facts = append(facts, fact{"Median latency", duration(a.P50MS), "p99 " + duration(a.P99MS)})
+	if l := matrix.LatencyOf(r); l.P50 != nil {
+		latency := fact{Label: "Median latency", Value: duration(*l.P50)}
+		if l.P99 != nil {
+			latency.Note = "p99 " + duration(*l.P99)
+		}
+		facts = append(facts, latency)
 	}
 	if a.RecoveryMS != nil {
-		facts = append(facts, fact{"Recovery", duration(*a.RecoveryMS), "until every node served"})
+		facts = append(facts, fact{"Recovery", duration(*a.RecoveryMS), "until no node failed a request"})
 	}
 	for _, happened := range []struct {
 		label string
@@ -182,9 +193,12 @@ const mostEvents = 300
 func eventTable(t results.Timeline) *table {
 	events := slices.Clone(t.Events)
 	for _, f := range t.Faults {
+		detail := fmt.Sprintf("%s, for %s", f.Description, duration(f.EndMS-f.StartMS))
+		if struck := matrix.Struck(f); struck != "" {
+			detail += " (" + struck + ")"
+		}
 		events = append(events, results.Event{
-			AtMS: f.StartMS, Kind: results.EventKind(f.Nemesis), Node: strings.Join(f.Nodes, ", "),
-			Detail: fmt.Sprintf("%s, for %s", f.Description, duration(f.EndMS-f.StartMS)),
+			AtMS: f.StartMS, Kind: results.EventKind(f.Nemesis), Node: strings.Join(f.Nodes, ", "), Detail: detail,
 		})
 	}
 	if len(events) == 0 {

@@ -116,7 +116,7 @@ func (r record) proofOpOf(e checker.Evidence, number int) proofOp {
 		}
 	}
 	if slices.Contains(r.nodes, e.Node) {
-		o.Clock = offset(r.OffsetMS(e.Node, o.Start))
+		o.Clock = offset(r.clockOffset(e.Node, o.Start))
 	}
 	return o
 }
@@ -126,7 +126,7 @@ func (r record) circumstances(v *violation) {
 	from, to := slices.MinFunc(v.Ops, byStart).Start, slices.MaxFunc(v.Ops, byStart).Start
 	v.Moment = moment(to)
 	for _, node := range first(r.nodes, mostNodes) {
-		v.Clocks = append(v.Clocks, fact{Label: name(node), Value: offset(r.OffsetMS(node, to))})
+		v.Clocks = append(v.Clocks, fact{Label: name(node), Value: offset(r.clockOffset(node, to))})
 	}
 	const mostFaults = 4
 	for _, f := range r.Faults {

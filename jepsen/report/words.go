@@ -10,6 +10,7 @@ import (
 	"golang.org/x/text/message"
 
 	"github.com/ordo-kv/ordo/internal/leaf/display"
+	"github.com/ordo-kv/ordo/jepsen/report/internal/matrix"
 )
 
 // The most characters that are shown of a name, a value and an explanation.
@@ -27,10 +28,7 @@ func name(text string) string  { return shown(text, nameLimit) }
 func prose(text string) string { return shown(text, proseLimit) }
 
 func faultName(nemesis string) string {
-	if nemesis == "none" {
-		return "no fault"
-	}
-	return name(strings.ReplaceAll(nemesis, ",", " + "))
+	return name(strings.ReplaceAll(matrix.FaultName(nemesis), "+", " + "))
 }
 
 // number writes x with commas, and with three figures unless it has more before the point.
@@ -66,6 +64,13 @@ func duration(ms float64) string {
 	default:
 		return number(math.Round(ms*1000)/1000) + " ms"
 	}
+}
+
+func durationIfAny(ms *float64) string {
+	if ms == nil {
+		return ""
+	}
+	return duration(*ms)
 }
 
 func offset(ms float64) string {

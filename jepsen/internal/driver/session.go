@@ -12,8 +12,8 @@ import (
 const (
 	sessionKeys     = 3
 	stepsPerSession = 3
-	// resendWithin is well inside the time for which a store must remember an idempotency key.
-	resendWithin = 10 * time.Second
+	// resendWithin is too short for a store to have forgotten an idempotency key, even under heavy load.
+	resendWithin = 5 * time.Second
 )
 
 // sessionStep is one operation of a session.

@@ -12,25 +12,15 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
 
-// key explains those answers that the tables have, and that do not explain themselves.
-func (p *page) key(tables []matrix.Table) {
-	blank := false
-	for _, entry := range []struct {
-		standing matrix.Standing
-		meaning  string
-	}{
-		{matrix.Unpromised, "held in this run, but is not promised"},
-		{matrix.Expected, "what the store's design gives up (acknowledged writes lost, reads stale); no broken promise"},
-		{matrix.NotApplicable, "the workload or the fault makes no sense on this store"},
-	} {
-		if !slices.ContainsFunc(tables, func(t matrix.Table) bool { return t.Has(entry.standing) }) {
-			continue
-		}
-		if !blank {
-			p.line("")
-		}
-		blank = true
-		p.paragraph(p.padded(text{entry.standing.Word(), tones[entry.standing]}, len("yes*")), text{entry.meaning, faint})
+// key explains the words of the tables above it.
+func (p *page) key(meanings []matrix.Meaning) {
+	var words []string
+	for _, m := range meanings {
+		words = append(words, m.Word)
+	}
+	p.line("")
+	for _, m := range meanings {
+		p.paragraph(p.padded(text{m.Word, tones[m.Standing]}, widest(words)), text{m.Text, faint})
 	}
 }
 

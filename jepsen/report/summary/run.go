@@ -14,7 +14,7 @@ import (
 // mostListed bounds the faults and the events that are listed; result.json has them all.
 const mostListed = 8
 
-func label(name string) string { return fmt.Sprintf("  %-20s ", name) }
+func label(name string) string { return fmt.Sprintf("  %-23s ", name) }
 
 // Test prints in full the runs that shared one cluster.
 func Test(w io.Writer, runs []results.Run) error {
@@ -22,7 +22,13 @@ func Test(w io.Writer, runs []results.Run) error {
 	shared := withTimeline(runs)
 	p.title("%s under %s, seed %d", shared.Backend, shared.Nemesis, shared.Seed)
 	p.paragraph(label("promise"), text{words: shared.PromiseText})
+	if clocks := matrix.ClocksInWords(runs); clocks != "" {
+		p.paragraph(label("clocks"), text{words: clocks})
+	}
 	p.timeline(shared)
+	for _, row := range matrix.Costs(runs) {
+		p.paragraph(label(strings.ToLower(row.Title)), text{words: row.Cells[0]})
+	}
 	for _, r := range runs {
 		p.title("%s", r.Workload)
 		if r.NotApplicable {
@@ -48,6 +54,9 @@ func Test(w io.Writer, runs []results.Run) error {
 func (p *page) timeline(r results.Run) {
 	for _, f := range r.Faults[:min(len(r.Faults), mostListed)] {
 		p.paragraph(label(fmt.Sprintf("%.1f s to %.1f s", f.StartMS/1000, f.EndMS/1000)), text{words: f.Description})
+		if struck := matrix.Struck(f); struck != "" {
+			p.paragraph(label(""), text{struck, faint})
+		}
 	}
 	if more := len(r.Faults) - mostListed; more > 0 {
 		p.paragraph(label(""), text{fmt.Sprintf("and %d more faults", more), faint})
@@ -61,6 +70,9 @@ func (p *page) timeline(r results.Run) {
 	}
 	if restarts := r.Counters["uncertainty_restarts"]; restarts > 0 {
 		p.paragraph(label("uncertainty restarts"), text{words: fmt.Sprint(restarts)})
+	}
+	if wait := matrix.ClockWaitInWords(r); wait != "" {
+		p.paragraph(label("waited for the clocks"), text{wait, notable})
 	}
 	p.resources(r)
 }
@@ -99,10 +111,12 @@ func (p *page) findings(r results.Run) {
 			verdict = text{"unknown: " + f.Reason, notable}
 		case f.Verdict == checker.Invalid && f.Promised:
 			verdict = text{"false: BROKEN PROMISE", bad}
+		case f.Verdict == checker.Invalid && f.Emulated:
+			verdict = text{"false (not promised: the clients' method can cause this on any store)", notable}
 		case f.Verdict == checker.Invalid:
 			verdict = text{"false (not promised)", notable}
 		case !f.Promised:
-			verdict = text{"true (not promised)", plain}
+			verdict = text{fmt.Sprintf("true (not promised, and no violation seen in %d operations)", r.Ops.OK), plain}
 		}
 		p.paragraph(label(f.Check), verdict)
 		if len(f.Anomalies) > 0 {
@@ -116,15 +130,21 @@ func (p *page) findings(r results.Run) {
 
 func (p *page) amounts(r results.Run) {
 	a := r.Amounts
-	p.paragraph(label("operations"), text{words: fmt.Sprintf("%d ok, %d fail, %d info; p50 %s ms, p99 %s ms",
-		r.Ops.OK, r.Ops.Fail, r.Ops.Info, milliseconds(a.P50MS), milliseconds(a.P99MS))})
+	operations := fmt.Sprintf("%d ok, %d fail, %d info", r.Ops.OK, r.Ops.Fail, r.Ops.Info)
+	if l := matrix.LatencyOf(r); l.P50 != nil {
+		operations += "; p50 " + matrix.Milliseconds(*l.P50) + " ms"
+		if l.P99 != nil {
+			operations += ", p99 " + matrix.Milliseconds(*l.P99) + " ms"
+		}
+	}
+	p.paragraph(label("operations"), text{words: operations})
 	if a.Lost != nil {
 		p.paragraph(label("writes lost"), text{words: fmt.Sprintf("%d of %d acknowledged", *a.Lost, a.Acknowledged)})
 	}
 	if a.StaleReads != nil {
 		words := fmt.Sprint(*a.StaleReads)
 		if a.MaxStaleMS != nil && *a.StaleReads > 0 {
-			words += fmt.Sprintf(", by up to %s ms", milliseconds(*a.MaxStaleMS))
+			words += fmt.Sprintf(", by up to %s ms", matrix.Milliseconds(*a.MaxStaleMS))
 		}
 		p.paragraph(label("stale reads"), text{words: words})
 	}
@@ -134,7 +154,7 @@ func (p *page) amounts(r results.Run) {
 	}
 	words := fmt.Sprintf("%s (%s)", matrix.Percent(a.Served), strings.Join(byNode, ", "))
 	if a.RecoveryMS != nil {
-		words = fmt.Sprintf("%s during faults; all served again within %s ms", words, milliseconds(*a.RecoveryMS))
+		words = fmt.Sprintf("%s during faults; recovered within %s ms", words, matrix.Milliseconds(*a.RecoveryMS))
 	}
 	p.paragraph(label("served"), text{words: words})
 }

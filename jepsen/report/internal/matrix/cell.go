@@ -13,7 +13,7 @@ type Standing string
 
 // The standings.
 const (
-	// Kept passed as promised, and Unpromised passed though it need not have.
+	// Kept passed as promised. Unpromised saw no violation of what the store does not promise, which is no pass.
 	Kept       Standing = "kept"
 	Unpromised Standing = "unpromised"
 	// Expected failed and broke no promise.
@@ -30,7 +30,7 @@ func (s Standing) Word() string {
 	case Kept:
 		return "yes"
 	case Unpromised:
-		return "yes*"
+		return "maybe"
 	case Expected:
 		return "no"
 	case Broken:
@@ -91,15 +91,26 @@ func CellOf(runs []results.Run, index int, check string) Cell {
 		c.Standing = NotApplicable
 	case r.Promise == results.Broken:
 		c.Standing = Broken
+	case c.Finding.Check == "" && len(r.Findings) > 0 && r.Promise == results.Held:
+		c.Standing = NotApplicable // The store lacks what this check needs, such as deletes.
 	case c.Finding.Verdict == checker.Valid && r.Promise != results.Held:
 		c.Standing = Undecided
 	default:
 		c.Standing = OfFinding(c.Finding)
 	}
 	if amounts := c.Finding.Amounts; c.Finding.Verdict == checker.Invalid {
-		c.Lost, c.StaleReads, c.MaxStaleMS = int(amounts["lost"]), int(amounts["stale_reads"]), amounts["max_staleness_ms"]
+		c.Lost, c.StaleReads = int(amounts["lost"]), int(amounts["stale_reads"])
+		c.MaxStaleMS = amounts["max_staleness_ms"]
 	}
 	return c
+}
+
+// Word returns the cell's answer to its table's question.
+func (c Cell) Word() string {
+	if c.Standing == Expected && c.Finding.Emulated {
+		return c.Standing.Word() + EmulatedMark
+	}
+	return c.Standing.Word()
 }
 
 // Ran reports whether the cell's run was made.

@@ -59,3 +59,39 @@ func clockSpreadMS(r results.Run) (spread float64) {
 	}
 	return spread
 }
+
+// ClocksInWords says how the nodes' clocks stood apart from any fault. It returns "" if they were exact.
+func ClocksInWords(runs []results.Run) string {
+	most := 0.0
+	for _, r := range runs {
+		for _, offset := range r.ClockOffsetsMS {
+			most = max(most, math.Abs(offset))
+		}
+	}
+	if most == 0 {
+		return ""
+	}
+	return fmt.Sprintf("Even with no fault, each node's clock is up to %g ms ahead or behind, as on real hosts. "+
+		"--exact-clocks turns this off.", most)
+}
+
+// Struck says what a fault was seen to do, or that it missed. It returns "" if that was not recorded.
+func Struck(f results.Fault) string {
+	switch {
+	case f.Missed != "":
+		return "MISSED: " + f.Missed
+	case f.Struck != nil:
+		return "struck: " + f.Struck.Summary
+	default:
+		return ""
+	}
+}
+
+// ClockWaitInWords tells of a wait for the true time. It returns "" if there was none worth a mention.
+func ClockWaitInWords(r results.Run) string {
+	if r.ClockWaitMS < 100 {
+		return ""
+	}
+	return fmt.Sprintf("The clients ran on for %.1f s, until the true time had passed all that a fast clock had shown.",
+		r.ClockWaitMS/1000)
+}

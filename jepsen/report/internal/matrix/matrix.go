@@ -1,5 +1,5 @@
-// Package matrix arranges runs as stores against faults, and says what stands in each cell. The
-// terminal's table and the reports both draw from it.
+// Package matrix turns runs into tables: what goes wrong on each store, what each costs, and each
+// check's verdicts under each fault. The terminal, HTML and Markdown all draw these same tables.
 package matrix
 
 import (
@@ -45,6 +45,13 @@ var questions = map[string]string{
 	"linearizable":        "Is each key linearizable?",
 	"serializable":        "Are transactions serializable?",
 	"strict-serializable": "Are transactions strictly serializable?",
+	"snapshot-isolation":  "Do transactions have snapshot isolation?",
+	"read-committed":      "Do transactions read only what was committed?",
+	"one-winner":          "Does a compare-and-set have one winner?",
+	"shows-conflicts":     "Does a plain read show every winner of a race?",
+	"keeps-writes":        "Is every acknowledged write kept until a later one?",
+	"one-value":           "Does a read return one value?",
+	"stays-deleted":       "Does a deleted value stay deleted?",
 	"conserves-money":     "Do the accounts always add up?",
 	"keeps-adds":          "Does a set keep every acknowledged add?",
 	"counts-every-add":    "Does a counter end with every acknowledged add?",

@@ -18,9 +18,10 @@ type Table struct {
 // Tables arranges the runs. Every workload gets at least one table, and all have the same axes.
 func Tables(runs []results.Run) (tables []Table) {
 	type place struct{ workload, backend, nemesis string }
-	at := map[place]int{}
-	for i, r := range slices.Backward(runs) {
-		at[place{r.Workload, r.Backend, r.Nemesis}] = i
+	at := map[place][]int{}
+	for i, r := range runs {
+		p := place{r.Workload, r.Backend, r.Nemesis}
+		at[p] = append(at[p], i)
 	}
 	backends, nemeses := Distinct(runs, Backend), Distinct(runs, Nemesis)
 	for _, workload := range Distinct(runs, Workload) {
@@ -30,10 +31,7 @@ func Tables(runs []results.Run) (tables []Table) {
 			for _, backend := range backends {
 				row := make([]Cell, len(nemeses))
 				for n, nemesis := range nemeses {
-					row[n] = Cell{Standing: NotRun}
-					if i, found := at[place{workload, backend, nemesis}]; found {
-						row[n] = CellOf(runs, i, check)
-					}
+					row[n] = worstCell(runs, at[place{workload, backend, nemesis}], check)
 				}
 				t.Cells = append(t.Cells, row)
 			}
@@ -41,6 +39,18 @@ func Tables(runs []results.Run) (tables []Table) {
 		}
 	}
 	return tables
+}
+
+// worstCell chooses among runs that differ only in their seed, as those of merged results may.
+func worstCell(runs []results.Run, indexes []int, check string) Cell {
+	worst := Cell{Standing: NotRun}
+	for n, i := range indexes {
+		c := CellOf(runs, i, check)
+		if n == 0 || slices.Index(precedence, c.Standing) < slices.Index(precedence, worst.Standing) {
+			worst = c
+		}
+	}
+	return worst
 }
 
 func checksOf(runs []results.Run) []string {

@@ -2,7 +2,6 @@ package driver
 
 import (
 	"context"
-	"math"
 	"strings"
 
 	"github.com/ordo-kv/ordo/jepsen/checker/models"
@@ -112,46 +111,4 @@ func deleteKey(f string, key int) operation {
 	return writing(f, onKey(key, history.Value{}), func(ctx context.Context, c *client) error {
 		return c.remove(ctx, c.key(key))
 	})
-}
-
-// lostForGood counts the acknowledged writes that no read ever returned, and in whose place a final read
-// returned a value that was acknowledged before they began.
-//
-// The checker takes any read as that proof. It therefore also counts a write that stale reads missed
-// and that a later write then rightly replaced, although the store never dropped it.
-func lostForGood(ops []history.Operation) (lost int) {
-	type stored struct{ key, value history.Key }
-	storedBy := func(o history.Operation) stored {
-		value := o.Value().At(1)
-		if o.F() == "cas" {
-			value = value.At(1)
-		}
-		return stored{o.Value().At(0).Key(), value.Key()}
-	}
-	seen, final := map[stored]bool{}, map[history.Key]stored{}
-	// lastEnd has when each value was last acknowledged. A write in doubt may take effect at any time.
-	lastEnd := map[stored]int{}
-	for _, o := range ops {
-		switch s := storedBy(o); {
-		case o.F() == "read" && o.Type() == history.OK:
-			seen[s] = true
-			for sibling := range o.Value().At(1).Items() {
-				seen[stored{s.key, sibling.Key()}] = true
-			}
-			if o.Invoke.Final && o.Value().At(1).Kind() != history.KindSet {
-				final[s.key] = s
-			}
-		case o.F() != "read" && o.Type() == history.OK:
-			lastEnd[s] = max(lastEnd[s], o.EndIndex)
-		case o.F() != "read" && o.Type() == history.Info:
-			lastEnd[s] = math.MaxInt
-		}
-	}
-	for _, o := range ops {
-		s := storedBy(o)
-		if kept, read := final[s.key]; read && o.F() != "read" && o.Type() == history.OK && !seen[s] && lastEnd[kept] < o.Index {
-			lost++
-		}
-	}
-	return lost
 }

@@ -19,7 +19,7 @@ const Unmeasured = "–"
 // CostNote says how the costs were taken.
 const CostNote = "Counted by the nodes, for one request at a time on an idle cluster. A range goes from the best node " +
 	"to ask to the worst. Round trips follow one another; syncs are those of all nodes together. " +
-	"A latency (" + Unmeasured + ") is left out where the sample is too scattered to support it."
+	"A dash is a figure that the store does not count, or a latency whose sample is too scattered to support it."
 
 func asFloat(n *int64) *float64 {
 	if n == nil {

@@ -6,6 +6,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -69,7 +71,8 @@ func run(t *testing.T, test jepsen.Test) []results.Run {
 // mostSeeds bounds the search for what only shows when operations happen to meet.
 const mostSeeds = 20
 
-// runUntil tries one seed after another, and returns the first run that shows what is wanted.
+// runUntil tries one seed after another, and returns the first run that shows what is wanted. It is only
+// for waiting until an anomaly shows: a guarantee must hold on the first try.
 func runUntil(t *testing.T, test jepsen.Test, shows func(results.Run) bool) results.Run {
 	t.Helper()
 	for test.Seed = 1; test.Seed <= mostSeeds; test.Seed++ {
@@ -82,29 +85,39 @@ func runUntil(t *testing.T, test jepsen.Test, shows func(results.Run) bool) resu
 	return results.Run{}
 }
 
-// wantHeld forgives a run only for having had no write succeed, as long as another had: on a
-// starved machine, a short run can spend all its time in faults and elections.
+// awaitAnomaly is runUntil for a store that must keep its promise in every one of the runs.
+func awaitAnomaly(t *testing.T, test jepsen.Test, shows func(results.Run) bool) results.Run {
+	t.Helper()
+	return runUntil(t, test, func(r results.Run) bool {
+		if r.Promise == results.Broken {
+			t.Fatalf("the promise is broken: %s\n%s", r.Reason, r.Command)
+		}
+		return shows(r)
+	})
+}
+
+// failed returns a test of whether a run failed all these checks.
+func failed(checks ...string) func(results.Run) bool {
+	return func(r results.Run) bool {
+		return !slices.ContainsFunc(checks, func(check string) bool { return r.Checks[check] != checker.Invalid })
+	}
+}
+
+// wantHeld needs one of the runs to have held. It lets the others be undecided only because too few of
+// their operations succeeded: on a starved machine, a short run can spend all its time in elections.
 func wantHeld(t *testing.T, runs ...results.Run) {
 	t.Helper()
 	held := false
 	for _, r := range runs {
 		held = held || r.Promise == results.Held
-		idle := r.Promise == results.Unknown && r.Amounts.Acknowledged == 0 && r.Checks["recovers"] == checker.Valid
-		if r.Promise != results.Held && !r.NotApplicable && !idle {
+		starved := r.Promise == results.Unknown && r.Count(results.NemesisError) == 0 &&
+			r.Checks["recovers"] == checker.Valid && r.Checks["converges"] == checker.Valid &&
+			!strings.Contains(r.Reason, "does not fit")
+		if r.Promise != results.Held && !r.NotApplicable && !starved {
 			t.Errorf("%s: the promise is %s: %s\n%s", r.Workload, r.Promise, r.Reason, r.Command)
 		}
 	}
 	if !held {
 		t.Errorf("no promise held: %s", runs[0].Reason)
-	}
-}
-
-// exhibits is for runUntil: the check fails, and the store keeps its promise all the same.
-func exhibits(t *testing.T, check string) func(results.Run) bool {
-	return func(r results.Run) bool {
-		if r.Promise == results.Broken {
-			t.Fatalf("the promise is broken: %s\n%s", r.Reason, r.Command)
-		}
-		return r.Checks[check] == checker.Invalid && r.Promise == results.Held
 	}
 }

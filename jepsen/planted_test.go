@@ -9,7 +9,6 @@ import (
 
 	"github.com/ordo-kv/ordo/internal/engine/planted"
 	"github.com/ordo-kv/ordo/jepsen"
-	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
 
@@ -38,7 +37,7 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 			r := runUntil(t, jepsen.Test{
 				Target: backend(t, p.backend), Workloads: []string{p.workload}, Nemesis: p.nemesis,
 				Time: p.seconds * time.Second, Rate: 300, Env: []string{planted.Variable + "=" + string(p.bug)},
-			}, func(r results.Run) bool { return r.Checks[p.check] == checker.Invalid })
+			}, failed(p.check))
 			if finding, _ := r.Finding(p.check); r.Promise != results.Broken || !finding.Promised || len(finding.Anomalies) == 0 {
 				t.Errorf("the promise is %s, with the finding %+v", r.Promise, finding)
 			}

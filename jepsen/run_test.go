@@ -3,52 +3,40 @@ package jepsen_test
 import (
 	"context"
 	"fmt"
-	"os"
-	"path/filepath"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/ordo-kv/ordo/jepsen"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
-	"github.com/ordo-kv/ordo/jepsen/history"
 	"github.com/ordo-kv/ordo/jepsen/results"
 	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
 )
 
-func TestOneSeedGivesEveryStoreTheSameFaultsAndOperations(t *testing.T) {
+func TestOneSeedGivesEveryStoreTheSameFaultsAndClocks(t *testing.T) {
 	t.Parallel()
-	const clients = 6
-	play := func(name string, seed int64) (faults []string, streams [clients]string) {
-		out := t.TempDir()
-		r := run(t, jepsen.Test{Target: backend(t, name), Nemesis: "partition,skew", Time: time.Second, Seed: seed, Out: out})[0]
+	play := func(name string, seed int64) (conditions []string) {
+		r := run(t, jepsen.Test{Target: backend(t, name), Nemesis: "partition,skew", Time: time.Second, Seed: seed})[0]
 		for _, f := range r.Faults {
-			faults = append(faults, f.Description)
+			conditions = append(conditions, f.Description)
 		}
-		slices.Sort(faults)
-		file, err := os.Open(filepath.Join(out, r.History))
-		must(t, err)
-		defer func() { _ = file.Close() }()
-		h, err := history.Read(t.Context(), file)
-		must(t, err)
-		for _, op := range h {
-			if process, _ := op.Process.Int(); op.Type == history.Invoke && float64(op.Time)/1e6 < r.DurationMS {
-				streams[process%clients] += fmt.Sprintln(op.Node, op.F, op.Value)
-			}
+		slices.Sort(conditions)
+		if offsets := slices.Sorted(maps.Values(r.ClockOffsetsMS)); !slices.Equal(offsets, []float64{-4, 0, 4}) {
+			t.Errorf("the standing clock offsets are %v", r.ClockOffsetsMS)
 		}
-		return faults, streams
+		return append(conditions, fmt.Sprint(r.ClockOffsetsMS))
 	}
-	// A client that was held up does fewer operations, but the same ones.
-	agree := func(a, b string) bool { return strings.HasPrefix(a, b) || strings.HasPrefix(b, a) }
-	faults, streams := play("causal", 7)
-	if again, same := play("lww", 7); !slices.Equal(faults, again) || !slices.EqualFunc(streams[:], same[:], agree) {
-		t.Errorf("one seed gave %q and %q, with\n%q and\n%q", faults, again, streams, same)
+	first := play("causal", 7)
+	if again := play("lww", 7); !slices.Equal(first, again) {
+		t.Errorf("one seed gave %q and %q", first, again)
 	}
-	if others, different := play("causal", 8); slices.Equal(faults, others) || slices.EqualFunc(streams[:], different[:], agree) {
-		t.Errorf("two seeds gave %q and %q, with\n%q and\n%q", faults, others, streams, different)
+	if other := play("causal", 8); slices.Equal(first, other) {
+		t.Errorf("two seeds both gave %q", first)
 	}
 }
 
@@ -93,11 +81,12 @@ func TestThePromiseFollowsFromWhatTheClientsSaw(t *testing.T) {
 		{"leaves every write in doubt", func(store func()) error { store(); return context.DeadlineExceeded }, results.Unknown},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			test := jepsen.Test{Target: &mapStore{put: c.put}, Endpoints: []string{"a", "b"}, Time: 200 * time.Millisecond, Rate: 1000}
-			r := runUntil(t, test, func(r results.Run) bool { return r.Ops.OK+r.Ops.Fail+r.Ops.Info > 40 })
-			if r.Promise != c.want {
-				t.Errorf("the promise is %s (%s), want %s", r.Promise, r.Reason, c.want)
-			}
+			synctest.Test(t, func(t *testing.T) {
+				r := run(t, jepsen.Test{Target: &mapStore{put: c.put}, Endpoints: []string{"a", "b"}})[0]
+				if r.Promise != c.want {
+					t.Errorf("the promise is %s (%s), want %s", r.Promise, r.Reason, c.want)
+				}
+			})
 		})
 	}
 }

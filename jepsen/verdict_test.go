@@ -10,6 +10,7 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/results"
 	"github.com/ordo-kv/ordo/jepsen/workload"
 	"github.com/ordo-kv/ordo/kv"
+	"github.com/ordo-kv/ordo/node"
 )
 
 func TestWhatIsOwedDependsOnTheFaults(t *testing.T) {
@@ -69,5 +70,23 @@ func TestASoakTellsALeakFromASawtooth(t *testing.T) {
 		if got := staysLevel(samples, "n1", 100_000); got.Verdict != c.want {
 			t.Errorf("%s: got %+v, want %s", name, got, c.want)
 		}
+	}
+}
+
+func TestEveryBackendPromisesKnownGuarantees(t *testing.T) {
+	known := guarantees{
+		workload.StrictSerializable, workload.Serializable, workload.SnapshotIsolation, workload.ReadCommitted,
+		workload.Linearizable, workload.Causal, workload.ReadYourWrites, workload.MonotonicReads,
+		workload.KeepsWrites, workload.OneValue, workload.ShowsConflicts, workload.ServesAlone,
+	}
+	for _, name := range node.Backends() {
+		p := Ordo("", name).Profile()
+		promised := slices.Concat(p.Guarantees, p.WithGoodClocks, p.WithDisksIntact)
+		if len(promised) == 0 || slices.ContainsFunc(promised, func(g workload.Guarantee) bool { return !slices.Contains(known, g) }) {
+			t.Errorf("%s promises %q", name, promised)
+		}
+	}
+	if sloppy := Ordo("", "dvv", "--sloppy-quorum").Profile(); len(sloppy.WithDisksIntact) > 0 {
+		t.Errorf("with sloppy quorums, dvv promises %q", sloppy.WithDisksIntact)
 	}
 }

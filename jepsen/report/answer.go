@@ -44,6 +44,9 @@ func newAnswer(runs []results.Run, pages []string) answer {
 		row := anomalyRow{Title: anomaly.Title}
 		for i, s := range anomaly.Sightings {
 			state, qualifier := s.Words()
+			if s.Standing == matrix.Unpromised {
+				qualifier = "in " + count(s.Operations, "operation")
+			}
 			row.Cells = append(row.Cells, sightingCell{
 				Standing: s.Standing, Backend: a.Backends[i].Label, State: state, Frequency: s.Frequency(),
 				Qualifier: name(qualifier), Detail: sightingDetail(s), Href: evidenceOf(s.Cell, pages),

@@ -53,6 +53,9 @@ func registerHistory(text string, stale bool) history.History {
 	}
 	for i := range 30 {
 		ok(i%4, "write", history.Int(int64(i)))
+		if i == 0 {
+			ok(1, "read", history.Int(0))
+		}
 		if i == 15 {
 			ok(0, "write", history.String(text))
 			ok(1, "write", history.Int(100))

@@ -49,10 +49,13 @@ func followCell(t *testing.T, browser context.Context) {
 	sign := func(standing string) string {
 		return p.text("getComputedStyle(one('.cell." + standing + " b'), '::before').content")
 	}
-	if sign("broken") == sign("expected") {
-		t.Error("a broken promise has the sign of an expected anomaly")
+	if sign("broken") == sign("expected") || sign("kept") == sign("unpromised") {
+		t.Error("two standings have the same sign")
 	}
-	p.do(chromedp.MouseClickXY(p.middle(".cell.expected")))
+	wantText(t, p.text("one('.sighting.expected').innerText"), "seen", "skew")
+	p.want("one('.sighting.expected').href === one('.cell.expected').href")
+	p.want("one('.sighting.expected').getBoundingClientRect().bottom < innerHeight")
+	p.do(chromedp.MouseClickXY(p.middle(".sighting.expected")))
 	p.await("one(':target .timeline .op.cited')")
 	wantText(t, p.text("one('h1').innerText + one(':target').innerText"), "weak under skew", "stale-read", "+2 s", `read ["k" "k"]`)
 	p.want("all(':target .op.cited').length === all(':target .evidence tbody tr').length")
@@ -123,7 +126,7 @@ func narrowWindow(t *testing.T, browser context.Context) {
 	for _, page := range []string{index, runPageOf(index, "weak-register-skew.html")} {
 		p.visit(page)
 		p.want("innerWidth === 360 && document.documentElement.scrollWidth <= innerWidth")
-		p.want("all('.cell, .timeline svg, figure').every((e) => e.getBoundingClientRect().right <= innerWidth)")
+		p.want("all('.cell, .sighting, .timeline svg, figure').every((e) => e.getBoundingClientRect().right <= innerWidth)")
 	}
 }
 

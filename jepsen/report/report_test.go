@@ -18,10 +18,10 @@ func TestMarkdown(t *testing.T) {
 	must(t, Markdown(&out, comparison(t, "")))
 	wantText(t, out.String(),
 		"## liar broke a promise in 1 of 7 runs",
-		`in every run:** strong. `,
+		"| A stale read | ✓ held | △ seen 1 of 2<br>skew | ❌ **BROKEN** 1 of 2<br>skew |",
 		"| backend | p50 / p99 (no fault) | no fault | skew<br>clocks up to 2s apart |",
-		"| strong | 6 ms / 40 ms | ✓ yes<br>100% served | ✓ yes<br>50% served |",
-		`| weak | 4 ms / 40 ms | ✓ yes\*<br>100% served | △ no<br>1 write lost<br>1 stale`,
+		"| strong | 6 ms / – | ✓ yes<br>100% served | ✓ yes<br>50% served |",
+		"| weak | 4 ms / – | ○ maybe<br>not seen in 33\u00a0ops<br>100% served | △ no<br>1 write lost<br>1 stale",
 		"| ❌ **BROKEN**<br>1 write lost", "| weak | – / – | n/a | ? not run |", "    ordo compare --seed 7")
 }
 
@@ -58,7 +58,7 @@ func TestJUnit(t *testing.T) {
 	wantText(t, got.Suites[2].Cases[1].Failure.Text, "linearizable: BROKEN", "repeat: ordo test")
 }
 
-func TestPicksFollowTheResults(t *testing.T) {
+func TestTheHeadlineFollowsTheResults(t *testing.T) {
 	dir := t.TempDir()
 	runs := []results.Run{
 		registerRun(t, dir, "strong", "skew", "k", false, true),
@@ -66,15 +66,9 @@ func TestPicksFollowTheResults(t *testing.T) {
 		registerRun(t, dir, "weak", "skew", "k", true, false),
 		{Backend: "absent", Workload: "register", Nemesis: "skew", Promise: results.Unknown, CouldNotRun: true},
 	}
-	runs[2].Amounts.Served = 0.9
-	var got []string
-	for _, f := range picks(runs) {
-		got = append(got, f.Value)
-	}
-	if want := []string{"strong, lucky*", "strong, lucky", "weak: 90%", "weak: 4 ms"}; !slices.Equal(got, want) {
-		t.Errorf("got %q, want %q", got, want)
-	}
-	for made, want := range map[int]string{1: "strong kept its promise", 3: "All 3 backends kept their promises", 4: "No verdict in 1 of 4 runs"} {
+	for made, want := range map[int]string{
+		1: "strong kept its promise", 3: "All 3 backends kept their promises", 4: "No verdict in 1 of 4 runs",
+	} {
 		if title, _ := headline(runs[:made]); title != want {
 			t.Errorf("got %q, want %q", title, want)
 		}

@@ -16,6 +16,8 @@ const headStart = 5 * time.Millisecond
 
 // newCausalReverse looks for a reader that sees a write, but not one that finished before it began.
 func newCausalReverse(config *Config) (plan, error) {
+	// The anomaly needs a slow link, behind which a round must not also have to wait for a client.
+	config.writersPerNode = 4 * usualWriters
 	p := plan{
 		play: playCausalReverse, size: config.width() + 2,
 		final: func(keys []int) (reads []operation) {

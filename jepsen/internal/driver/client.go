@@ -8,14 +8,12 @@ import (
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// Each node has two clients that only read and two that do the rest. A node whose writes hang is
-// then still asked for reads, which is when it is most likely to give a stale one.
-const (
-	writersPerNode = 2
-	clientsPerNode = 2 * writersPerNode
-)
+// usualWriters is how many clients of each node write, unless a workload needs more. As many others
+// only read. A node whose writes hang is then still asked for reads, which is when it is most likely
+// to give a stale one.
+const usualWriters = 2
 
-func (c *Config) clients() int { return clientsPerNode * len(c.Nodes) }
+func (c *Config) clients() int { return 2 * c.writersPerNode * len(c.Nodes) }
 
 // client does one operation at a time, for the round that has borrowed it. It keeps to its node,
 // except in the session workload.

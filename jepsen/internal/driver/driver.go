@@ -47,6 +47,7 @@ type Config struct {
 	Start   time.Time
 	History string
 
+	writersPerNode int
 	// touched has the keys that the clients have used, which the final reads must cover.
 	touched *keySet
 }
@@ -83,7 +84,7 @@ func New(name string, config Config) (*Driver, error) {
 	}
 	d := &Driver{name: name, config: config, weakReads: !slices.Contains(strong, config.Consistency)}
 	d.config.Prefix += name + "/"
-	d.config.touched = &keySet{keys: map[int]bool{}}
+	d.config.writersPerNode, d.config.touched = usualWriters, &keySet{keys: map[int]bool{}}
 	var err error
 	if d.plan, err = plans[name](&d.config); err != nil {
 		return nil, err
@@ -91,7 +92,7 @@ func New(name string, config Config) (*Driver, error) {
 	if d.recorder, err = newRecorder(config.History, config.Start); err != nil {
 		return nil, err
 	}
-	for id := range config.clients() {
+	for id := range d.config.clients() {
 		d.clients = append(d.clients, newClient(&d.config, id))
 	}
 	return d, nil

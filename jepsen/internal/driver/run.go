@@ -44,12 +44,12 @@ type runner struct {
 func (d *Driver) newRunner(stop <-chan struct{}) *runner {
 	nodes := len(d.config.Nodes)
 	pools := func() []chan *client {
-		return each(nodes, func(int) chan *client { return make(chan *client, clientsPerNode) })
+		return each(nodes, func(int) chan *client { return make(chan *client, d.config.writersPerNode) })
 	}
 	u := &runner{Driver: d, stop: stop, writers: pools(), readers: pools()}
 	u.period = time.Duration(float64(d.plan.size) / d.config.Rate * float64(time.Second))
 	for _, c := range d.clients {
-		if c.id < writersPerNode*nodes {
+		if c.id < d.config.writersPerNode*nodes {
 			u.writers[c.id%nodes] <- c
 		} else {
 			u.readers[c.id%nodes] <- c

@@ -122,7 +122,7 @@ func (d *Driver) servesInMinority(ops []history.Operation, run *results.Run) (re
 			sent := slices.DeleteFunc(slices.Clone(ops), func(o history.Operation) bool {
 				return o.Invoke.Node != node || !changesState(o) || !middle.contains(milliseconds(o.Invoke))
 			})
-			if len(sent) < writersPerNode || hurtOtherwise(node, run.Faults) {
+			if len(sent) < usualWriters || hurtOtherwise(node, run.Faults) {
 				continue
 			}
 			result.Amounts["chances"] += float64(len(sent))

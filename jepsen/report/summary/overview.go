@@ -10,19 +10,25 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
 
-// The widths at which the overview wraps its first column and its cells. Seven backends then fit side by side.
-const (
-	titleWidth = 20
-	cellWidth  = 11
-)
+// layout has the widths at which the overview wraps its first column and its cells.
+type layout struct{ title, cell int }
+
+// layouts goes from the roomiest to one in which any seven backends fit side by side.
+var layouts = []layout{{42, 20}, {22, 11}, {18, 11}, {22, 9}}
 
 // overview prints what goes wrong on each backend, and what a write and a read cost.
 func (p *page) overview(runs []results.Run) {
 	backends := header(matrix.Distinct(runs, matrix.Backend))
 	if anomalies := matrix.Anomalies(runs); len(anomalies) > 0 {
-		wrong := grid{title: "What goes wrong", rows: [][]text{backends}}
-		for _, a := range anomalies {
-			wrong.rows = append(wrong.rows, anomalyLines(a)...)
+		wrong := grid{title: "What goes wrong"}
+		for _, l := range layouts {
+			wrong.rows = [][]text{backends}
+			for _, a := range anomalies {
+				wrong.rows = append(wrong.rows, l.lines(a)...)
+			}
+			if fits([]grid{wrong}) {
+				break
+			}
 		}
 		p.grids([]grid{wrong})
 		p.key(matrix.AnomalyKey(anomalies))
@@ -44,21 +50,21 @@ func (p *page) overview(runs []results.Run) {
 	}
 }
 
-// anomalyLines lays out one anomaly as several rows of a grid, since each cell has several lines.
-func anomalyLines(a matrix.Anomaly) (lines [][]text) {
+// lines lays out one anomaly as several rows of a grid, since each cell has several lines.
+func (l layout) lines(a matrix.Anomaly) (lines [][]text) {
 	put := func(column, line int, t text) {
 		for len(lines) <= line {
 			lines = append(lines, make([]text, 1+len(a.Sightings)))
 		}
 		lines[line][column] = t
 	}
-	for line, words := range wrap(a.Title, titleWidth) {
+	for line, words := range wrap(a.Title, l.title) {
 		put(0, line, text{words: words})
 	}
 	for i, s := range a.Sightings {
 		state, qualifier := s.Words()
-		put(1+i, 0, text{state, tones[s.Standing]})
-		for line, words := range append(wrap(display.Escape(qualifier), cellWidth), wrap(s.Frequency(), cellWidth+1)...) {
+		put(1+i, 0, text{strings.TrimSpace(state + " " + s.Share()), tones[s.Standing]})
+		for line, words := range wrap(display.Escape(qualifier), l.cell) {
 			put(1+i, 1+line, text{words, faint})
 		}
 	}

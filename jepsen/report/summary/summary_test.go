@@ -51,12 +51,13 @@ func printed(t *testing.T, write func(io.Writer, []results.Run) error, runs []re
 func TestSevenBackendsFitOneBlock(t *testing.T) {
 	const header = "raft hlc truetime lww dvv revtree causal\n"
 	printed(t, Matrix, comparison(3, "kill"), "Is each key linearizable? (register)\n"+header+"kill no: 3 stale",
-		"kill 75%/50%", "kill 1000/5000", "kill one node is hurt", "raft held a long promise")
+		"kill 75%/50%", "kill 1000 1000", "kill one node is hurt", "raft held a long promise")
+	printed(t, Matrix, comparison(3, "skew,delay-inbound"), "What goes wrong\n"+header+"A stale read seen 3× seen 3×")
 	printed(t, Matrix, comparison(12_345, "kill", "partition,kill,skew"), header+"kill 12k stale", "partition+kill+skew"+strings.Repeat(" 12k stale", 7))
 }
 
 func TestWhatCannotFitGoesInASecondBlock(t *testing.T) {
-	printed(t, Matrix, comparison(3, strings.Repeat("x", 40)), "raft hlc truetime lww dvv\n", "\nrevtree causal\n")
+	printed(t, Matrix, comparison(3, strings.Repeat("x", 40)), "raft hlc truetime lww dvv revtree\n", "\ncausal\n")
 }
 
 func TestTroublesAreSpeltOut(t *testing.T) {

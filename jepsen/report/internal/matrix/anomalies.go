@@ -168,10 +168,18 @@ func (s Sighting) Words() (state, qualifier string) {
 		}
 		return "held", ""
 	case Unpromised:
-		return "not seen", "in " + Brief(s.Operations) + " ops"
+		return "not seen", "in " + Brief(s.Operations)
 	default:
 		return s.Standing.Word(), ""
 	}
+}
+
+// Share is Frequency as a percentage.
+func (s Sighting) Share() string {
+	if s.Times == 0 || s.Of < s.Times {
+		return s.Frequency()
+	}
+	return Percent(float64(s.Times) / float64(s.Of))
 }
 
 // Frequency says how often the anomaly was seen, or returns "" if that was not counted.

@@ -71,8 +71,7 @@ func ClocksInWords(runs []results.Run) string {
 	if most == 0 {
 		return ""
 	}
-	return fmt.Sprintf("Even with no fault, each node's clock is up to %g ms ahead or behind, as on real hosts. "+
-		"--exact-clocks turns this off.", most)
+	return fmt.Sprintf("Each clock is always up to %g ms off, as on real hosts; --exact-clocks turns that off.", most)
 }
 
 // Struck says what a fault was seen to do, or that it missed. It returns "" if that was not recorded.

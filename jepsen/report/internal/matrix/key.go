@@ -15,15 +15,15 @@ type Meaning struct {
 }
 
 var emulated = Meaning{
-	Expected, EmulatedMark, "The store has no such atomic operation, so the clients made do with plain reads and writes.",
+	Expected, EmulatedMark, "The store lacks the atomic operation, so the clients used plain reads and writes.",
 }
 
 // AnomalyKey explains the words that these rows use.
 func AnomalyKey(rows []Anomaly) []Meaning {
 	key := []Meaning{
-		{Kept, "held", "The store promises that this cannot happen, and it did not."},
-		{Expected, "seen", "It happened, and broke no promise: how often, under the mildest fault that showed it."},
-		{Unpromised, "not seen", "The store does not promise to prevent it. It did not happen in this many operations, which is no pass."},
+		{Kept, "held", "Promised not to happen, and it did not."},
+		{Expected, "seen", "Not promised, and it happened: how often, under the mildest fault that showed it."},
+		{Unpromised, "not seen", "Not promised, and not seen in this many operations. That is no pass."},
 	}
 	for _, extra := range []struct {
 		Meaning
@@ -31,7 +31,7 @@ func AnomalyKey(rows []Anomaly) []Meaning {
 	}{
 		{Meaning{Broken, "BROKEN", "It happened, though the store promises that it cannot."},
 			func(s Sighting) bool { return s.Standing == Broken }},
-		{Meaning{Kept, "where promised", "Under some of the faults the store does not promise it. It was not seen there either."},
+		{Meaning{Kept, "where promised", "Under some faults it is not promised. It was not seen there either."},
 			func(s Sighting) bool { return s.Standing == Kept && len(s.UnpromisedUnder) > 0 }},
 		{emulated, func(s Sighting) bool { return s.Standing == Expected && s.Finding.Emulated }},
 	} {

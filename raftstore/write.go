@@ -44,6 +44,7 @@ func newProposal(seen uint64, kind byte) wire.Writer {
 func (s *store) servePropose(ctx context.Context, req []byte) ([]byte, error) {
 	r := wire.NewReader(req)
 	seen, command := r.Uint(), r.Rest()
+	// A context from the future is refused here. So the write's own index is above the client's.
 	if seen > s.group.Applied().Index {
 		if err := s.confirm(ctx, seen); err != nil {
 			return nil, err
@@ -57,7 +58,7 @@ func (s *store) servePropose(ctx context.Context, req []byte) ([]byte, error) {
 	return s.group.Propose(ctx, command)
 }
 
-// acknowledgeEarly is a planted bug: a plain put needs no result, so why wait for one?
+// acknowledgeEarly is a planted bug. It acknowledges a plain put before the put is committed.
 func (s *store) acknowledgeEarly(command []byte) []byte {
 	txn := ordered.DecodeTxn(wire.NewReader(command[1:]))
 	_, leading := s.group.Leading()
@@ -67,23 +68,30 @@ func (s *store) acknowledgeEarly(command []byte) []byte {
 	s.group.Submit(command, func([]byte, error) {})
 	at := s.group.Applied()
 	guess := versionAt(position{Index: at.Index + 1})
-	return txnSuccess(at.Index, kv.TxnResult{Version: guess, Results: []kv.OpResult{{Key: txn.Ops[0].Key, Version: guess}}})
+	results := []kv.OpResult{{Key: txn.Ops[0].Key, Version: guess}}
+	return txnSuccess(at.Index, kv.TxnResult{Version: guess, Results: results})
 }
 
-// serveReadTxn takes the same request as servePropose, and leaves the log alone.
+// serveReadTxn takes the same request as servePropose, and answers it without a log entry.
 func (s *store) serveReadTxn(ctx context.Context, req []byte) (reply []byte, err error) {
 	r := wire.NewReader(req)
 	seen, _, txn := r.Uint(), r.Byte(), ordered.DecodeTxn(r)
 	if err := r.Finish(); err != nil {
 		return nil, err
 	}
+	hold, err := s.memory.leaderReads.Admit(ctx, txn)
+	if err != nil {
+		return nil, err
+	}
+	defer hold.Release()
 	if err := s.confirm(ctx, seen); err != nil {
 		return nil, err
 	}
 	err = s.group.View(func() error {
 		at, snapshot := s.group.Applied(), s.db.NewSnapshot()
 		defer func() { _ = snapshot.Close() }()
-		effect, err := ordered.Evaluate(txn, func(key string) (ordered.Entry, error) { return readEntry(snapshot, key) })
+		read := func(key string) (ordered.Entry, error) { return readEntry(snapshot, key) }
+		effect, err := ordered.Evaluate(txn, read)
 		reply = txnSuccess(s.seenIndex(), kv.TxnResult{Version: versionAt(at), Results: effect.Results})
 		return err
 	})

@@ -124,8 +124,10 @@ func (f *checkFlags) run(cmd *cobra.Command, args []string) error {
 			return outcome.Status(), cmp.Or(f.print(cmd.OutOrStdout(), stderr, files[i], outcome), pageErr)
 		},
 		OutOfMemory: func(i int) error {
-			result := checker.Result{Verdict: checker.Unknown, Reason: "the check ran out of memory (" + system.Source + ")"}
-			return f.print(cmd.OutOrStdout(), cmd.ErrOrStderr(), files[i], checkfile.Outcome{Model: f.Model, Result: result})
+			outcome := checkfile.Outcome{Model: f.Model}
+			outcome.Result.Verdict = checker.Unknown
+			outcome.Result.Reason = "the check ran out of memory (" + system.Source + ")"
+			return f.print(cmd.OutOrStdout(), cmd.ErrOrStderr(), files[i], outcome)
 		},
 	}
 	// A worker repeats the command line of the process, so that must be the one that is being run.

@@ -23,7 +23,8 @@ func checkCases(t *testing.T, cases []checkCase) {
 		for i := range args {
 			args[i] = strings.Trim(args[i], "'")
 		}
-		if stdout, stderr, code := runCheckCommand(t, nil, args...); code != c.code || !strings.Contains(stdout+stderr, c.text) {
+		if stdout, stderr, code := runCheckCommand(t, nil, args...); code != c.code ||
+			!strings.Contains(stdout+stderr, c.text) {
 			t.Errorf("%s: want exit code %d and %q, got %d\n%s%s", c.args, c.code, c.text, code, stdout, stderr)
 		}
 	}
@@ -41,7 +42,8 @@ func checkEntries(script string) string {
 					words[j] = ends[i]
 				}
 			}
-			fmt.Fprintf(&out, "{:process %s :type :%s :f :%s :value %s}\n", words[0], kind, words[1], strings.Join(words[2:], " "))
+			fmt.Fprintf(&out, "{:process %s :type :%s :f :%s :value %s}\n", words[0], kind,
+				words[1], strings.Join(words[2:], " "))
 		}
 	}
 	return out.String()
@@ -114,7 +116,8 @@ func TestCheckRunsTheCommandLinesOfElleCLI(t *testing.T) {
 		"comments": "{:type :invoke :f :read}" + checkEntries("nil write 1; nil write 2") + "{:type :ok :f :read :value #{2}}",
 	})
 	checkCases(t, []checkCase{
-		{"-m list-append -c serializable -s 10 -d out -p png -t 1 -b 1 stale", 0, "no effect here: --cycle-search-timeout"},
+		{"-m list-append -c serializable -s 10 -d out -p png -t 1 -b 1 stale", 0,
+			"no effect here: --cycle-search-timeout"},
 		{"-m list-append -a G1 stale", exitBroken, "false"},
 		{"-m list-append -v stale", exitBroken, `"valid?":false`},
 		{"-m list-append -v json stale", exitBroken, `"valid?":false`},
@@ -124,7 +127,8 @@ func TestCheckRunsTheCommandLinesOfElleCLI(t *testing.T) {
 		{"-m bank bank", exitBroken, "negative-value"},
 		{"-m bank -n -o 4 --max-transfer 5 bank", 0, "--max-transfer"},
 		{"-m bank -n -o 5 bank", exitBroken, "wrong-total"},
-		{"-m counter -c serializable -a G0 -g 2 counter", 0, "--anomalies, --group-size, --consistency-models serializable"},
+		{"-m counter -c serializable -a G0 -g 2 counter", 0,
+			"--anomalies, --group-size, --consistency-models serializable"},
 		{"-m comments comments", exitBroken, "causal-reverse"},
 		{"--version", 0, "ordo"},
 	})
@@ -140,7 +144,8 @@ func TestCheckSurvivesAMemoryLimit(t *testing.T) {
 	for _, flag := range []string{"--timeout=0", "--max-memory=0"} {
 		ordo := ordoProcess(t, "check", "-m", "register", flag, "good", "-", "good")
 		script := `ulimit -d 300000 && yes "0 :ok :read 1" | "$@"`
-		got := finishOrdo(t, exec.CommandContext(t.Context(), "sh", append([]string{"-c", script, "sh"}, ordo.Args...)...))
+		got := finishOrdo(t,
+			exec.CommandContext(t.Context(), "sh", append([]string{"-c", script, "sh"}, ordo.Args...)...))
 		explained := strings.Contains(got.stderr, "(ulimit -d)") && !strings.Contains(got.stderr, "goroutine")
 		if got.stdout != "good\ttrue\n-\tunknown\ngood\ttrue\n" || got.code != int(exitUndecided) || !explained {
 			t.Errorf("%s: got %+v", flag, got)

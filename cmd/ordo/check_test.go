@@ -62,7 +62,8 @@ const checkStaleRead = `{"process":0,"type":"invoke","f":"write","value":["k",1]
 `
 
 func TestCheckExplains(t *testing.T) {
-	stdout, stderr, code := runCheckCommand(t, strings.NewReader(checkStaleRead), "-m", "register", "--independent", "-")
+	stdout, stderr, code := runCheckCommand(t, strings.NewReader(checkStaleRead), "-m", "register",
+		"--independent", "-")
 	const want = `-: stale-read on key k
   Process 1's read of nil began after process 0's write of 1 had completed. By then the initial nil had been replaced, and nothing writes it again.
     line 1-2  process 0  node n1         ok  write ["k" 1]
@@ -76,9 +77,11 @@ func TestCheckExplains(t *testing.T) {
 }
 
 func TestCheckJSON(t *testing.T) {
-	stdout, _, _ := runCheckCommand(t, strings.NewReader(checkStaleRead), "-m", "register", "--independent", "--json", "-")
+	stdout, _, _ := runCheckCommand(t, strings.NewReader(checkStaleRead), "-m", "register",
+		"--independent", "--json", "-")
 	var report checkReport
-	if err := json.Unmarshal([]byte(stdout), &report); err != nil || report.Verdict != "false" || report.Anomalies[0].Ops[1].Line != 3 {
+	if err := json.Unmarshal([]byte(stdout), &report); err != nil || report.Verdict != "false" ||
+		report.Anomalies[0].Ops[1].Line != 3 {
 		t.Errorf("got %s, %v", stdout, err)
 	}
 	stdout, _, _ = runCheckCommand(t, strings.NewReader("\n{}"), "-m", "register", "--json", "-")
@@ -92,7 +95,8 @@ func checkInFolder(t *testing.T, files map[string]string) {
 	t.Helper()
 	t.Chdir(t.TempDir())
 	for name, text := range files {
-		if err := errors.Join(os.MkdirAll(filepath.Dir(name), 0o700), os.WriteFile(name, []byte(text), 0o600)); err != nil {
+		if err := errors.Join(os.MkdirAll(filepath.Dir(name), 0o700),
+			os.WriteFile(name, []byte(text), 0o600)); err != nil {
 			t.Fatal(err)
 		}
 	}

@@ -152,7 +152,8 @@ func (s *survey) file(h History) *File {
 		warn("these fields come twice in one entry, and only the last value is used: %v", s.repeated)
 	}
 	if s.okWithError > 0 {
-		warn("the entry at line %d has an error, which is ignored because its type is neither fail nor info", s.okWithError)
+		warn("the entry at line %d has an error, which is ignored because its type is neither fail nor info",
+			s.okWithError)
 	}
 	return f
 }

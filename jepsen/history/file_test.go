@@ -53,11 +53,14 @@ func TestDistinctIndexesGiveTheOrder(t *testing.T) {
 func TestOrderOfTime(t *testing.T) {
 	for _, c := range []struct{ name, script, order, conflict string }{
 		{"joined logs", "0 invoke :time 5; 0 ok :time 6; 1 invoke :time 0; 1 ok :time 2", "[3 4 1 2]", "2 3"},
-		{"touching operations overlap", "0 invoke :time 1; 0 ok :time 2; 1 invoke :time 2; 1 ok :time 3", "[1 3 2 4]", ""},
-		{"a process keeps its order", "0 invoke :time 1; 0 ok :time 1; 0 invoke :time 1; 0 ok :time 1", "[1 2 3 4]", ""},
+		{"touching operations overlap", "0 invoke :time 1; 0 ok :time 2; 1 invoke :time 2; 1 ok :time 3",
+			"[1 3 2 4]", ""},
+		{"a process keeps its order", "0 invoke :time 1; 0 ok :time 1; 0 invoke :time 1; 0 ok :time 1",
+			"[1 2 3 4]", ""},
 		{"a clock steps back", "0 invoke :time 5; 0 ok :time 1; 1 invoke :time 3; 1 ok :time 4", "[3 4 1 2]", "1 2"},
 		{"fractions", "0 ok :time 1700000000.75; 1 ok :time 1700000000.25; 2 ok :time 1700000001", "[2 1 3]", "1 2"},
-		{"dates", `0 ok :time "2024-01-02T03:04:05.2Z"; 1 ok :time #inst "2024-01-02T04:04:05.1+01:00"`, "[2 1]", "1 2"},
+		{"dates", `0 ok :time "2024-01-02T03:04:05.2Z"; 1 ok :time #inst "2024-01-02T04:04:05.1+01:00"`,
+			"[2 1]", "1 2"},
 		{"a missing time", "0 invoke :time 5; 0 info; 1 invoke :time 1; 1 ok :time 2", "[3 4 1 2]", "1 3"},
 		{"the nemesis has its own clock", "0 ok :time 5; :nemesis info :time 1", "[2 1]", ""},
 	} {

@@ -47,7 +47,8 @@ func FuzzJSONValue(f *testing.F) {
 	f.Add(`{"a": [1, -2.5e3, null, true, "\ud83d\ude00\n"], "": {}}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		var decoded any
-		if json.Unmarshal([]byte(text), &decoded) != nil || strings.Count(text, "[")+strings.Count(text, "{") > maxDepth {
+		if json.Unmarshal([]byte(text), &decoded) != nil ||
+			strings.Count(text, "[")+strings.Count(text, "{") > maxDepth {
 			return
 		}
 		if h := mustRead(t, `{"type":"ok","value":`+text+"}"); len(h) != 1 || h[0].Value.IsNil() != (decoded == nil) {

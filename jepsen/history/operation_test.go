@@ -8,7 +8,8 @@ import (
 
 func TestOperations(t *testing.T) {
 	for input, want := range map[string]string{
-		"0 :invoke :write 1\n7 :invoke :read nil\n:nemesis :info :kill nil\n0 :info :write :timed-out\n7 :ok :read 1\n7 :invoke :write 2": "" +
+		"0 :invoke :write 1\n7 :invoke :read nil\n:nemesis :info :kill nil\n0 :info :write :timed-out\n7 " +
+			":ok :read 1\n7 :invoke :write 2": "" +
 			"0-3 s0 info write 1; 1-4 s1 ok read 1; 5--1 s1 info write 2; ",
 		"3 :ok :write 1\n4 :fail :write 2":                                       "0-0 s0 ok write 1; 1-1 s1 fail write 2; ",
 		"{:type :invoke} {:type :info :process :clock} {:type :ok :f :txn}":      "0-2 s0 ok txn nil; ",
@@ -37,7 +38,8 @@ func TestWriterKeepsItsFormat(t *testing.T) {
 	w := NewWriter(&out)
 	for _, op := range []Op{
 		{Index: 0, Time: 5, Process: Int(1), Type: Invoke, F: "write", Value: List(String("k"), Value{}), Node: "n1"},
-		{Index: 1, Time: 9, Process: Nemesis(), Type: Info, F: "kill", Value: Map(Int(1), Set(Float(2.5))), Error: "a\n\"b\""},
+		{Index: 1, Time: 9, Process: Nemesis(), Type: Info, F: "kill", Value: Map(Int(1), Set(Float(2.5))),
+			Error: "a\n\"b\""},
 	} {
 		if err := w.Write(op); err != nil {
 			t.Fatal(err)

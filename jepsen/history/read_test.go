@@ -127,12 +127,14 @@ func TestColoursInALogAreNotPartOfAValue(t *testing.T) {
 }
 
 func TestFields(t *testing.T) {
-	h := mustRead(t, "\n{:type :invoke\n :index 7 :time 12 :node \"n1\" :key :k}\n\n{:type :fail :error [:no 1] :time 1.5e3}")
+	h := mustRead(t,
+		"\n{:type :invoke\n :index 7 :time 12 :node \"n1\" :key :k}\n\n{:type :fail :error [:no 1] :time 1.5e3}")
 	first, second := h[0], h[1]
 	if first.Line != 2 || first.Index != 7 || first.Time != 12 || first.Node != "n1" || !first.Key.Equal(String("k")) {
 		t.Errorf("first entry: %+v", first)
 	}
-	if second.Line != 5 || second.Index != 1 || second.Time != 1500 || second.Error != "[:no 1]" || !second.Process.IsNil() {
+	if second.Line != 5 || second.Index != 1 || second.Time != 1500 || second.Error != "[:no 1]" ||
+		!second.Process.IsNil() {
 		t.Errorf("second entry: %+v", second)
 	}
 }
@@ -150,7 +152,8 @@ func nested(depth int) string {
 }
 
 func TestBadInputNamesTheLineAndTheCause(t *testing.T) {
-	const edn, json, text, log = "{:type :ok}\n", `{"type":"ok"}` + "\n", "0 :invoke :read nil\n", "INFO jepsen.util - 0 :invoke :read nil\n"
+	const edn, json, text, log = "{:type :ok}\n", `{"type":"ok"}` + "\n", "0 :invoke :read nil\n", "INFO " +
+		"jepsen.util - 0 :invoke :read nil\n"
 	for _, c := range []struct{ input, want string }{
 		{edn + "{:type :ok :value [1", "line 2: the file is truncated"},
 		{"[" + edn, "line 2: the file is truncated"},
@@ -212,7 +215,8 @@ func TestALargeEntryIsRead(t *testing.T) {
 }
 
 func TestALongHistoryIsWholeWhateverItsSizeSuggests(t *testing.T) {
-	short, long := strings.Repeat("0 :ok :read 1\n", 30_000), strings.Repeat("0 :ok :read 1"+strings.Repeat(" ", 150)+"\n", 30_000)
+	short, long := strings.Repeat("0 :ok :read 1\n",
+		30_000), strings.Repeat("0 :ok :read 1"+strings.Repeat(" ", 150)+"\n", 30_000)
 	for _, text := range []string{short + long, long + short + short + short} {
 		h := mustRead(t, text)
 		if len(h) != strings.Count(text, "\n") {

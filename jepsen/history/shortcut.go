@@ -1,7 +1,7 @@
 package history
 
-// Programs write nearly all of a history in a few plain ways. Each shortcut here parses one of them,
-// or consumes nothing and leaves the input to the general parser, with which it must agree.
+// Most of a machine-written history has one of a few simple forms. Each shortcut here parses one of
+// them, or consumes nothing and leaves the input to the general parser, with which it must agree.
 
 // leadingNumber reads up to limit decimal digits from data[at:].
 func leadingNumber(data []byte, at, limit int) (n int64, end int) {

@@ -21,7 +21,8 @@ func mustParse(t *testing.T, text string) Value {
 func TestEquality(t *testing.T) {
 	// The spellings in a row are equal, and differ from those of every other row.
 	rows := [][]string{
-		{"nil", "null"}, {"false"}, {"true"}, {"0", "-0", "0x0"}, {"1", "1N", "+1", "1.0"}, {"1.5", "15e-1", "1.50M"}, {`"1"`},
+		{"nil", "null"}, {"false"}, {"true"}, {"0", "-0", "0x0"}, {"1", "1N", "+1", "1.0"}, {"1.5",
+			"15e-1", "1.50M"}, {`"1"`},
 		{"9007199254740992"}, {"9007199254740993"}, {"-9223372036854775808"}, {"1/2"}, {"##Inf", "Infinity"},
 		{"18446744073709551616", "18446744073709551616N", "0x10000000000000000"}, {"18446744073709551617"},
 		{`""`}, {`"a"`, ":a", "a", `\a`, `"\u0061"`, `#tag "a"`}, {`"𝄞"`, `"\ud834\udd1e"`}, {`"\ud834"`}, {`"\ud835"`},
@@ -35,7 +36,8 @@ func TestEquality(t *testing.T) {
 				for _, b := range other {
 					x, y := mustParse(t, a), mustParse(t, b)
 					if x.Equal(y) != (i == j) || (x.Key() == y.Key()) != (i == j) {
-						t.Errorf("%s and %s: Equal is %v, and the keys' equality %v", a, b, x.Equal(y), x.Key() == y.Key())
+						t.Errorf("%s and %s: Equal is %v, and the keys' equality %v", a, b,
+							x.Equal(y), x.Key() == y.Key())
 					}
 				}
 			}
@@ -74,7 +76,8 @@ func FuzzParseValue(f *testing.F) {
 		}
 		// encoding/json is the oracle for what it accepts, short of our limit on nesting.
 		var want, got any
-		if json.Unmarshal([]byte(text), &want) != nil || len(text) > 2*maxDepth || !utf8.ValidString(text) || strings.Contains(strings.ToLower(text), `\ud`) {
+		if json.Unmarshal([]byte(text), &want) != nil || len(text) > 2*maxDepth ||
+			!utf8.ValidString(text) || strings.Contains(strings.ToLower(text), `\ud`) {
 			return
 		}
 		if err != nil {

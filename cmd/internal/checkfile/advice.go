@@ -35,7 +35,8 @@ func (r Request) advice(o Outcome) (notes []string) {
 	case checker.Valid:
 		for _, f := range slices.Sorted(maps.Keys(successes)) {
 			if successes[f] == 0 && f != "" {
-				notes = append(notes, fmt.Sprintf("no %.40q succeeded, so the verdict says nothing about that operation", f))
+				notes = append(notes,
+					fmt.Sprintf("no %.40q succeeded, so the verdict says nothing about that operation", f))
 			}
 		}
 	case checker.Invalid:
@@ -44,7 +45,8 @@ func (r Request) advice(o Outcome) (notes []string) {
 			notes = append(notes, "every value is a pair; if they are [key value], use --independent")
 		}
 		if !invoked {
-			notes = append(notes, "the history has no invocations, so each operation is taken to follow the one before it")
+			notes = append(notes,
+				"the history has no invocations, so each operation is taken to follow the one before it")
 		}
 	}
 	return notes

@@ -62,7 +62,8 @@ func (r Request) Check(ctx context.Context, path string) Outcome {
 	defer stop()
 	if r.Timeout > 0 {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeoutCause(ctx, r.Timeout, fmt.Errorf("the check timed out after %v (--timeout)", r.Timeout))
+		cause := fmt.Errorf("the check timed out after %v (--timeout)", r.Timeout)
+		ctx, cancel = context.WithTimeoutCause(ctx, r.Timeout, cause)
 		defer cancel()
 	}
 	done := make(chan Outcome, 1)

@@ -40,7 +40,8 @@ func (r Request) checkInOrder(ctx context.Context, file *history.File, o *Outcom
 	settled := true
 	switch {
 	case r.Order == ByTime && file.Untimed() > 0:
-		o.Err = &history.Error{Line: file.Untimed(), Cause: "--order time needs a time in each entry, and this one has none"}
+		const cause = "--order time needs a time in each entry, and this one has none"
+		o.Err = &history.Error{Line: file.Untimed(), Cause: cause}
 		return
 	case r.Order == ByTime:
 		o.History = file.ByTime()
@@ -50,7 +51,8 @@ func (r Request) checkInOrder(ctx context.Context, file *history.File, o *Outcom
 		o.History, settled = file.ByIndex()
 		if line := file.IndexFalls(); line > 0 && !settled {
 			o.Notes = append(o.Notes, fmt.Sprintf(
-				"the index falls at line %d, but it is not used as the order because some entries share one or have none", line))
+				"the index falls at line %d, but it is not used as the order because some entries share one "+
+					"or have none", line))
 		}
 	}
 	o.Result, o.Err = models.Check(ctx, o.History, r.Model, r.Options)
@@ -77,8 +79,8 @@ func (r Request) confirmByTime(ctx context.Context, file *history.File, o *Outco
 	default:
 		o.Result = checker.Result{}
 		o.Err = &history.Error{Line: second.Line, Cause: fmt.Sprintf(
-			"%s, and the verdict depends on which is right: it is %s in the order of the file, and %s in the order of time. "+
-				"Choose with --order time or --order file", conflict, byFile, byTime)}
+			"%s, and the verdict depends on which is right: it is %s in the order of the file, and %s in "+
+				"the order of time. Choose with --order time or --order file", conflict, byFile, byTime)}
 	}
 }
 

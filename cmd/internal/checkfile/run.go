@@ -65,7 +65,8 @@ func (r *Request) complete(path string, h history.History) (notes []string, err 
 		case r.Model == "":
 			return nil, ErrNoModel
 		case !slices.Contains(workloads, r.Model):
-			return nil, fmt.Errorf("the workload %.40q is not one of Maelstrom's that Ordo knows, so %w", r.Model, ErrNoModel)
+			return nil, fmt.Errorf("the workload %.40q is not one of Maelstrom's that Ordo knows, so %w",
+				r.Model, ErrNoModel)
 		}
 		notes = append(notes, "checked as Maelstrom's "+r.Model+" workload; --model chooses another")
 	}
@@ -143,8 +144,11 @@ func guessWorkload(h history.History) string {
 			return "g-set"
 		case op.F == "txn":
 			for step := range op.Value.Items() {
-				if name := map[string]string{"append": "txn-list-append", "w": "txn-rw-register"}[step.At(0).Name()]; name != "" {
-					return name
+				switch step.At(0).Name() {
+				case "append":
+					return "txn-list-append"
+				case "w":
+					return "txn-rw-register"
 				}
 			}
 		}

@@ -10,7 +10,8 @@ import (
 )
 
 func TestSize(t *testing.T) {
-	for text, want := range map[string]Size{"0": 0, "12": 12, "512MiB": 512 << 20, "2g": 2 << 30, "1.5 GB": 15e8, "1Ki": 1024} {
+	for text, want := range map[string]Size{"0": 0, "12": 12, "512MiB": 512 << 20, "2g": 2 << 30,
+		"1.5 GB": 15e8, "1Ki": 1024} {
 		var got Size
 		if err := got.Set(text); err != nil || got != want {
 			t.Errorf("%s: got %d, %v", text, got, err)

@@ -58,7 +58,8 @@ func Check(ctx context.Context, h history.History, opts Options) (checker.Result
 		result := c.examples.Result(c.amounts)
 		if result.Verdict == checker.Valid && undecided != nil {
 			result.Verdict = checker.Unknown
-			result.Reason = fmt.Sprintf("the read at %s has too many optional adds to try their subsets", judge.At(*undecided))
+			result.Reason = fmt.Sprintf("the read at %s has too many optional adds to try their subsets",
+				judge.At(*undecided))
 		}
 		return judge.Earned(result, observed, "the counter was read only before its first add"), nil
 	})
@@ -77,7 +78,8 @@ func parseReads(ops []history.Operation, opts Options) (reads []read, err error)
 		}
 		value, ok := o.Value().Int()
 		if !ok && !o.Value().IsNil() { // a counter that nobody has added to may not exist
-			return nil, history.Errorf(o.Complete, "the read returns %s, which is not an integer", judge.Brief(o.Value()))
+			return nil, history.Errorf(o.Complete, "the read returns %s, which is not an integer",
+				judge.Brief(o.Value()))
 		}
 		reads = append(reads, read{o, value})
 	}

@@ -83,7 +83,8 @@ func twin(opts Options) func([]history.Operation) checker.Verdict {
 				continue
 			}
 			falls := func(earlier history.Operation) bool { return fallsTooFar(earlier, read, adds) }
-			if !slices.Contains(sums(read, adds), number(read.Value())) || !opts.Eventual && slices.ContainsFunc(reads, falls) {
+			if !slices.Contains(sums(read, adds), number(read.Value())) || !opts.Eventual &&
+				slices.ContainsFunc(reads, falls) {
 				return checker.Invalid
 			}
 			if len(adds) == 0 || !read.Precedes(adds[0]) {
@@ -106,7 +107,8 @@ func TestAgreesWithBruteForce(t *testing.T) {
 
 func TestALinearizableCounterPasses(t *testing.T) {
 	for seed := range uint64(40) {
-		if result := check.Run(t, simulate(rand.New(rand.NewPCG(seed, 0)), 2000, false)); result.Verdict != checker.Valid {
+		if result := check.Run(t,
+			simulate(rand.New(rand.NewPCG(seed, 0)), 2000, false)); result.Verdict != checker.Valid {
 			t.Errorf("seed %d: %+v", seed, result)
 		}
 	}

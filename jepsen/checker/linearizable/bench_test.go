@@ -85,13 +85,14 @@ func BenchmarkMultiRegisterBesidePorcupine(b *testing.B) {
 }
 
 func BenchmarkPorcupineModel(b *testing.B) {
-	repeatedValues.race(b, shape{ops: 10_000, clients: 10, values: 5}, func(_ history.History, ops []porcupine.Operation) checker.Verdict {
-		result, err := Model(b.Context(), registerModel, ops)
-		if err != nil {
-			b.Fatal(err)
-		}
-		return result.Verdict
-	})
+	repeatedValues.race(b, shape{ops: 10_000, clients: 10, values: 5},
+		func(_ history.History, ops []porcupine.Operation) checker.Verdict {
+			result, err := Model(b.Context(), registerModel, ops)
+			if err != nil {
+				b.Fatal(err)
+			}
+			return result.Verdict
+		})
 }
 
 func BenchmarkPublicHistories(b *testing.B) {

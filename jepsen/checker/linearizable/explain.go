@@ -47,7 +47,8 @@ func (p part) name(i int32) string {
 	case "write", "put", "append":
 		return fmt.Sprintf("%s %s of %s", owner, f, judge.Brief(argument))
 	case "cas":
-		return fmt.Sprintf("%s compare-and-set from %s to %s", owner, judge.Brief(argument.At(0)), judge.Brief(argument.At(1)))
+		return fmt.Sprintf("%s compare-and-set from %s to %s", owner, judge.Brief(argument.At(0)),
+			judge.Brief(argument.At(1)))
 	case "acquire", "release":
 		return owner + " " + f
 	default:
@@ -84,7 +85,9 @@ func precedesStuck(r search.Core) bool {
 }
 
 // searching returns a decider that searches for an order of the calls.
-func searching[S any](p part, m *search.Machine[S], calls []search.Call, explain func(search.Result) violation) decider {
+func searching[S any](
+	p part, m *search.Machine[S], calls []search.Call, explain func(search.Result) violation,
+) decider {
 	return func(ctx context.Context, patience int) finding {
 		switch r := search.Decide(ctx, m, calls, patience); r.Outcome {
 		case search.Possible:

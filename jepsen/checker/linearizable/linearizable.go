@@ -87,7 +87,8 @@ var noOperations = judge.NothingObserved("the history is empty")
 // earned turns a pass into Unknown if nothing that depends on the state was observed.
 func earned(result checker.Result, h history.History, observed bool) checker.Result {
 	reason := "no read succeeded"
-	if !observed && !slices.ContainsFunc(h, func(op history.Op) bool { return op.Type == history.OK && !op.IsNemesis() }) {
+	succeeded := func(op history.Op) bool { return op.Type == history.OK && !op.IsNemesis() }
+	if !observed && !slices.ContainsFunc(h, succeeded) {
 		reason = "no operation succeeded"
 	}
 	return judge.Earned(result, observed, reason)

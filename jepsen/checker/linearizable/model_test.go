@@ -54,7 +54,8 @@ func TestASlowStepCannotHoldUpATimeout(t *testing.T) {
 		<-t.Context().Done()
 		return true, state
 	}
-	if result, err := linearizable.Model(ctx, stuck, make([]porcupine.Operation, 1)); err != nil || result.Verdict != checker.Unknown {
+	if result, err := linearizable.Model(ctx, stuck, make([]porcupine.Operation, 1)); err != nil ||
+		result.Verdict != checker.Unknown {
 		t.Errorf("got %+v, %v", result, err)
 	}
 }

@@ -89,7 +89,8 @@ func (t *transactions) parseSteps(steps []registerStep, o history.Operation) ([]
 			"the multi-register model needs a list of steps such as [:read :x nil], not %s", judge.Brief(invoked))
 	}
 	if completed.Len() != invoked.Len() {
-		return nil, history.Errorf(o.Complete, "invoked %s but completed %s", judge.Brief(invoked), judge.Brief(completed))
+		return nil, history.Errorf(o.Complete, "invoked %s but completed %s", judge.Brief(invoked),
+			judge.Brief(completed))
 	}
 	for i := range invoked.Len() {
 		asked, done := invoked.At(i), completed.At(i)
@@ -106,7 +107,8 @@ func (t *transactions) parseSteps(steps []registerStep, o history.Operation) ([]
 		case writes && outcome != history.Fail:
 			steps = append(steps, registerStep{true, t.registers.of(key), t.values.of(asked.At(2))})
 		case !writes && outcome == history.OK && done.Len() != 3:
-			return nil, history.Errorf(o.Complete, "a read that succeeds must be [:read key value], not %s", judge.Brief(done))
+			return nil, history.Errorf(o.Complete, "a read that succeeds must be [:read key value], not %s",
+				judge.Brief(done))
 		case !writes && outcome == history.OK:
 			steps, t.observed = append(steps, registerStep{false, t.registers.of(key), t.values.of(done.At(2))}), true
 		}

@@ -59,7 +59,8 @@ func timed(h history.History) []porcupine.Operation {
 	}
 	var out []porcupine.Operation
 	for _, o := range ops {
-		op := porcupine.Operation{ClientId: o.Session, Input: decode(o), Call: int64(o.Index), Return: int64(o.EndIndex)}
+		op := porcupine.Operation{ClientId: o.Session, Input: decode(o), Call: int64(o.Index),
+			Return: int64(o.EndIndex)}
 		if o.Type() == history.Info {
 			op.Return = math.MaxInt64
 		}

@@ -35,7 +35,8 @@ func checkRegisters(ctx context.Context, h history.History, opts Options, withCA
 	if err != nil {
 		return checker.Result{}, err
 	}
-	registers, err := compileAll(parts, func(p part) (*register, error) { return newRegister(p, opts.Initial, withCAS) })
+	compile := func(p part) (*register, error) { return newRegister(p, opts.Initial, withCAS) }
+	registers, err := compileAll(parts, compile)
 	if err != nil {
 		return checker.Result{}, err
 	}

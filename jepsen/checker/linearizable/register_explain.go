@@ -59,8 +59,9 @@ func (r *register) unwritten(a access) violation {
 		}
 		if o.Type() == history.Fail && o.Index < entryAt(a.end) {
 			v.name, v.ops = "aborted-read", []int32{a.op, int32(i)}
-			v.explanation = fmt.Sprintf("%s saw the value of %s, which failed. Nothing else can have written it by then. "+
-				"An operation that may have happened must be recorded as info, not fail.", r.name(a.op), r.name(int32(i)))
+			v.explanation = fmt.Sprintf("%s saw the value of %s, which failed. Nothing else can have written it "+
+				"by then. An operation that may have happened must be recorded as info, not fail.",
+				r.name(a.op), r.name(int32(i)))
 		} else if len(v.ops) == 1 {
 			v.name, v.ops = "future-read", []int32{a.op, int32(i)}
 			v.explanation = fmt.Sprintf("%s saw a value too early: its first write, %s, began only later.",

@@ -62,7 +62,8 @@ func TestAnomaliesAndAmounts(t *testing.T) {
 			}
 			got += fmt.Sprint(" ", anomaly.Type, lines)
 		}
-		got += fmt.Sprintf(" lost=%v stale=%v %vms", result.Amounts["lost"], result.Amounts["stale_reads"], result.Amounts["max_staleness_ms"])
+		got += fmt.Sprintf(" lost=%v stale=%v %vms", result.Amounts["lost"], result.Amounts["stale_reads"],
+			result.Amounts["max_staleness_ms"])
 		if got != want {
 			t.Errorf("%s:\n got %s\nwant %s", text, got, want)
 		}
@@ -75,7 +76,8 @@ func TestInitialValue(t *testing.T) {
 		"0 do read nil": checker.Invalid,
 		"0 do cas [0 1]; 0 do write 0; 0 do read 0": checker.Valid,
 	} {
-		if got, err := CASRegister(t.Context(), script(t, text), Options{Initial: history.Int(0)}); err != nil || got.Verdict != want {
+		if got, err := CASRegister(t.Context(), script(t, text), Options{Initial: history.Int(0)}); err != nil ||
+			got.Verdict != want {
 			t.Errorf("%s: got %+v, %v", text, got, err)
 		}
 	}
@@ -88,17 +90,20 @@ func TestHistoriesThatDoNotFit(t *testing.T) {
 		opts       Options
 		text, want string
 	}{
-		{Register, Options{}, "0 do write 1; 0 do cas [1 2]", "line 3: the register model has no operation \"cas\": use cas-register"},
+		{Register, Options{}, "0 do write 1; 0 do cas [1 2]",
+			"line 3: the register model has no operation \"cas\": use cas-register"},
 		{CASRegister, Options{}, "0 do add 1", `line 1: the cas-register model has no operation "add"`},
 		{CASRegister, Options{}, "0 do cas 1", "line 1: the value of a cas must be [old new]"},
 		{CASRegister, Options{}, "0 do write [:k 1]; 0 do cas [:k [1 2]]", "use --independent"},
 		{Register, Options{}, "0 do write [:k 1]; 0 invoke read [:k nil]; 0 ok read [:k 1]", "use --independent"},
 		{Register, independent, "0 do write 1", "line 1: with --independent a value must be [key value]"},
-		{Register, independent, "0 invoke read [:j nil]; 0 ok read [:k 1]", "line 2: invoked on key :j but completed on key :k"},
+		{Register, independent, "0 invoke read [:j nil]; 0 ok read [:k 1]",
+			"line 2: invoked on key :j but completed on key :k"},
 		{Mutex, Options{}, "0 do read 1", "the mutex model has no operation"},
 		{KV, Options{}, "0 do get 1", "needs a key"},
 		{MultiRegister, Options{}, "0 do txn 1", "needs a list of steps"},
-		{MultiRegister, Options{}, "0 invoke txn [[:read :x nil]]; 0 ok txn [[:write :x 1]]", "line 2: invoked [:read :x nil] but completed"},
+		{MultiRegister, Options{}, "0 invoke txn [[:read :x nil]]; 0 ok txn [[:write :x 1]]",
+			"line 2: invoked [:read :x nil] but completed"},
 	} {
 		_, err := c.check(t.Context(), script(t, c.text), c.opts)
 		if _, ok := errors.AsType[*history.Error](err); !ok || !strings.Contains(err.Error(), c.want) {

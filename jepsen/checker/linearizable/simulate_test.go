@@ -228,7 +228,8 @@ func withStaleRead(h history.History) history.History {
 	extra := history.Op{Process: history.Int(-1), Type: history.Invoke, F: "write", Value: history.Int(math.MaxInt32)}
 	h = slices.Concat(history.History{extra}, h)
 	extra.Type = history.OK
-	h = slices.Insert(h, 1+slices.IndexFunc(h, func(op history.Op) bool { return op.Type == history.OK && op.F == "write" }), extra)
+	h = slices.Insert(h,
+		1+slices.IndexFunc(h, func(op history.Op) bool { return op.Type == history.OK && op.F == "write" }), extra)
 	for i := len(h) * 3 / 4; ; i-- {
 		if h[i].Type == history.OK && h[i].F == "read" {
 			h[i].Value = extra.Value

@@ -84,7 +84,8 @@ func TestAgreesWithBruteForce(t *testing.T) {
 		t.Run(w.name, func(t *testing.T) {
 			total, invalid := 6000**rounds, 0
 			for seed := range total {
-				sh := shape{ops: 2 + seed%9, clients: 1 + seed%5, values: 2 + seed%2, crashes: float64(seed%7) / 25, bugs: 0.5}
+				sh := shape{ops: 2 + seed%9, clients: 1 + seed%5, values: 2 + seed%2,
+					crashes: float64(seed%7) / 25, bugs: 0.5}
 				h := w.simulate(uint64(seed), sh)
 				result := w.mustCheck(t, h)
 				fail := func(problem string) { t.Fatalf("seed %d: %s\n%+v\n%s", seed, problem, result, listing(h)) }
@@ -105,7 +106,8 @@ func TestAgreesWithBruteForce(t *testing.T) {
 				}
 				n := int(result.Amounts["linearizable_prefix"])
 				// A transaction in progress is held to what it will read, which a prefix does not show.
-				if !bruteForce(w.oracle, upTo(t, h, n)) || w.name != "multi-register" && bruteForce(w.oracle, upTo(t, h, n+1)) {
+				if !bruteForce(w.oracle, upTo(t, h, n)) || w.name != "multi-register" &&
+					bruteForce(w.oracle, upTo(t, h, n+1)) {
 					fail("wrong prefix")
 				}
 			}
@@ -121,7 +123,8 @@ func TestAgreesWithPorcupine(t *testing.T) {
 		t.Run(w.name, func(t *testing.T) {
 			total, invalid, small := 200**rounds, 0, 0
 			for seed := range total {
-				sh := shape{ops: 150, clients: 2 + seed%5, values: 3 + seed%4, crashes: float64(seed%3) / 100, bugs: 0.02}
+				sh := shape{ops: 150, clients: 2 + seed%5, values: 3 + seed%4, crashes: float64(seed%3) / 100,
+					bugs: 0.02}
 				h := w.simulate(uint64(seed), sh)
 				want := porcupine.CheckOperationsTimeout(w.oracle, timed(h), 300*time.Millisecond)
 				result := w.mustCheck(t, h)
@@ -174,7 +177,8 @@ func TestSearchAgreesWithZones(t *testing.T) {
 func TestNoFalseAlarmOnLongHistories(t *testing.T) {
 	for _, w := range workloads {
 		for seed := range 6 * *rounds {
-			h := w.simulate(uint64(seed), shape{ops: 2000, clients: 3 + seed%6, values: 5, crashes: float64(seed%3) / 100})
+			h := w.simulate(uint64(seed),
+				shape{ops: 2000, clients: 3 + seed%6, values: 5, crashes: float64(seed%3) / 100})
 			if result := w.mustCheck(t, h); result.Verdict != checker.Valid {
 				t.Errorf("%s, seed %d: %+v", w.name, seed, result)
 			}
@@ -189,7 +193,8 @@ func TestAmountsCountOnlyWhatIsCertain(t *testing.T) {
 			r := mustCompile(t, h)
 			l := newLifetimes(r)
 			if stale, _ := l.staleReads(h); stale > 0 || l.lostWrites() > 0 {
-				t.Fatalf("seed %d: %d stale reads and %d lost writes in a valid history\n%s", seed, stale, l.lostWrites(), listing(h))
+				t.Fatalf("seed %d: %d stale reads and %d lost writes in a valid history\n%s",
+					seed, stale, l.lostWrites(), listing(h))
 			}
 		}
 	}
@@ -214,9 +219,10 @@ func TestLostWritesFollowTheDefinition(t *testing.T) {
 				return !o.Precedes(write) && (in.f == "read" && in.value == value || in.f == "cas" && in.old == value)
 			})
 			undone := some(func(read history.Operation, got *input) bool {
-				return got.f == "read" && write.Precedes(read) && (got.value == absent || some(func(older history.Operation, in *input) bool {
-					return in.f != "read" && in.value == got.value && older.Precedes(write)
-				}))
+				return got.f == "read" && write.Precedes(read) &&
+					(got.value == absent || some(func(older history.Operation, in *input) bool {
+						return in.f != "read" && in.value == got.value && older.Precedes(write)
+					}))
 			})
 			if write.F() != "read" && !seen && undone {
 				want++
@@ -236,7 +242,8 @@ func TestLostWritesFollowTheDefinition(t *testing.T) {
 func TestTheMultiRegisterMachinesAgree(t *testing.T) {
 	counts := make(map[search.Outcome]int)
 	for seed := range 1000 * *rounds {
-		h := transactional.simulate(uint64(seed), shape{ops: 20, clients: 1 + seed%5, values: 4, crashes: 0.1, bugs: 0.15})
+		h := transactional.simulate(uint64(seed),
+			shape{ops: 20, clients: 1 + seed%5, values: 4, crashes: 0.1, bugs: 0.15})
 		parts, err := byPairs(h, Options{})
 		if err != nil {
 			t.Fatal(err)

@@ -41,7 +41,8 @@ func (r *register) uniqueWriters() (writers []int32, unique bool) {
 
 // decideUnique also finds the first completion that is wrong, whose explanation is the simplest.
 func (r *register) decideUnique(ctx context.Context, writers []int32) finding {
-	c := &chains{register: r, writers: writers, uses: make([]valueUse, len(r.values)), zones: make([]zone, 0, len(r.values))}
+	c := &chains{register: r, writers: writers}
+	c.uses, c.zones = make([]valueUse, len(r.values)), make([]zone, 0, len(r.values))
 	var last int32
 	for _, a := range r.accesses {
 		if a.end != search.Never {
@@ -52,7 +53,10 @@ func (r *register) decideUnique(ctx context.Context, writers []int32) finding {
 	if !found {
 		return finding{verdict: checker.Valid}
 	}
-	const guesses = 6 // that the violation in hand is the first, before falling back on bisection
+	// A prefix of a linearizable history is linearizable, so the first wrong completion can be found
+	// by bisection: the history is linearizable up to good, and not up to bad. The first few cuts go
+	// just before the violation in hand, since that is usually the first one.
+	const guesses = 6
 	good, bad := int32(0), last
 	for step := 0; bad-good > 1; step++ {
 		if ctx.Err() != nil {

@@ -83,11 +83,13 @@ func (c *chains) reversed(older, newer int32) violation {
 	v := violation{ops: c.evidence(append(c.links(older, newer), older, newer)...)}
 	if c.accesses[older].isRead() {
 		v.name = "stale-read"
-		v.explanation = fmt.Sprintf("%s began after %s had completed. By then %s had been replaced, and nothing writes it again.",
+		v.explanation = fmt.Sprintf("%s began after %s had completed. By then %s had been replaced, and "+
+			"nothing writes it again.",
 			c.describe(older), c.describe(newer), judge.Brief(c.values[c.leftBy(older)]))
 	} else {
 		v.name = "future-read"
-		v.explanation = fmt.Sprintf("%s completed before %s began, yet depends on it.", c.describe(newer), c.describe(older))
+		v.explanation = fmt.Sprintf("%s completed before %s began, yet depends on it.",
+			c.describe(newer), c.describe(older))
 	}
 	return v
 }
@@ -132,7 +134,8 @@ func (c *chains) interleaved(a, b zone) violation {
 	v.explanation = fmt.Sprintf("%s began after %s had completed. ", c.describe(old.late), c.describe(newer.early))
 	switch {
 	case len(old.links) > 0 || len(newer.links) > 0 || c.accesses[old.late].expects == noValue:
-		v.explanation += "That overwrote the run of compare-and-sets to which it belongs, and no value is written twice."
+		v.explanation += "That overwrote the run of compare-and-sets to which it belongs, and no value is " +
+			"written twice."
 		if old.early != noAccess {
 			v.explanation += fmt.Sprintf(" It cannot have come before the run: %s completed before %s began.",
 				c.describe(old.early), c.describe(newer.late))
@@ -140,7 +143,8 @@ func (c *chains) interleaved(a, b zone) violation {
 	case old.early == noAccess:
 		v.explanation += fmt.Sprintf("By then the initial %s had been replaced, and nothing writes it again.", stale)
 	default:
-		v.explanation += fmt.Sprintf("By then %s had been replaced, since %s completed before %s began, and nothing writes it again.",
+		v.explanation += fmt.Sprintf("By then %s had been replaced, since %s completed before %s began, and "+
+			"nothing writes it again.",
 			stale, c.describe(old.early), c.describe(newer.late))
 	}
 	return v

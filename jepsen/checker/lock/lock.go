@@ -45,8 +45,9 @@ func Check(ctx context.Context, h history.History, _ Options) (checker.Result, e
 			var successor *lease // of those with a higher token, the first to be granted
 			for i, l := range leases {
 				if i > 0 && leases[i-1].token == l.token {
-					examples.Add("token-reused", name, fmt.Sprintf("The acquires at %s and %s were both given token %d.",
-						judge.At(leases[i-1].grant), judge.At(l.grant), l.token), leases[i-1].grant, l.grant)
+					examples.Add("token-reused", name,
+						fmt.Sprintf("The acquires at %s and %s were both given token %d.",
+							judge.At(leases[i-1].grant), judge.At(l.grant), l.token), leases[i-1].grant, l.grant)
 				} else if successor != nil {
 					l.compare(successor, name, timed, &examples)
 				}
@@ -86,7 +87,8 @@ func parse(ops []history.Operation) (names []string, locks map[string][]*lease, 
 		token, ok := field(o, "token").Int()
 		switch {
 		case !ok:
-			return nil, nil, history.Errorf(o.Invoke, "the %s has no integer token in %s", o.F(), judge.Brief(o.Value()))
+			return nil, nil, history.Errorf(o.Invoke, "the %s has no integer token in %s", o.F(),
+				judge.Brief(o.Value()))
 		case !acquires:
 			uses[grantID{name, token}] = append(uses[grantID{name, token}], o)
 		default:

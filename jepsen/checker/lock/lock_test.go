@@ -31,7 +31,8 @@ func faultyHistory(rng *rand.Rand) history.History {
 			if rng.IntN(3) > 0 {
 				f, held[process] = "release", 0
 			}
-			return trial.Call{F: f, Value: request(token), Finish: func(history.Type) history.Value { return request(token) }}
+			return trial.Call{F: f, Value: request(token),
+				Finish: func(history.Type) history.Value { return request(token) }}
 		}
 		return trial.Call{F: "acquire", Value: request(0), Finish: func(outcome history.Type) history.Value {
 			if issued++; rng.IntN(8) == 0 {
@@ -55,7 +56,9 @@ func conflict(ops []history.Operation, lower, higher history.Operation) bool {
 	uses := slices.DeleteFunc(slices.Clone(ops), func(o history.Operation) bool {
 		return o.Type() == history.Fail || !field(o, "token").Equal(token)
 	})
-	released := slices.ContainsFunc(uses, func(o history.Operation) bool { return o.F() == "release" && !higher.Precedes(o) })
+	released := slices.ContainsFunc(uses, func(o history.Operation) bool {
+		return o.F() == "release" && !higher.Precedes(o)
+	})
 	return token.Equal(field(higher, "token")) || slices.ContainsFunc(uses, func(o history.Operation) bool {
 		unexpired := o.F() != "release" && higher.EndIndex < o.Index+ttlMillis
 		return o.Type() == history.OK && (higher.Precedes(o) || unexpired && !released)
@@ -65,7 +68,9 @@ func conflict(ops []history.Operation, lower, higher history.Operation) bool {
 // The twin compares every pair of grants.
 func TestAgreesWithBruteForce(t *testing.T) {
 	check.Agrees(t, faultyHistory, func(ops []history.Operation) checker.Verdict {
-		grants := slices.DeleteFunc(slices.Clone(ops), func(o history.Operation) bool { return o.F() != "acquire" || o.Type() != history.OK })
+		grants := slices.DeleteFunc(slices.Clone(ops), func(o history.Operation) bool {
+			return o.F() != "acquire" || o.Type() != history.OK
+		})
 		for i, lower := range grants {
 			for j, higher := range grants {
 				low, _ := field(lower, "token").Int()
@@ -80,7 +85,8 @@ func TestAgreesWithBruteForce(t *testing.T) {
 }
 
 func TestExamples(t *testing.T) {
-	const first, second = "0 does acquire {:lock :a :token 1 :ttl_ms 9};", "1 does acquire {:lock :a :token 2 :ttl_ms 9};"
+	const first, second = "0 does acquire {:lock :a :token 1 :ttl_ms 9};", "1 does acquire {:lock :a :token " +
+		"2 :ttl_ms 9};"
 	check.Finds(t, first+second, "")
 	check.Finds(t, first+"1 does acquire {:lock :b :token 1}", "")
 	check.Finds(t, first+first, "token-reused")

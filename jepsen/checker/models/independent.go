@@ -123,7 +123,8 @@ func (m model) merge(results []checker.Result) checker.Result {
 		merged.Reason = ""
 	}
 	if unobserved > 0 {
-		merged.Notes = append(merged.Notes, fmt.Sprintf("nothing was observed on %d of the %d keys", unobserved, len(results)))
+		merged.Notes = append(merged.Notes,
+			fmt.Sprintf("nothing was observed on %d of the %d keys", unobserved, len(results)))
 	}
 	return merged
 }

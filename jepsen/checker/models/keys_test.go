@@ -14,7 +14,8 @@ func withKeyFields(script string) string {
 	var out strings.Builder
 	for entry := range strings.SplitSeq(script, ";") {
 		f := strings.Fields(entry)
-		fmt.Fprintf(&out, "{:process %s :type :%s :f :%s :key %s :value %s}\n", f[0], f[1], f[2], f[3], strings.Join(f[4:], " "))
+		fmt.Fprintf(&out, "{:process %s :type :%s :f :%s :key %s :value %s}\n", f[0], f[1], f[2],
+			f[3], strings.Join(f[4:], " "))
 	}
 	return out.String()
 }
@@ -27,7 +28,8 @@ func TestAKeyFieldNamesIndependentObjects(t *testing.T) {
 		{"cas-register", "0 ok write x [x 1]; 0 ok cas x [x [1 2]]; 1 ok read x [x 2]", "true"},
 		{"lin-kv", "0 ok write x 1; 0 ok write y 2; 1 ok read x 1", "true"},
 		{"register", "0 invoke write x 1; 0 ok write nil 1; 1 invoke read nil nil; 1 ok read x 1", "true"},
-		{"register", "0 ok write x 1; 1 ok read nil 1", "line 2: this operation has no key field, though others have one"},
+		{"register", "0 ok write x 1; 1 ok read nil 1",
+			"line 2: this operation has no key field, though others have one"},
 		{"register", "0 invoke write x 1; 0 ok write y 1", `line 2: invoked on key "x" but completed on key "y"`},
 		{"kv", `0 ok put x "a"; 0 ok append x "b"; 1 ok get x "ab"; 1 ok get y ""`, "true"},
 		{"mutex", "0 ok acquire x nil; 1 ok acquire y nil", "true"},
@@ -40,7 +42,8 @@ func TestAKeyFieldNamesIndependentObjects(t *testing.T) {
 		{"causal", "0 ok write x 1; 0 ok write y 1; 1 ok read y 1; 1 ok read x nil", "false"},
 	} {
 		for _, independent := range []bool{false, c.model != "causal"} {
-			result, err := Check(t.Context(), read(t, withKeyFields(c.script)), c.model, Options{Independent: independent})
+			result, err := Check(t.Context(), read(t, withKeyFields(c.script)), c.model,
+				Options{Independent: independent})
 			got := string(result.Verdict)
 			if err != nil {
 				got = err.Error()
@@ -54,7 +57,8 @@ func TestAKeyFieldNamesIndependentObjects(t *testing.T) {
 
 func TestAFlatCompareAndSet(t *testing.T) {
 	const written = "0 :ok :write [:k 1]\n0 :ok :cas [:k 1 2]\n"
-	for last, want := range map[string]checker.Verdict{"1 :ok :read [:k 2]": checker.Valid, "1 :ok :cas [:k 1 3]": checker.Invalid} {
+	for last, want := range map[string]checker.Verdict{"1 :ok :read [:k 2]": checker.Valid,
+		"1 :ok :cas [:k 1 3]": checker.Invalid} {
 		if result := mustCheck(t, written+last, "lin-kv", Options{}); result.Verdict != want {
 			t.Errorf("%s: got %+v", last, result)
 		}
@@ -70,7 +74,8 @@ func TestNothingObservedIsUnknown(t *testing.T) {
 	} {
 		for _, outcome := range []string{":ok", ":fail", ":info"} {
 			text := fmt.Sprintf("0 :invoke %s\n0 %s %s", update, outcome, update)
-			if r := mustCheck(t, text, model, Options{Independent: model == "kv"}); !r.NothingObserved || r.Reason == "" {
+			if r := mustCheck(t, text, model, Options{Independent: model == "kv"}); !r.NothingObserved ||
+				r.Reason == "" {
 				t.Errorf("%s, %s: got %+v", model, text, r)
 			}
 		}

@@ -100,7 +100,8 @@ func lookUp(name string, opts Options) (model, error) {
 	}
 	for _, level := range opts.ConsistencyModels {
 		if !m.takes(level) {
-			return m, fmt.Errorf("unknown consistency model %q for %s: choose from %s", level, m.name, strings.Join(m.levels, ", "))
+			return m, fmt.Errorf("unknown consistency model %q for %s: choose from %s", level,
+				m.name, strings.Join(m.levels, ", "))
 		}
 	}
 	return m, nil

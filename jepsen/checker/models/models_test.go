@@ -67,7 +67,8 @@ func TestNoModelPassesWhatItDidNotCheck(t *testing.T) {
 		if result := mustCheck(t, "", name, Options{}); result.Verdict != checker.Unknown {
 			t.Errorf("%s on an empty history: %+v", name, result)
 		}
-		if result, err := Check(ended, read(t, twoSets), name, Options{}); err != nil || result.Verdict != checker.Unknown || result.Reason != "enough" {
+		if result, err := Check(ended, read(t, twoSets), name, Options{}); err != nil ||
+			result.Verdict != checker.Unknown || result.Reason != "enough" {
 			t.Errorf("%s after its context ended: %+v, %v", name, result, err)
 		}
 	}
@@ -95,7 +96,8 @@ func TestValidate(t *testing.T) {
 func FuzzCheck(f *testing.F) {
 	for _, text := range []string{
 		twoSets, blindWriteBetween, writeSkew,
-		"0 :invoke :write 1\n1 :invoke :cas [1 2]\n0 :ok :write 1\n0 :invoke :read nil\n0 :ok :read 2\n1 :ok :cas [1 2]",
+		"0 :invoke :write 1\n1 :invoke :cas [1 2]\n0 :ok :write 1\n0 :invoke :read nil\n0 :ok :read 2\n1 " +
+			":ok :cas [1 2]",
 		"0 :ok :write [1 1]\n1 :ok :cas [1 [1 2]]\n0 :info :write [1 3]\n2 :ok :read [1 1]",
 		"0 :ok :acquire nil\n1 :ok :acquire nil\n1 :ok :release nil",
 	} {

@@ -102,7 +102,8 @@ func TestReportsFromUsersOfOtherCheckers(t *testing.T) {
 			if result.Verdict != c.want {
 				t.Fatalf("got %+v", result)
 			}
-			if c.want == checker.Invalid && (result.Anomalies[0].Explanation == "" || len(result.Anomalies[0].Ops) == 0) {
+			if c.want == checker.Invalid &&
+				(result.Anomalies[0].Explanation == "" || len(result.Anomalies[0].Ops) == 0) {
 				t.Errorf("no explanation in %+v", result)
 			}
 		})
@@ -129,9 +130,11 @@ func TestEvidenceLeadsBackToTheFile(t *testing.T) {
 		{:process 1 :type :ok :f :read :value [:k nil] :node "n2"}`, "register", Options{Independent: true})
 	want := []checker.Evidence{
 		{Index: 2, EndIndex: 3, Line: 4, EndLine: 5, Process: "0", Node: "n1", Type: "ok", F: "write", Value: "[:k 1]"},
-		{Index: 4, EndIndex: 5, Line: 6, EndLine: 7, Process: "1", Node: "n2", Type: "ok", F: "read", Value: "[:k nil]"},
+		{Index: 4, EndIndex: 5, Line: 6, EndLine: 7, Process: "1", Node: "n2", Type: "ok",
+			F: "read", Value: "[:k nil]"},
 	}
-	if got := result.Anomalies[0]; got.Key != "k" || !slices.Equal(got.Ops, want) || result.Amounts["linearizable_prefix"] != 5 {
+	if got := result.Anomalies[0]; got.Key != "k" || !slices.Equal(got.Ops, want) ||
+		result.Amounts["linearizable_prefix"] != 5 {
 		t.Errorf("got %+v", result)
 	}
 }

@@ -51,7 +51,8 @@ func CheckTotal(ctx context.Context, h history.History, _ Options) (checker.Resu
 		result := q.examples.Result(q.amounts)
 		if result.Verdict == checker.Valid && unaccounted != nil {
 			result.Verdict = checker.Unknown
-			result.Reason = fmt.Sprintf("the element enqueued at %s never came out, but no drain is known to have finished after it",
+			result.Reason = fmt.Sprintf("the element enqueued at %s never came out, but no drain is known "+
+				"to have finished after it",
 				judge.At(*unaccounted))
 		}
 		return judge.Earned(result, q.amounts["dequeued"] > 0, "no element was acknowledged or dequeued"), nil
@@ -182,7 +183,7 @@ func (q *queue) reportLost(o history.Operation) {
 	explanation := fmt.Sprintf("The enqueue of %s at %s was acknowledged, but no dequeue or drain returned it, "+
 		"up to the last one at %s.", judge.Brief(o.Invoke.Value), judge.At(o), judge.At(*q.lastRemoval))
 	if n := q.indeterminate["dequeue"]; n > 0 {
-		explanation += fmt.Sprintf(" A dequeue that ended in info delivers nothing, and the history has %d of those.", n)
+		explanation += fmt.Sprintf(" One of the %d dequeues that ended in info may have dropped it.", n)
 	}
 	q.examples.Add("lost", "", explanation, o, *q.lastRemoval)
 }

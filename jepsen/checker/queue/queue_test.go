@@ -95,7 +95,9 @@ func TestAtMostOnceAgreesWithBruteForce(t *testing.T) {
 func TestAtLeastOnceAgreesWithBruteForce(t *testing.T) {
 	atLeastOnce.Agrees(t, faultyHistory, func(ops []history.Operation) checker.Verdict {
 		enqueues, deliveries := split(ops)
-		if slices.ContainsFunc(deliveries, func(d delivery) bool { return !slices.ContainsFunc(enqueues, d.couldComeFrom) }) {
+		if slices.ContainsFunc(deliveries, func(d delivery) bool {
+			return !slices.ContainsFunc(enqueues, d.couldComeFrom)
+		}) {
 			return checker.Invalid
 		}
 		last := ops[len(ops)-1]
@@ -106,7 +108,9 @@ func TestAtLeastOnceAgreesWithBruteForce(t *testing.T) {
 				continue
 			}
 			acknowledged = append(acknowledged, e)
-			follows := func(o history.Operation) bool { return o.F() != "enqueue" && o.Type() == history.OK && e.Precedes(o) }
+			follows := func(o history.Operation) bool {
+				return o.F() != "enqueue" && o.Type() == history.OK && e.Precedes(o)
+			}
 			if !drainInDoubt && slices.ContainsFunc(ops, follows) {
 				due = append(due, e)
 			}

@@ -44,9 +44,11 @@ func Check(ctx context.Context, h history.History, _ Options) (checker.Result, e
 		}
 		result := s.result("recovered")
 		if result.Verdict == checker.Valid && !s.marked && reads > 1 {
-			result.Notes = []string{"no read is marked :final? true, so only the last one was judged; set-full judges them all"}
+			result.Notes = []string{"no read is marked :final? true, so only the last one was judged; " +
+				"set-full judges them all"}
 		}
-		return judge.Earned(result, observed, "the final read began before any add was acknowledged, and holds nothing"), nil
+		return judge.Earned(result, observed,
+			"the final read began before any add was acknowledged, and holds nothing"), nil
 	})
 }
 
@@ -70,7 +72,8 @@ func (s *state) checkLost(e *element) (lost bool) {
 
 func (s *state) reportMiss(name string, e *element, miss *history.Operation, noun string) {
 	if known := e.known(); s.examples.Lacks(name) {
-		explanation := fmt.Sprintf("The %s at %s shows that %s was in the set, but the %s at %s began later and lacks it.",
+		explanation := fmt.Sprintf("The %s at %s shows that %s was in the set, but the %s at %s began later "+
+			"and lacks it.",
 			known.F(), judge.At(*known), judge.Brief(e.value), noun, judge.At(*miss))
 		s.examples.Add(name, "", explanation, *e.possible, *known, *miss)
 	}
@@ -80,10 +83,12 @@ func (s *state) reportMiss(name string, e *element, miss *history.Operation, nou
 // final is to say that the system has settled, so an add that timed out before them must by then
 // have taken effect everywhere or nowhere. An add that was still in progress excuses the difference.
 func (s *state) checkAgreement(e *element) {
-	if e.finalSighting == nil || e.finalMiss == nil || e.lastAddEntry > e.finalMiss.Index || !s.examples.Lacks("diverged") {
+	if e.finalSighting == nil || e.finalMiss == nil || e.lastAddEntry > e.finalMiss.Index ||
+		!s.examples.Lacks("diverged") {
 		return
 	}
-	explanation := fmt.Sprintf("The final read at %s has %s and the final read at %s lacks it, so the replicas have not converged.",
+	explanation := fmt.Sprintf("The final read at %s has %s and the final read at %s lacks it, so the "+
+		"replicas have not converged.",
 		judge.At(*e.finalSighting), judge.Brief(e.value), judge.At(*e.finalMiss))
 	s.examples.Add("diverged", "", explanation, *e.possible, *e.finalSighting, *e.finalMiss)
 }

@@ -62,7 +62,8 @@ func parse(ctx context.Context, ops []history.Operation) (*state, error) {
 			return nil, history.Errorf(o.Invoke, "%q is neither an add nor a read", o.F())
 		case o.Type() != history.OK:
 		case !judge.IsCollection(o.Value()):
-			return nil, history.Errorf(o.Complete, "the read returns %s, which is not a set or a list", judge.Brief(o.Value()))
+			return nil, history.Errorf(o.Complete, "the read returns %s, which is not a set or a list",
+				judge.Brief(o.Value()))
 		default:
 			if s.reads = append(s.reads, o); o.IsFinal() {
 				s.finals = append(s.finals, o)

@@ -25,7 +25,9 @@ func TestAgreesWithBruteForce(t *testing.T) {
 			return checker.Unknown
 		}
 		for i, o := range ops {
-			if slices.ContainsFunc(ops[:i], func(other history.Operation) bool { return other.Value().Equal(o.Value()) }) {
+			if slices.ContainsFunc(ops[:i], func(other history.Operation) bool {
+				return other.Value().Equal(o.Value())
+			}) {
 				return checker.Invalid
 			}
 		}

@@ -11,9 +11,11 @@ type explorer[S any] struct {
 	timeline
 	memo[S]
 	agenda agenda
-	// reuse lets a spare call take effect any number of times.
-	reuse    bool
-	penalty  int64
+	// reuse lets a spare call take effect any number of times. That allows more orders, so only
+	// Impossible can then be trusted.
+	reuse   bool
+	penalty int64
+	// furthest is the first event that no configuration has passed.
 	furthest int32
 	expanded int
 
@@ -65,7 +67,7 @@ func (e *explorer[S]) explore(ctx context.Context, patience, limit int) Outcome 
 
 func (e *explorer[S]) expand(t task) {
 	e.parent = *e.config(t.config)
-	if e.parent.superseded {
+	if e.parent.dominated {
 		return
 	}
 	e.parentMet, e.parentSpent = e.slotSets(t.config)
@@ -74,6 +76,7 @@ func (e *explorer[S]) expand(t task) {
 	switch t.stage {
 	case returningCall:
 		e.agenda.push(task{t.priority, t.config, otherCalls})
+		// A call that is met may return without changing the state.
 		if e.parentMet.has(returning) && !e.parent.unobserved {
 			child := e.inherit()
 			e.spent.add(returning)
@@ -94,6 +97,7 @@ func (e *explorer[S]) expand(t task) {
 	}
 }
 
+// try makes the child of the parent in which the call in a slot takes effect next.
 func (e *explorer[S]) try(slot int32) {
 	c := &e.calls[e.slots[slot]]
 	child, ok := e.apply(c.Class, c.Effect, c.optional)
@@ -132,18 +136,20 @@ func (e *explorer[S]) survey(withChoices bool) {
 		if !withChoices {
 			continue
 		}
-		twin := slices.IndexFunc(e.choices, func(other int32) bool {
+		same := slices.IndexFunc(e.choices, func(other int32) bool {
 			o := &e.calls[e.slots[other]]
 			return o.Class == c.Class && o.optional == c.optional
 		})
-		if twin < 0 {
+		if same < 0 {
 			e.choices = append(e.choices, slot)
-		} else if c.End < e.calls[e.slots[e.choices[twin]]].End {
-			e.choices[twin] = slot
+		} else if c.End < e.calls[e.slots[e.choices[same]]].End {
+			e.choices[same] = slot
 		}
 	}
 }
 
+// trySpares makes a child for each class of spare calls that has one begun and unused. Calls of a
+// class are interchangeable, so only the earliest need be tried.
 func (e *explorer[S]) trySpares() {
 	now := e.calls[e.events[e.parent.at].call].End
 	for i := range e.spares {

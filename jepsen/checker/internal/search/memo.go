@@ -1,20 +1,28 @@
 package search
 
-// config is one way of having got to an event. With it go two sets of the calls in progress: those
-// that need not take effect any more (met), and those that cannot (spent).
+// config is a configuration: one way of linearizing the history up to an event. The memo stores two
+// sets of the calls in progress beside it.
+//
+//   - met holds the calls that may return without further ado: they have taken effect, are
+//     optional, or are overwrites that may be placed just before one that has taken effect.
+//   - spent holds the calls that have changed the state, and so cannot take effect again.
 type config[S any] struct {
 	state S
-	used  *usage
-	// updates sums a hash of the required updates that are spent, on which rivals must agree.
+	// used counts the spare calls, which never end, that have taken effect.
+	used *usage
+	// updates sums a hash of the required updates that are spent. One configuration can dominate
+	// another only if they agree on those, so it is part of the hash.
 	updates uint64
 	// at is the first event not yet passed: the return of a call that has not taken effect.
 	at int32
-	// rival links a list of configurations: it is the id of the next plus one, or 0.
-	rival int32
-	hash  uint32
-	// unobserved says that the last call to take effect was pointless unless the next one sees it.
+	// next links a list of configurations: it is the id of the next plus one, or 0.
+	next int32
+	hash uint32
+	// unobserved says that the last call to take effect did not have to, and that nothing has read
+	// its effect. An overwrite may not come next: the order without that call is tried anyway.
 	unobserved bool
-	superseded bool
+	// dominated says that a configuration at least as good was found later.
+	dominated bool
 }
 
 const (
@@ -61,19 +69,19 @@ func (m *memo[S]) add(c config[S], met, spent slotSet) (id int32, added bool) {
 	hash := mix(mix(m.machine.Hash(c.state))+uint64(c.at)) + c.updates
 	c.hash = uint32(hash)
 	near := &m.byEvent[c.at]
-	if m.isBeaten(&near.head, &c, met, spent) {
+	if m.isDominated(&near.head, &c, met, spent) {
 		return 0, false
 	}
 	if near.count < bucketSize {
 		near.count++
-		c.rival, near.head = near.head, m.count+1
+		c.next, near.head = near.head, m.count+1
 	} else {
 		head := m.byHash[hash]
-		if m.isBeaten(&head, &c, met, spent) {
+		if m.isDominated(&head, &c, met, spent) {
 			m.byHash[hash] = head
 			return 0, false
 		}
-		c.rival, m.byHash[hash] = head, m.count+1
+		c.next, m.byHash[hash] = head, m.count+1
 	}
 	id = m.count
 	m.count++
@@ -88,28 +96,32 @@ func (m *memo[S]) add(c config[S], met, spent slotSet) (id int32, added bool) {
 	return id, true
 }
 
-// isBeaten reports whether a list holds a configuration as good as c, and drops those that are worse.
-func (m *memo[S]) isBeaten(link *int32, c *config[S], met, spent slotSet) bool {
+// isDominated reports whether a list holds a configuration that dominates c, and drops those that c
+// dominates. One dominates another with the same event and state if it has met at least the same
+// calls, and has spent and used no others. Whatever can follow the other can then follow it too, so
+// dropping the other loses no order.
+func (m *memo[S]) isDominated(link *int32, c *config[S], met, spent slotSet) bool {
 	for *link != 0 {
-		rival := m.config(*link - 1)
-		if rival.hash != c.hash || rival.at != c.at {
-			link = &rival.rival
+		other := m.config(*link - 1)
+		if other.hash != c.hash || other.at != c.at {
+			link = &other.next
 			continue
 		}
-		rivalMet, rivalSpent := m.slotSets(*link - 1)
-		better := (c.unobserved || !rival.unobserved) && rivalMet.hasAll(met) && spent.hasAll(rivalSpent)
-		worse := (rival.unobserved || !c.unobserved) && met.hasAll(rivalMet) && rivalSpent.hasAll(spent) && c.used == rival.used
-		if (better || worse) && m.machine.Equal(rival.state, c.state) {
+		otherMet, otherSpent := m.slotSets(*link - 1)
+		better := (c.unobserved || !other.unobserved) && otherMet.hasAll(met) && spent.hasAll(otherSpent)
+		worse := (other.unobserved || !c.unobserved) && met.hasAll(otherMet) && otherSpent.hasAll(spent) &&
+			c.used == other.used
+		if (better || worse) && m.machine.Equal(other.state, c.state) {
 			m.tally.windTo(c.used)
-			if better && m.tally.covers(rival.used) {
+			if better && m.tally.covers(other.used) {
 				return true
 			}
 			if worse {
-				rival.superseded, *link = true, rival.rival
+				other.dominated, *link = true, other.next
 				continue
 			}
 		}
-		link = &rival.rival
+		link = &other.next
 	}
 	return false
 }

@@ -10,7 +10,8 @@
 //  2. An overwrite takes effect early only if something observes it. Any overwrite hides the others
 //     in progress, which might have come just before it, and which then need not take effect.
 //  3. Of interchangeable calls, the one that returns first takes effect first.
-//  4. A configuration is dropped if another owes no more and has used up no more.
+//  4. A configuration is dropped if another, with the same state at the same event, has no more
+//     calls left that must take effect, and no fewer that may.
 package search
 
 import (

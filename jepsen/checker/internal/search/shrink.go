@@ -6,7 +6,7 @@ import (
 	"slices"
 )
 
-// Shrinking is for the reader's sake, so it gets a bounded share of work.
+// Shrinking only shortens the explanation and cannot change the verdict, so its work has bounds.
 const (
 	trialEffort  = 1 << 13
 	shrinkEffort = 1 << 17
@@ -42,7 +42,8 @@ func (p problem[S]) impossible(ctx context.Context, effort *int) bool {
 }
 
 // refute looks for a short stretch that ends with the return of calls[stuck], and that has no order
-// whatever state it starts in. Failing that, it returns everything up to that return.
+// whatever state it starts in. Any order of the whole would give one of the stretch, so the whole
+// then has none. Failing that, it returns everything up to that return.
 func (p problem[S]) refute(ctx context.Context, stuck, effort int) (window problem[S], refuted bool) {
 	p.until = p.calls[stuck].End
 	for back := 2; back < stuck && effort > 0 && p.machine.Anything != nil; back *= 2 {

@@ -104,6 +104,11 @@ func lookUp(name string, opts Options) (model, error) {
 				m.name, strings.Join(m.levels, ", "))
 		}
 	}
+	for _, anomaly := range opts.Anomalies {
+		if err := txn.ParseAnomaly(anomaly); err != nil {
+			return m, err
+		}
+	}
 	return m, nil
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/checker/lock"
 	"github.com/ordo-kv/ordo/jepsen/checker/longfork"
 	"github.com/ordo-kv/ordo/jepsen/checker/queue"
+	"github.com/ordo-kv/ordo/jepsen/checker/sequential"
 	"github.com/ordo-kv/ordo/jepsen/checker/set"
 	"github.com/ordo-kv/ordo/jepsen/checker/txn"
 	"github.com/ordo-kv/ordo/jepsen/checker/uniqueids"
@@ -50,13 +51,13 @@ type model struct {
 }
 
 var table = []model{
-	linearizability("register", linearizable.Register),
-	linearizability("cas-register", linearizable.CASRegister),
-	linearizability("multi-register", linearizable.MultiRegister),
-	linearizability("mutex", linearizable.Mutex).having(func(m *model) { m.hasInitial = false }),
-	linearizability("kv", linearizable.KV),
+	linearizability("register", linearizable.Register).withInitial(),
+	linearizability("cas-register", linearizable.CASRegister).withInitial(),
+	linearizability("multi-register", linearizable.MultiRegister).withInitial(),
+	linearizability("mutex", linearizable.Mutex),
+	linearizability("kv", linearizable.KV).withInitial(),
 	transactions("list-append", txn.ListAppend),
-	transactions("rw-register", txn.RWRegister),
+	transactions("rw-register", txn.RWRegister).withInitial(),
 	causality("causal", causal.Convergence),
 	causality("session", causal.SessionGuarantees()...),
 	causality(string(causal.ReadYourWrites), causal.ReadYourWrites),
@@ -65,6 +66,7 @@ var table = []model{
 	causality(string(causal.WritesFollowReads), causal.WritesFollowReads),
 	{name: "causal-reverse", check: fixed(causalreverse.Check, causalreverse.Options{})},
 	{name: "comments", check: fixed(causalreverse.Check, causalreverse.Options{})},
+	{name: "sequential", keying: pairedValues, check: fixed(sequential.Check, sequential.Options{})},
 	{name: "fenced-lock", check: fixed(lock.Check, lock.Options{})},
 	{name: "counter", everyKey: true, check: fixed(counter.Check, counter.Options{})},
 	{name: "set", everyKey: true, check: fixed(set.Check, set.Options{})},
@@ -93,14 +95,24 @@ var table = []model{
 	{name: "g-set", everyKey: true, check: fixed(set.CheckFull, set.FullOptions{Eventual: true})},
 	{name: "broadcast", everyKey: true, check: fixed(set.CheckFull, set.FullOptions{Eventual: true})},
 	{name: "unique-ids", check: fixed(uniqueids.Check, uniqueids.Options{})},
-	linearizability("lin-kv", linearizable.CASRegister).having(func(m *model) { m.alwaysIndependent = true }),
+	linearizability("lin-kv", linearizable.CASRegister).withInitial().independent(),
 	transactions("txn-list-append", txn.ListAppend),
-	transactions("txn-rw-register", txn.RWRegister),
+	transactions("txn-rw-register", maelstromRegisters).withInitial(),
 }
 
-func (m model) having(change func(*model)) model {
-	change(&m)
+func (m model) withInitial() model {
+	m.hasInitial = true
 	return m
+}
+
+func (m model) independent() model {
+	m.alwaysIndependent = true
+	return m
+}
+
+func maelstromRegisters(ctx context.Context, h history.History, opts txn.Options) (checker.Result, error) {
+	opts.Maelstrom = true
+	return txn.RWRegister(ctx, h, opts)
 }
 
 func with[O any](check checkFunc[O], convert func(Options) O) checkFunc[Options] {
@@ -115,7 +127,7 @@ func fixed[O any](check checkFunc[O], opts O) checkFunc[Options] {
 
 func linearizability(name string, check checkFunc[linearizable.Options]) model {
 	return model{
-		name: name, keying: wholeHistory, hasInitial: true,
+		name: name, keying: wholeHistory,
 		levels: []string{"linearizable", string(txn.StrictSerializable)},
 		check: with(check, func(o Options) linearizable.Options {
 			return linearizable.Options{Independent: o.Independent, Initial: o.Initial}
@@ -127,7 +139,8 @@ func transactions(name string, check checkFunc[txn.Options]) model {
 	return model{
 		name: name, transactional: true, levels: convert[string](txn.Levels()),
 		check: with(check, func(o Options) txn.Options {
-			return txn.Options{Levels: convert[txn.Level](o.ConsistencyModels)}
+			levels := convert[txn.Level](o.ConsistencyModels)
+			return txn.Options{Levels: levels, Anomalies: o.Anomalies, Initial: o.Initial}
 		}),
 	}
 }

@@ -38,6 +38,9 @@ func (e *episode) failDisks(fault host.DiskFault, what string) error {
 	}
 	before := affected()
 	for _, n := range nodes {
+		e.mu.Lock()
+		e.filled[n.ID()] = e.filled[n.ID()] || fault.Full
+		e.mu.Unlock()
 		e.disk(n).SetDiskFault(fault)
 		defer e.disk(n).SetDiskFault(host.DiskFault{})
 	}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/ordo-kv/ordo/internal/leaf/wait"
@@ -16,6 +17,9 @@ import (
 
 // patience bounds each wait on the store. It is long, so that a busy machine is only slow.
 const patience = 60 * time.Second
+
+// refusedToStart is how "ordo serve" exits when it cannot start.
+const refusedToStart = "exit status 3"
 
 // Config is what a nemesis acts on.
 type Config struct {
@@ -75,6 +79,8 @@ type Injector struct {
 	timedMisses []results.Event
 	// badClock has the nodes whose clocks gave them cause to stop.
 	badClock map[string]bool
+	// filled has the nodes whose disks have been full.
+	filled map[string]bool
 	// keptDown counts the faults that keep each node down. Only the last of them to end restarts it.
 	keptDown map[string]int
 }
@@ -86,7 +92,7 @@ func (n Nemesis) Prepare(config Config) *Injector {
 	}
 	return &Injector{
 		config: config, tracks: n.plan(config),
-		badClock: map[string]bool{}, keptDown: map[string]int{},
+		badClock: map[string]bool{}, filled: map[string]bool{}, keptDown: map[string]int{},
 	}
 }
 
@@ -171,15 +177,17 @@ func (in *Injector) nowMS() float64 { return milliseconds(time.Since(in.config.S
 
 func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
 
-// Excuses reports whether a node stopped itself over its clock, and had cause to.
+// Excuses reports whether a node had cause to exit: it stopped itself over a clock that was wrong, or
+// it refused to start on a disk that was full.
 func (in *Injector) Excuses(exit cluster.Exit) bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	return in.badClock[exit.Node] && strings.Contains(exit.Message, "offset") &&
-		!strings.HasPrefix(exit.Message, "panic")
+	overClock := in.badClock[exit.Node] && strings.Contains(exit.Message, "offset")
+	overSpace := in.filled[exit.Node] && exit.Status == refusedToStart && strings.Contains(exit.Message, syscall.ENOSPC.Error())
+	return (overClock || overSpace) && !strings.HasPrefix(exit.Message, "panic")
 }
 
-// Supervise restarts each node that stopped over its clock once that clock is right, until ctx
+// Supervise restarts each node whose exit is excused, once its clock is right, until ctx
 // ends. A node may notice a bad clock just as it is healed, so this outlasts Run.
 func (in *Injector) Supervise(ctx context.Context) {
 	for wait.Sleep(ctx, 100*time.Millisecond) {

@@ -66,7 +66,8 @@ type EventKind string
 const (
 	// LeaderChange names the new leader. Detail names the shard, if the store has several.
 	LeaderChange EventKind = "leader-change"
-	// CrashStop is a node that stopped itself because its clock was wrong, as it should.
+	// CrashStop is a node that stopped itself as it should: its clock was wrong, or it could not start
+	// on a full disk.
 	CrashStop EventKind = "crash-stop"
 	// Crash is a node that exited for any other reason. Detail has the last line that it wrote.
 	Crash EventKind = "crash"

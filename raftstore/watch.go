@@ -61,7 +61,7 @@ func (w *watcher) deliver(ctx context.Context, s *store, emit func(kv.Change) er
 	if w.needs > watchStepBytes {
 		hold, ok := s.memory.watchers.Reserve(ctx, w.needs)
 		if !ok {
-			return true, nil // the slow watchers that hold the memory will be cut off
+			return false, ctx.Err()
 		}
 		defer hold.Release()
 	}

@@ -8,28 +8,38 @@ import (
 	"time"
 
 	"golang.org/x/sync/semaphore"
+
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 )
 
 // Uncounted is the most that a request may hold without a reservation. The limit on the number of
 // requests bounds such small amounts, and ordinary traffic never queues behind large requests.
 const Uncounted = 32 << 10
 
-// patience is how long a waiter stays in a queue that does not move. The holders may be waiting for
-// a client that reads their replies only after it has the waiter's.
-const patience = 2 * time.Second
+// All of a pool may be held by replies that a client reads only after it has a waiter's. When that has
+// lasted for patience, waiters leave the queue, one every leaveInterval, until it moves again.
+const (
+	patience      = 2 * time.Second
+	leaveInterval = 50 * time.Millisecond
+)
 
 // Pool is a number of bytes that requests share. It is safe for concurrent use.
 type Pool struct {
 	size int
 	// planned serves Reserve in order of arrival. unplanned is as large again, and serves Cover.
 	planned, unplanned *semaphore.Weighted
-	// releases counts the reservations that have ended, which shows a waiter that the queue moves.
-	releases atomic.Int64
+	// working counts the reservations that wait for no client. changes counts the changes to that.
+	working, changes atomic.Int64
+	// leaving holds a value while a waiter takes its turn to leave.
+	leaving chan struct{}
 }
 
 // NewPool returns a pool of size bytes.
 func NewPool(size int) *Pool {
-	return &Pool{size: size, planned: semaphore.NewWeighted(int64(size)), unplanned: semaphore.NewWeighted(int64(size))}
+	return &Pool{
+		size: size, leaving: make(chan struct{}, 1),
+		planned: semaphore.NewWeighted(int64(size)), unplanned: semaphore.NewWeighted(int64(size)),
+	}
 }
 
 // Hold is one request's share of a pool. It must be released once.
@@ -39,7 +49,7 @@ type Hold struct {
 }
 
 // Reserve waits for n bytes, or for the whole pool if n is larger. It fails when ctx ends, or when
-// no reservation has ended for two seconds.
+// the pool has been held for two seconds by replies that nobody reads.
 func (p *Pool) Reserve(ctx context.Context, n int) (Hold, bool) {
 	if n <= Uncounted {
 		return Hold{pool: p}, true
@@ -48,24 +58,39 @@ func (p *Pool) Reserve(ctx context.Context, n int) (Hold, bool) {
 	if !p.planned.TryAcquire(int64(n)) && !p.await(ctx, n) {
 		return Hold{pool: p}, false
 	}
+	p.addWorking(1)
 	return Hold{pool: p, planned: n}, true
+}
+
+func (p *Pool) addWorking(n int64) {
+	p.changes.Add(1)
+	p.working.Add(n)
 }
 
 func (p *Pool) await(ctx context.Context, n int) bool {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	go func() {
-		defer cancel()
-		for seen := int64(-1); seen != p.releases.Load(); {
-			seen = p.releases.Load()
-			select {
-			case <-time.After(patience):
-			case <-ctx.Done():
-				return
-			}
-		}
+		p.awaitStall(ctx)
+		cancel()
 	}()
 	return p.planned.Acquire(ctx, int64(n)) == nil
+}
+
+// awaitStall returns when ctx ends, or when it is the caller's turn to leave a stalled queue.
+func (p *Pool) awaitStall(ctx context.Context) {
+	for seen := p.changes.Load(); wait.Sleep(ctx, patience); seen = p.changes.Load() {
+		stalled := func() bool { return p.changes.Load() == seen && p.working.Load() == 0 }
+		select {
+		case p.leaving <- struct{}{}:
+		case <-ctx.Done():
+			return
+		}
+		leave := stalled() && wait.Sleep(ctx, leaveInterval) && stalled()
+		if <-p.leaving; leave {
+			return
+		}
+	}
 }
 
 // Cover extends the hold to n bytes that the request already has in memory. It never waits, because
@@ -84,8 +109,18 @@ func (h *Hold) Cover(n int) bool {
 
 // Release gives the bytes back.
 func (h Hold) Release() {
+	h.endWork()
+	h.free()
+}
+
+func (h Hold) endWork() {
 	if h.planned > 0 {
-		h.pool.releases.Add(1)
+		h.pool.addWorking(-1)
+	}
+}
+
+func (h Hold) free() {
+	if h.planned > 0 {
 		h.pool.planned.Release(int64(h.planned))
 	}
 	if h.unplanned > 0 {
@@ -102,7 +137,7 @@ func UntilSent(ctx context.Context) (_ context.Context, sent func()) {
 	var holds []Hold
 	return context.WithValue(ctx, replyKey{}, &holds), func() {
 		for _, h := range holds {
-			h.Release()
+			h.free()
 		}
 		holds = nil
 	}
@@ -114,6 +149,7 @@ func (h Hold) ReleaseWhenSent(ctx context.Context) {
 		return
 	}
 	if holds, ok := ctx.Value(replyKey{}).(*[]Hold); ok {
+		h.endWork()
 		*holds = append(*holds, h)
 		return
 	}

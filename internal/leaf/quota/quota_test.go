@@ -8,14 +8,14 @@ import (
 
 const mib = 1 << 20
 
-func TestWaitersStayOnlyWhileTheQueueMoves(t *testing.T) {
+func TestWaitersLeaveOnlyBehindUnreadReplies(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		pool := NewPool(mib)
 		served := make(chan bool)
 		for range 10 {
 			go func() {
 				hold, ok := pool.Reserve(t.Context(), 5*mib)
-				time.Sleep(patience / 2)
+				time.Sleep(2 * patience)
 				hold.Release()
 				served <- ok
 			}()
@@ -23,15 +23,26 @@ func TestWaitersStayOnlyWhileTheQueueMoves(t *testing.T) {
 		began := time.Now()
 		for range 10 {
 			if !<-served {
-				t.Error("a waiter left a queue that moved")
+				t.Error("a waiter left while the holder was at work")
 			}
 		}
-		if took := time.Since(began); took != 10*patience/2 {
+		if took := time.Since(began); took != 20*patience {
 			t.Errorf("ten holds of the whole pool took %v, so they overlapped", took)
 		}
-		pool.Reserve(t.Context(), mib)
-		if _, ok := pool.Reserve(t.Context(), mib); ok {
+		ctx, sent := UntilSent(t.Context())
+		unread, _ := pool.Reserve(ctx, mib)
+		unread.ReleaseWhenSent(ctx)
+		for range 2 {
+			go func() {
+				_, ok := pool.Reserve(t.Context(), mib)
+				served <- ok
+			}()
+		}
+		if <-served {
 			t.Error("a full pool granted a reservation")
+		}
+		if sent(); !<-served {
+			t.Error("the second waiter left although the reply was read by then")
 		}
 		if _, ok := pool.Reserve(t.Context(), Uncounted); !ok {
 			t.Error("a full pool held up a small request")

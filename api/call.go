@@ -11,6 +11,7 @@ import (
 
 	"github.com/gin-gonic/gin"
 
+	"github.com/ordo-kv/ordo/internal/leaf/quota"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -90,6 +91,12 @@ func (c *call) run(start time.Time) (err error) {
 		var cancel context.CancelFunc
 		c.ctx, cancel = context.WithDeadline(c.ctx, start.Add(timeout))
 		defer cancel()
+	}
+	if r.slots == &c.requests {
+		// A store keeps the memory of a large result reserved until the result has been sent.
+		var sent func()
+		c.ctx, sent = quota.UntilSent(c.ctx)
+		defer sent()
 	}
 	return r.handle(c)
 }

@@ -4,7 +4,6 @@ import (
 	"net/http"
 
 	"github.com/ordo-kv/ordo/internal/format/apijson"
-	"github.com/ordo-kv/ordo/internal/leaf/quota"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -20,10 +19,7 @@ func transact(c *call) error {
 	if err != nil {
 		return err
 	}
-	// The store keeps the memory for the results reserved until they have been sent.
-	ctx, sent := quota.UntilSent(c.ctx)
-	defer sent()
-	result, err := transactor.Txn(ctx, req)
+	result, err := transactor.Txn(c.ctx, req)
 	if err != nil {
 		return err
 	}

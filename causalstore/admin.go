@@ -15,11 +15,11 @@ func (s *store) Repair(ctx context.Context) (total kv.RepairResult, err error) {
 			err = cause.Code.InDoubt("the repair with %s did not finish: %s", node, cause.Detail)
 		}
 	}
-	for node := range s.heard {
+	for node := range s.caughtUp {
 		moved, failure := s.pull(ctx, node, false)
 		tally(node, moved, failure)
 	}
-	for node := range s.heard {
+	for node := range s.caughtUp {
 		reply, failure := s.env.Peers.Call(ctx, node, methodCatchUp, nil)
 		r := wire.NewReader(reply)
 		tally(node, kv.RepairResult{Keys: r.Int(), Bytes: r.Int()}, failure)
@@ -28,7 +28,7 @@ func (s *store) Repair(ctx context.Context) (total kv.RepairResult, err error) {
 }
 
 func (s *store) serveCatchUp(ctx context.Context, from string, _ []byte) ([]byte, error) {
-	if s.heard[from] == nil {
+	if s.caughtUp[from] == nil {
 		return nil, kv.ErrForbidden.Refuse("%q is not a peer of node %s", from, s.env.ID)
 	}
 	moved, err := s.pull(ctx, from, false)
@@ -40,7 +40,7 @@ func (s *store) serveCatchUp(ctx context.Context, from string, _ []byte) ([]byte
 
 // Backup emits one causally closed snapshot, after taking what every peer within reach has.
 func (s *store) Backup(ctx context.Context, emit func(kv.Record) error) error {
-	for node := range s.heard {
+	for node := range s.caughtUp {
 		if !s.env.Peers.Reachable(node) {
 			s.env.Log.Warn("the backup lacks any writes that only an unreachable peer has", "peer", node)
 		} else if _, err := s.pull(ctx, node, false); err != nil {
@@ -60,10 +60,11 @@ func (s *store) Restore(ctx context.Context, records []kv.Record) error {
 	writes := make([]keyed, len(records))
 	for i, r := range records {
 		if len(r.Key) == 0 || len(r.Value) == 0 || r.Value[0] != format {
-			return kv.ErrInvalid.Refuse("the backup's record of key %.80q is not in format %d, which this release reads", r.Key, format)
+			return kv.ErrInvalid.Refuse("the backup's record of key %.80q is not in format %d, which this release reads",
+				r.Key, format)
 		}
 		writes[i] = keyed{string(r.Key), record{value: append([]byte(nil), r.Value[1:]...)}}
 	}
-	_, err := s.originate(ctx, writes...)
+	_, err := s.writeLocal(ctx, writes...)
 	return err
 }

@@ -19,4 +19,16 @@
 //     before its first write, that it has forgotten nothing.
 //  6. Nothing is served, acknowledged or sent before it is on disk.
 //  7. There is no log. The metadata is one dot for each key, and one counter for each origin.
+//  8. A reply's context is never older than the request's. A read adds to it. A write returns its own
+//     dot, which by 2 stands for all that the node had applied, the request's context included.
+//
+// Assumptions:
+//
+//   - Disks: a sync that returns has made the write durable. A write is acknowledged by one node, and is
+//     lost if that disk is lost before a peer has fetched it. A session that had seen the write is then
+//     refused by every node, and must drop its context. A wiped node, or one started on an old copy of
+//     its directory, reuses no dot (invariant 5), and fetches the rest from its peers.
+//   - Clocks: nothing.
+//   - Operators: every node has the same --peers ids, and no two running nodes share an id. Clients
+//     send back the context of their latest reply.
 package causalstore

@@ -15,7 +15,7 @@ import (
 
 const (
 	pageBytes = 2 << 20
-	// pollWait is how long a peer's call waits for news.
+	// pollWait is how long a peer's call waits for new writes.
 	pollWait = time.Second
 	// relayWait gives another node's writes time to arrive from that node, before they are passed on.
 	relayWait = 100 * time.Millisecond
@@ -23,9 +23,11 @@ const (
 
 // page is some of the records that a node has beyond a cursor, in the order of their dots.
 //
-// Pages come from different snapshots. Still, once one is complete, they hold between them every
-// record of the last snapshot that is beyond the first cursor: one that a later cursor covers was
-// applied by the time of an earlier page, and had not been beaten then either, so that page had it.
+// The pages of a transfer come from different snapshots, yet together they hold every record of the
+// last snapshot that lies beyond the first cursor. Take such a record that the last page lacks: the
+// cursor passed its dot on an earlier page. An origin's writes are applied in order, so the record had
+// been applied by then. It still wins its key in the last snapshot, so it won then too, and that page
+// had it.
 type page struct {
 	// process changes when the node restarts, which may have undone what earlier pages told.
 	process  string
@@ -40,7 +42,8 @@ func decodePage(data []byte) (page, error) {
 	for r.Bool() {
 		key := r.Text()
 		rec, err := decodeRecord(r.Bytes())
-		if err != nil || key == "" || rec.lamport == 0 || rec.lamport > p.progress.lamport || !p.progress.applied.Covers(rec.dot) {
+		covered := rec.lamport <= p.progress.lamport && p.progress.applied.Covers(rec.dot)
+		if err != nil || key == "" || rec.lamport == 0 || !covered {
 			r.Fail()
 		}
 		p.records = append(p.records, keyed{key, rec})
@@ -58,7 +61,7 @@ func (s *store) serveFeed(ctx context.Context, _ string, req []byte) ([]byte, er
 		return nil, err
 	}
 	if wait {
-		s.awaitNews(ctx, cursor)
+		s.awaitWrites(ctx, cursor)
 	}
 	var w wire.Writer
 	err := s.disk.View(ctx, func(db pebble.Reader) error {
@@ -82,6 +85,7 @@ func (s *store) serveFeed(ctx context.Context, _ string, req []byte) ([]byte, er
 	return w, err
 }
 
+// appendBeyond appends the records beyond the cursor, and reports whether all of them fitted in the page.
 func appendBeyond(w *wire.Writer, db pebble.Reader, applied, cursor vector.Vector) (complete bool, err error) {
 	complete, limit := true, len(*w)+pageBytes
 	for origin := range applied.Beyond(cursor).All() {
@@ -103,8 +107,8 @@ func appendBeyond(w *wire.Writer, db pebble.Reader, applied, cursor vector.Vecto
 	return complete, err
 }
 
-// awaitNews returns when there is something beyond the cursor to send, or after pollWait.
-func (s *store) awaitNews(ctx context.Context, cursor vector.Vector) {
+// awaitWrites returns when there is something beyond the cursor to send, or after pollWait.
+func (s *store) awaitWrites(ctx context.Context, cursor vector.Vector) {
 	timer := time.NewTimer(pollWait)
 	defer timer.Stop()
 	for relaying := false; ; {
@@ -119,6 +123,9 @@ func (s *store) awaitNews(ctx context.Context, cursor vector.Vector) {
 		select {
 		case <-p.superseded:
 		case <-timer.C:
+			if relaying {
+				writesRelayed.Taken()
+			}
 			return
 		case <-ctx.Done():
 			return

@@ -65,11 +65,12 @@ func merge(a, b record) record {
 }
 
 func (r record) version() kv.Version {
-	return kv.Version(strconv.FormatUint(r.lamport, 10) + "-" + strconv.FormatUint(xxhash.Sum64String(r.dot.Node), 36))
+	origin := strconv.FormatUint(xxhash.Sum64String(r.dot.Node), 36)
+	return kv.Version(strconv.FormatUint(r.lamport, 10) + "-" + origin)
 }
 
-// noteIn adds the write to a session's dependencies.
-func (r record) noteIn(past vector.Vector) vector.Vector {
+// addTo adds the write to a session's dependencies.
+func (r record) addTo(past vector.Vector) vector.Vector {
 	if r.lamport == 0 || past.Covers(r.dot) {
 		return past
 	}
@@ -90,20 +91,24 @@ func decodeRecord(data []byte) (record, error) {
 		return record{}, nil
 	}
 	r := wire.NewReader(data)
-	decoded := record{lamport: r.Uint(), dot: vector.Dot{Node: r.Text(), Counter: r.Uint()}, deleted: r.Bool(), value: r.Rest()}
+	decoded := record{lamport: r.Uint(), dot: vector.Dot{Node: r.Text(), Counter: r.Uint()}}
+	decoded.deleted, decoded.value = r.Bool(), r.Rest()
 	if decoded.lamport == 0 || decoded.dot.Counter == 0 {
 		r.Fail()
 	}
 	return decoded, r.Err()
 }
 
-// progress is how far a node has got.
+// progress is a node's replication state. It is stored in the same batch as the records that it covers.
 type progress struct {
+	// applied counts the writes of each origin that the node has applied (invariant 2).
 	applied vector.Vector
+	// lamport is at least the Lamport time of every applied write.
 	lamport uint64
 	// origin is the name under which the node writes, or empty if it has yet to choose one.
 	origin string
-	// draining says that the staged records count, and are being moved into place.
+	// draining says that the staged records are a complete transfer. Readers then see them, while they are
+	// moved into place.
 	draining bool
 }
 

@@ -140,7 +140,7 @@ func TestMetadataDoesNotGrowWithHistory(t *testing.T) {
 		if i%50 == 0 {
 			c.Nodes[0].Restart()
 			rt.Heal(t, c)
-			rt.Until(t, "every peer is heard", func() bool { return i == 0 || storeOf(c.Nodes[0]).published.Load().whole })
+			rt.Until(t, "every peer is heard", func() bool { return i == 0 || storeOf(c.Nodes[0]).published.Load().originComplete })
 		}
 		past = rt.Put(t, c.Nodes[i%3], "", fmt.Sprint(i%5), "v", past).Context
 	}
@@ -189,7 +189,7 @@ func TestAForgottenWriteComesBackThroughAnotherPeer(t *testing.T) {
 	c.SetBetween(n, relay, link.Fault{})
 	n.Disk = copied
 	n.Start()
-	rt.Until(t, "the other peer is heard", storeOf(n).heard[relay.ID].Load)
+	rt.Until(t, "the other peer is heard", storeOf(n).caughtUp[relay.ID].Load)
 	c.SetBetween(relay, keeper, link.Fault{})
 	rt.Converged(t, c, "forgotten", "v")
 }

@@ -41,13 +41,18 @@ func decodeChange(data []byte) (change, error) {
 	return c, r.Err()
 }
 
-// vouchFor refuses a context that has seen writes which no replica has, because it would replace
-// them unseen when they are made. While a replica is out of reach the client is believed.
-func (c change) vouchFor(held vector.Vector, sight leaderless.Sight) error {
+// checkContext refuses a context that has seen writes which no replica has, because it would
+// replace them unseen when they are made. If a replica is out of reach or slow to answer, it may hold
+// those writes, so the context is accepted.
+func (c change) checkContext(held vector.Vector, coverage leaderless.Coverage) error {
 	switch {
-	case held.Descends(c.seen) || sight == leaderless.Reachable:
+	case held.Descends(c.seen):
 		return nil
-	case sight == leaderless.Near:
+	case coverage == leaderless.Reachable:
+		contextBelieved.Taken()
+		return nil
+	case coverage == leaderless.Local:
+		replicaBehind.Taken()
 		return leaderless.ErrBehind
 	default:
 		return errFuture()
@@ -58,8 +63,8 @@ func errFuture() error {
 	return kv.ErrFuture.Refuse("the context has seen writes of the key that no replica holds: read it again")
 }
 
-// contextTag ties a context to its key. Each key counts from 1, so that of another would cover
-// writes that its holder never saw.
+// contextTag ties a context to its key. Each key counts from 1, so the context of another key would
+// cover writes that its holder never saw.
 func contextTag(key string) []byte {
 	return binary.BigEndian.AppendUint64(nil, xxhash.Sum64String(key))
 }

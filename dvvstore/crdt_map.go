@@ -73,11 +73,15 @@ func fieldsOf(value crdt.MapValue) []field {
 	fields = appendFields(fields, kv.CRDTFlag, value.Flags)
 	fields = appendFields(fields, kv.CRDTRegister, value.Registers)
 	fields = appendFields(fields, kv.CRDTMap, nested)
-	slices.SortFunc(fields, func(a, b field) int { return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.Type, b.Type)) })
+	slices.SortFunc(fields, func(a, b field) int {
+		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.Type, b.Type))
+	})
 	return fields
 }
 
-func appendFields[V int64 | bool | string | []string | []field](fields []field, t kv.CRDTType, values map[string]V) []field {
+func appendFields[V int64 | bool | string | []string | []field](
+	fields []field, t kv.CRDTType, values map[string]V,
+) []field {
 	for name, value := range values {
 		encoded, _ := json.Marshal(value) // none of these types can fail
 		fields = append(fields, field{name, t, encoded})

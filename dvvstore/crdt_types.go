@@ -52,7 +52,9 @@ type mergeable[T any] interface {
 	encoding.BinaryUnmarshaler
 }
 
-func newType[T any, P mergeable[T], V any](name kv.CRDTType, space string, apply func(P, update) error, value func(P) V) *dataType {
+func newType[T any, P mergeable[T], V any](
+	name kv.CRDTType, space string, apply func(P, update) error, value func(P) V,
+) *dataType {
 	load := func(state []byte) P {
 		loaded := P(new(T))
 		if len(state) > 0 {
@@ -87,14 +89,17 @@ func newType[T any, P mergeable[T], V any](name kv.CRDTType, space string, apply
 	}
 }
 
-// dataTypes' key spaces are part of the format on disk.
+// dataTypes lists the CRDTs. Their key spaces are part of the format on disk.
 var dataTypes = []*dataType{
-	newType(kv.CRDTGCounter, "g", func(c *crdt.GCounter, u update) error { return c.Add(u.actor, uint64(u.Delta)) }, (*crdt.GCounter).Value),
-	newType(kv.CRDTCounter, "c", func(c *crdt.PNCounter, u update) error { return c.Add(u.actor, u.Delta) }, (*crdt.PNCounter).Value),
+	newType(kv.CRDTGCounter, "g", func(c *crdt.GCounter, u update) error { return c.Add(u.actor, uint64(u.Delta)) },
+		(*crdt.GCounter).Value),
+	newType(kv.CRDTCounter, "c", func(c *crdt.PNCounter, u update) error { return c.Add(u.actor, u.Delta) },
+		(*crdt.PNCounter).Value),
 	newType(kv.CRDTSet, "s", updateSet, func(s *crdt.Set) []string { return append([]string{}, s.Elements()...) }),
 	newType(kv.CRDTFlag, "f", updateFlag, (*crdt.Flag).Enabled),
 	newType(kv.CRDTRegister, "r", updateRegister, registerValue),
-	newType(kv.CRDTMVRegister, "w", updateMVRegister, func(r *crdt.MVRegister) []string { return append([]string{}, r.Values()...) }),
+	newType(kv.CRDTMVRegister, "w", updateMVRegister,
+		func(r *crdt.MVRegister) []string { return append([]string{}, r.Values()...) }),
 	newType(kv.CRDTMap, "m", func(m *crdt.Map, u update) error { return updateFields(m, nil, u) },
 		func(m *crdt.Map) []field { return fieldsOf(m.Value()) }),
 }
@@ -105,7 +110,8 @@ func typeNamed(name kv.CRDTType) (*dataType, error) {
 			return t, nil
 		}
 	}
-	return nil, kv.ErrInvalid.Refuse("%.40q is not a type of CRDT: use gcounter, counter, set, flag, register, mvregister or map", name)
+	return nil, kv.ErrInvalid.Refuse(
+		"%.40q is not a type of CRDT: use gcounter, counter, set, flag, register, mvregister or map", name)
 }
 
 func typeOfSpace(space string) *dataType {
@@ -162,7 +168,9 @@ func updateMVRegister(r *crdt.MVRegister, u update) error {
 		return err
 	}
 	if after := len(r.Values()); after > u.maxSiblings && after > before {
-		return kv.ErrConflict.Refuse("the register has %d values, and the limit is %d (--max-siblings): read it, and write with the context", before, u.maxSiblings)
+		return kv.ErrConflict.Refuse(
+			"the register has %d values, and the limit is %d (--max-siblings): read it, and write with the context",
+			before, u.maxSiblings)
 	}
 	return nil
 }

@@ -14,4 +14,20 @@
 //  3. A context covers no live value that its holder has not read or written, and fits one key only.
 //  4. A deleted key keeps its version vector for ever, so a delete is never undone.
 //  5. Limits on siblings and size refuse a client's write, never a merge.
+//  6. The context that a write returns covers the one that it was sent. A read ignores the context that
+//     it is sent, and returns one that covers exactly what it shows. If it covered more, a value
+//     computed from a stale read would replace newer values that it does not include.
+//
+// Assumptions:
+//
+//   - Disks: a sync that returns has made the write durable. A node that loses its disk refills from
+//     its peers, so a write is lost only with every replica that had it: one at level one, and a
+//     majority at quorum. Until a wiped node's peers are all back, quorum reads may miss such a write.
+//     An old copy of a directory is not detected. It cannot reuse a dot (invariant 1), and serves its
+//     old values until anti-entropy has brought it up to date.
+//   - Clocks: nothing. They only order siblings for display, and choose the winner for the lww resolver
+//     and for a register CRDT.
+//   - Operators: every node has the same --peers ids and --replicas, or they refuse each other. No two
+//     running nodes share an id. They also agree on --sloppy-quorum. Clients send back only
+//     contexts that the cluster gave them.
 package dvvstore

@@ -17,7 +17,7 @@ import (
 var testModel = model{env: backend.Env{Clock: clock.System{}, Options: backend.DefaultOptions()}, conflicts: func() {}}
 
 func edited(current record, key string, replica int, c change) (record, []byte) {
-	next, reply, err := testModel.Edit(current, leaderless.Edit{Key: key, Op: c.encode(), Actor: fmt.Sprint("n", replica), Sight: leaderless.Reachable})
+	next, reply, err := testModel.Edit(current, leaderless.Edit{Key: key, Op: c.encode(), Actor: fmt.Sprint("n", replica), Coverage: leaderless.Reachable})
 	if err != nil {
 		panic(err)
 	}
@@ -124,7 +124,7 @@ func FuzzEdit(f *testing.F) {
 	f.Add("mk", change{body: []byte(`{"fields":[{"name":"a","type":"flag","update":{"enable":true}}]}`)}.encode())
 	f.Fuzz(func(t *testing.T, key string, op []byte) {
 		_, _ = changeFrom(key, append(contextTag(key), op...))
-		next, _, err := testModel.Edit(record{}, leaderless.Edit{Key: key, Op: op, Actor: "n", Sight: leaderless.Reachable})
+		next, _, err := testModel.Edit(record{}, leaderless.Edit{Key: key, Op: op, Actor: "n", Coverage: leaderless.Reachable})
 		if data := testModel.Encode(next); err == nil && len(data) > 0 && (next.crdt != nil || key[:1] == valueSpace) {
 			if _, err := testModel.Decode(key, data); err != nil {
 				t.Fatal(err)

@@ -43,8 +43,10 @@ func union(siblings []kv.Sibling) ([]byte, error) {
 			compact  bytes.Buffer
 			elements []json.RawMessage
 		)
-		if json.Compact(&compact, sibling.Value) != nil || json.Unmarshal(compact.Bytes(), &elements) != nil || elements == nil {
-			return nil, kv.ErrConflict.Refuse("the union resolver joins JSON arrays, and sibling %s is not one", sibling.Version)
+		valid := json.Compact(&compact, sibling.Value) == nil && json.Unmarshal(compact.Bytes(), &elements) == nil
+		if !valid || elements == nil {
+			return nil, kv.ErrConflict.Refuse("the union resolver joins JSON arrays, and sibling %s is not one",
+				sibling.Version)
 		}
 		for _, element := range elements {
 			if !seen[string(element)] {

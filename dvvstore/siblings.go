@@ -17,7 +17,8 @@ import (
 // aliases is how many names a replica may use on one key.
 const aliases = 8
 
-// pickActor returns a name under which the set holds no live value, if there is one.
+// pickActor returns the name under which to number a write. It prefers one of the replica's names
+// under which the set holds no live value, and reports whether it found one.
 //
 // A version vector cannot cover a dot without all of that actor's earlier ones. A writer's context
 // can therefore cover its own write only if none of those is a sibling that it never saw.
@@ -36,7 +37,7 @@ func pickActor(set dvv.Set, actor string) (name string, unshared bool) {
 
 func (m model) editValues(current dvv.Set, c change, edit leaderless.Edit) (record, []byte, error) {
 	if c.hasContext {
-		if err := c.vouchFor(current.Context(), edit.Sight); err != nil {
+		if err := c.checkContext(current.Context(), edit.Coverage); err != nil {
 			return record{}, nil, err
 		}
 	}
@@ -44,7 +45,8 @@ func (m model) editValues(current dvv.Set, c change, edit leaderless.Edit) (reco
 		c.seen = current.Context()
 	}
 	if c.remove {
-		return record{values: current.Discard(c.seen)}, writeReply(edit.Key, versionOf(c.seen.String()), c.seen), nil
+		reply := writeReply(edit.Key, versionOf(c.seen.String()), c.seen)
+		return record{values: current.Discard(c.seen)}, reply, nil
 	}
 	actor, unshared := pickActor(current.Discard(c.seen), edit.Actor)
 	next, err := current.Put(actor, c.seen, stamped(m.env.Clock.Now(), c.body))
@@ -52,9 +54,12 @@ func (m model) editValues(current dvv.Set, c change, edit leaderless.Edit) (reco
 		return record{}, nil, errFuture()
 	}
 	if limit := m.env.Options.MaxSiblings; next.Len() > limit && next.Len() > current.Len() {
-		return record{}, nil, kv.ErrConflict.Refuse("the key has %d siblings, and the limit is %d (--max-siblings): read it, and write with the context", current.Len(), limit)
+		return record{}, nil, kv.ErrConflict.Refuse(
+			"the key has %d siblings, and the limit is %d (--max-siblings): read it, and write with the context",
+			current.Len(), limit)
 	}
 	if next.Len() > 1 {
+		siblingsKept.Taken()
 		m.conflicts()
 	}
 	siblings := next.Siblings()

@@ -30,6 +30,7 @@ func Open(env backend.Env) (kv.Store, error) {
 	if env.Options.MaxSiblings < 1 {
 		return nil, fmt.Errorf("--max-siblings is %d, and must be at least 1", env.Options.MaxSiblings)
 	}
+	paths.Use()
 	s := &store{}
 	engine, err := leaderless.Open(env, leaderless.Config[record]{
 		Model:        model{env: env, conflicts: func() { s.conflicts.Add(1) }},
@@ -41,10 +42,12 @@ func Open(env backend.Env) (kv.Store, error) {
 		return nil, err
 	}
 	metrics := promauto.With(env.Metrics)
-	metrics.NewCounterFunc(prometheus.CounterOpts{Name: "ordo_siblings_total", Help: "Writes and reads that met siblings."},
+	metrics.NewCounterFunc(
+		prometheus.CounterOpts{Name: "ordo_siblings_total", Help: "Writes and reads that met siblings."},
 		func() float64 { return float64(s.conflicts.Load()) })
 	s.Engine, s.siblingsRead = engine, metrics.NewHistogram(prometheus.HistogramOpts{
-		Name: "ordo_siblings_per_read", Help: "Values that a read found.", Buckets: []float64{0, 1, 2, 3, 5, 10, 25, 100},
+		Name: "ordo_siblings_per_read", Help: "Values that a read found.",
+		Buckets: []float64{0, 1, 2, 3, 5, 10, 25, 100},
 	})
 	return s, nil
 }
@@ -111,7 +114,8 @@ func (s *store) write(ctx context.Context, req kv.PutRequest, remove bool) (kv.W
 		return kv.WriteResult{}, err
 	}
 	c.remove, c.body = remove, req.Value
-	reply, err := s.Update(ctx, leaderless.Update{Key: key, Level: req.Consistency, Op: c.encode(), ReadFirst: remove && !c.hasContext})
+	update := leaderless.Update{Key: key, Level: req.Consistency, Op: c.encode(), ReadFirst: remove && !c.hasContext}
+	reply, err := s.Update(ctx, update)
 	if err != nil {
 		return kv.WriteResult{}, err
 	}

@@ -119,17 +119,64 @@ func TestContextsThatDoNotFit(t *testing.T) {
 	}
 	rt.Refused(t, kv.ErrInvalid, put(t.Context(), "k", other))
 	rt.Converged(t, c, "k", "v")
-	attempt := 0 // a replica that is slow to answer gives the context the benefit of the doubt
-	storetest.Eventually(t, "a context from the future is refused", func(ctx context.Context) error {
-		attempt++
-		key := fmt.Sprint(attempt)
-		err := put(ctx, key, encodeContext(valueSpace+key, vector.Of(map[string]uint64{"n3": 7})))
-		if err == nil {
-			return kv.ErrFuture
+}
+
+// A lone replica needs no answer from another to know that no replica has the write.
+func TestAContextFromTheFutureIsRefused(t *testing.T) {
+	n := rt.Start(t, Open, 1, nil).Nodes[0]
+	future := kv.WriteOptions{Context: encodeContext(valueSpace+"k", vector.Of(map[string]uint64{"n3": 7}))}
+	_, err := n.Store().Put(t.Context(), kv.PutRequest{Key: "k", WriteOptions: future})
+	rt.Refused(t, kv.ErrFuture, err)
+}
+
+func TestAWritesContextCoversTheOneThatWasSent(t *testing.T) {
+	c := rt.Start(t, Open, 3, nil)
+	rt.Split(t, c, c.Nodes[0])
+	covers := func(key string, reply, sent kv.Context) {
+		t.Helper()
+		after, _ := changeFrom(key, reply)
+		before, err := changeFrom(key, sent)
+		if err != nil || before.seen.Len() == 0 || !after.seen.Descends(before.seen) {
+			t.Errorf("%s: %v was sent, and %v came back (%v)", key, before.seen, after.seen, err)
 		}
-		rt.Refused(t, kv.ErrFuture, err)
-		return nil
-	})
+	}
+	sent := rt.Put(t, c.Nodes[1], "", "k", "far", nil).Context
+	covers(valueSpace+"k", rt.Put(t, c.Nodes[0], kv.One, "k", "near", sent).Context, sent)
+	remove := kv.DeleteRequest{Key: "k", WriteOptions: kv.WriteOptions{Consistency: kv.One, Context: sent}}
+	covers(valueSpace+"k", rt.Must(t, c.Nodes[0].Store().Delete, remove).Context, sent)
+
+	far, err := updateAlone(t, c.Nodes[1], kv.CRDTSet, kv.CRDTUpdate{Add: []string{"far"}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	req := kv.CRDTRequest{Type: kv.CRDTSet, Key: "k", Consistency: kv.One, Context: far.Context}
+	near, err := c.Nodes[0].Store().(kv.CRDTStore).UpdateCRDT(t.Context(), req, kv.CRDTUpdate{Add: []string{"near"}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	covers("sk", near.Context, far.Context)
+}
+
+func TestACRDTUpdateIsBoundedByWhatItExpandsTo(t *testing.T) {
+	n := rt.Start(t, Open, 1, nil).Nodes[0]
+	var (
+		elements []string
+		removals []kv.CRDTField
+	)
+	for i := range 20_000 {
+		elements = append(elements, fmt.Sprint(i))
+		removals = append(removals, kv.CRDTField{Name: fmt.Sprint(i), Type: kv.CRDTSet, Remove: true})
+	}
+	// Half a megabyte that would be stored as ten gigabytes.
+	longPath := kv.CRDTField{Name: strings.Repeat("n", 500<<10), Type: kv.CRDTSet, Update: kv.CRDTUpdate{Add: elements}}
+	for _, fields := range [][]kv.CRDTField{{longPath}, removals} {
+		_, err := updateAlone(t, n, kv.CRDTMap, kv.CRDTUpdate{Fields: fields})
+		rt.Refused(t, kv.ErrTooLarge, err)
+	}
+	longPath.Name = "short"
+	if _, err := updateAlone(t, n, kv.CRDTMap, kv.CRDTUpdate{Fields: append(removals[:100:100], longPath)}); err != nil {
+		t.Error(err)
+	}
 }
 
 func TestAContextReplacesWhatHasYetToArrive(t *testing.T) {

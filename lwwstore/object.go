@@ -21,8 +21,8 @@ func parseObject(data []byte) (o object, ok bool) {
 
 func version(timestamp int64) kv.Version { return kv.Version(strconv.FormatInt(timestamp, 10)) }
 
-// item returns what a client sees of a row. Members that were patched over a value which is no
-// object, as only a race can do, stand alone.
+// item returns what a client sees of a row. If a patch raced with a put of a value that is not an
+// object, the item is the patched members alone.
 func (r row) item() (kv.Item, bool) {
 	if r.patched == 0 {
 		if !r.whole.live() {

@@ -30,6 +30,7 @@ func (c cell) hides(timestamp int64) bool {
 	return timestamp < c.timestamp || timestamp == c.timestamp && c.deleted()
 }
 
+// winner implements invariant 2.
 func winner(a, b cell) cell {
 	order := cmp.Or(cmp.Compare(a.timestamp, b.timestamp), cmp.Compare(a.deletedAt, b.deletedAt))
 	if order > 0 || order == 0 && bytes.Compare(a.value, b.value) >= 0 {
@@ -46,7 +47,7 @@ type member struct {
 // row is a key's record: the last whole value, and the members patched since.
 type row struct {
 	whole cell
-	// patched is the timestamp of the last patch, which makes the object exist though it be empty.
+	// patched is the timestamp of the last patch, or 0. A patched object exists even if it is empty.
 	patched int64
 	members []member // by name
 }
@@ -73,6 +74,7 @@ func (model) Merge(a, b row) row {
 	return merged
 }
 
+// Purge keeps a member's tombstone while the whole value still has that member, which it hides.
 func (model) Purge(r row, before time.Time) (row, bool) {
 	expired := func(c cell) bool { return c.deleted() && c.deletedAt < before.UnixMicro() }
 	changed := expired(r.whole)

@@ -19,8 +19,11 @@ func Capabilities() []kv.Capability {
 
 type store struct {
 	*leaderless.Engine[row]
-	env  backend.Env
+	env backend.Env
+	// last is the highest timestamp that this process has issued (invariant 1).
 	last atomic.Int64
+	// patching counts the bytes of the patches that this node has under way, by a hash of their key.
+	patching [256]atomic.Int64
 }
 
 type write = leaderless.Keyed[row]
@@ -31,7 +34,8 @@ func Open(env backend.Env) (kv.Store, error) {
 	case o.Granularity != "cell" && o.Granularity != "item":
 		return nil, fmt.Errorf("--granularity is %q, and must be cell or item", o.Granularity)
 	case o.MaxFuture < 0 || o.TombstoneGrace < 0:
-		return nil, fmt.Errorf("--max-future (%v) and --tombstone-grace (%v) must not be negative", o.MaxFuture, o.TombstoneGrace)
+		return nil, fmt.Errorf("--max-future (%v) and --tombstone-grace (%v) must not be negative",
+			o.MaxFuture, o.TombstoneGrace)
 	}
 	engine, err := leaderless.Open(env, leaderless.Config[row]{Model: model{}, Capabilities: Capabilities()})
 	if err != nil {
@@ -49,7 +53,9 @@ func (s *store) stamp(condition kv.Condition, o kv.WriteOptions) (timestamp, now
 	case o.Timestamp < 0:
 		return 0, 0, kv.ErrInvalid.Refuse("the timestamp %d is negative", o.Timestamp)
 	case limit > 0 && o.Timestamp-now > limit.Microseconds():
-		return 0, 0, kv.ErrFuture.Refuse("the timestamp %d is more than %v (--max-future) ahead of this node's clock, which reads %d microseconds (%s)",
+		return 0, 0, kv.ErrFuture.Refuse(
+			"the timestamp %d is more than %v (--max-future) ahead of this node's clock, "+
+				"which reads %d microseconds (%s)",
 			o.Timestamp, limit, now, time.UnixMicro(now).UTC().Format(time.RFC3339))
 	case o.Timestamp > 0:
 		return o.Timestamp, now, nil
@@ -68,6 +74,7 @@ func (s *store) Get(ctx context.Context, req kv.GetRequest) (kv.GetResult, error
 		return kv.GetResult{}, err
 	}
 	item, found := r.item()
+	// A patch with an earlier timestamp changes the value, and leaves the version as it is.
 	return kv.GetResult{Found: found, Value: item.Value, Version: item.Version, WeakVersion: r.patched != 0}, nil
 }
 
@@ -98,40 +105,10 @@ func (s *store) write(ctx context.Context, level kv.Consistency, key string, r r
 	return kv.WriteResult{Version: version(max(r.whole.timestamp, r.patched))}, nil
 }
 
-// Patch reads the item first at either granularity, to refuse a patch that does not fit it.
-func (s *store) Patch(ctx context.Context, req kv.PatchRequest) (kv.WriteResult, error) {
-	members, ok := parseObject(req.Members)
-	if !ok {
-		return kv.WriteResult{}, kv.ErrInvalid.Refuse("a patch must be a JSON object")
-	}
-	timestamp, now, err := s.stamp(req.If, req.WriteOptions)
-	if err != nil {
-		return kv.WriteResult{}, err
-	}
-	current, err := s.Read(ctx, req.Consistency, req.Key)
-	if err != nil {
-		return kv.WriteResult{}, err
-	}
-	before, found := current.item()
-	if _, isObject := parseObject(before.Value); found && !isObject {
-		return kv.WriteResult{}, kv.ErrConflict.Refuse("the key's value is not a JSON object")
-	}
-	patch := patchRow(members, timestamp, now)
-	after, _ := row{whole: cell{value: before.Value}, patched: timestamp, members: patch.members}.item()
-	if len(after.Value) > kv.MaxValueBytes && len(after.Value) > len(before.Value) {
-		return kv.WriteResult{}, kv.ErrTooLarge.Refuse("the patched value would pass the limit of %d bytes", kv.MaxValueBytes)
-	}
-	if s.env.Options.Granularity == "item" {
-		patch = row{whole: cell{timestamp: timestamp, value: after.Value}}
-	} else if len(model{}.Encode(model{}.Merge(current, patch))) > leaderless.MaxRecordBytes {
-		return kv.WriteResult{}, kv.ErrTooLarge.Refuse("the key's cells and tombstones would pass the limit of %d MiB: put the whole value", leaderless.MaxRecordBytes>>20)
-	}
-	return s.write(ctx, req.Consistency, req.Key, patch)
-}
-
 // Txn is a batch. Of several operations on one key, the last is the one written.
 func (s *store) Txn(ctx context.Context, req kv.TxnRequest) (kv.TxnResult, error) {
-	if len(req.If) > 0 || slices.ContainsFunc(req.Ops, func(op kv.Op) bool { return op.Kind != kv.OpPut && op.Kind != kv.OpDelete }) {
+	reads := func(op kv.Op) bool { return op.Kind != kv.OpPut && op.Kind != kv.OpDelete }
+	if len(req.If) > 0 || slices.ContainsFunc(req.Ops, reads) {
 		return kv.TxnResult{}, kv.Unsupported(kv.CapTxn)
 	}
 	timestamp, now, err := s.stamp(kv.Condition{}, req.WriteOptions)

@@ -72,6 +72,7 @@ func (m model) Edit(current tree, edit leaderless.Edit) (tree, []byte, error) {
 	next := m.extend(current, parents[0].revision, c.state, c.value)
 	for _, other := range parents[1:] {
 		if other.state == live {
+			branchClosed.Taken()
 			next = m.extend(next, other.revision, deleted, nil)
 		}
 	}
@@ -96,6 +97,7 @@ func (c change) choose(t tree) ([]node, error) {
 	var refusal *kv.Error
 	switch {
 	case len(chosen) < len(c.parents):
+		parentNotLeaf.Taken()
 		refusal = kv.ErrConflict.Refuse("the write names a revision that is not a leaf of the key's tree: read it again")
 	case c.absent && winner.state == live:
 		refusal = kv.ErrConflict.Refuse("the key already has a value")

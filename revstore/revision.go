@@ -44,7 +44,8 @@ func parseVersion(version kv.Version) (revision, error) {
 	depth, depthErr := strconv.ParseUint(depthText, 10, 64)
 	id, idErr := hex.DecodeString(idText)
 	if depthErr != nil || idErr != nil || len(id) != idBytes || depth == 0 {
-		return revision{}, kv.ErrInvalid.Refuse("%.80q is not a revision, which is a depth, a hyphen and %d hexadecimal digits", version, 2*idBytes)
+		return revision{}, kv.ErrInvalid.Refuse(
+			"%.80q is not a revision, which is a depth, a hyphen and %d hexadecimal digits", version, 2*idBytes)
 	}
 	return revision{depth, [idBytes]byte(id)}, nil
 }

@@ -35,10 +35,12 @@ func Open(env backend.Env) (kv.Store, error) {
 	if err != nil {
 		return nil, err
 	}
+	paths.Use()
 	return store{engine}, nil
 }
 
-// Get's context names the revisions that it shows, so a write with it closes no branch unseen.
+// Get returns a context that names only the revisions that it shows, so a write with that context
+// closes no branch that the client has not seen.
 func (s store) Get(ctx context.Context, req kv.GetRequest) (kv.GetResult, error) {
 	t, err := s.Read(ctx, req.Consistency, req.Key)
 	if err != nil {
@@ -86,7 +88,8 @@ func (s store) write(ctx context.Context, req kv.PutRequest, becomes state) (kv.
 		return kv.WriteResult{}, err
 	}
 	c.state, c.value = becomes, req.Value
-	reply, err := s.Update(ctx, leaderless.Update{Key: req.Key, Level: req.Consistency, Op: c.encode(), ReadFirst: true})
+	update := leaderless.Update{Key: req.Key, Level: req.Consistency, Op: c.encode(), ReadFirst: true}
+	reply, err := s.Update(ctx, update)
 	if errors.Is(err, kv.ErrConflict) {
 		kv.AsError(err).Key = req.Key
 	}

@@ -57,14 +57,17 @@ type model struct {
 	ancestors int
 }
 
+// Merge joins two sorted trees as a merge sort does. A leaf becomes an ancestor when either side shows a
+// child of it (invariant 3).
 func (m model) Merge(a, b tree) tree {
 	merged := make(tree, 0, max(len(a), len(b))+1)
 	sides := [2]tree{a, b}
 	// places says where each node that has been taken from a side went.
 	places := [2][]int{make([]int, 0, len(a)), make([]int, 0, len(b))}
 	for len(places[0]) < len(a) || len(places[1]) < len(b) {
-		side := 0
-		if len(places[0]) == len(a) || len(places[1]) < len(b) && b[len(places[1])].compare(a[len(places[0])].revision) < 0 {
+		// Take the lesser of the two sides' next revisions.
+		side, i, j := 0, len(places[0]), len(places[1])
+		if i == len(a) || j < len(b) && b[j].compare(a[i].revision) < 0 {
 			side = 1
 		}
 		at := len(places[side])
@@ -81,7 +84,8 @@ func (m model) Merge(a, b tree) tree {
 	return m.stem(merged)
 }
 
-// stem drops, in place, the revisions that are too far above every leaf.
+// stem drops, in place, the revisions that are too far above every leaf (invariant 5). The word is
+// CouchDB's.
 func (m model) stem(t tree) tree {
 	reach := make([]int, len(t)) // how many generations are kept from this one up
 	leaves := t.leaves()

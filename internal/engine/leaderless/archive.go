@@ -10,17 +10,14 @@ import (
 // Backup emits every record as a quorum holds it, tombstones included. It is not a snapshot.
 func (e *Engine[R]) Backup(ctx context.Context, emit func(kv.Record) error) error {
 	for after, more := "", true; more; {
-		var (
-			rows []entry
-			err  error
-		)
 		windowCtx, cancel := context.WithTimeout(ctx, 6*callTimeout)
-		rows, more, err = e.window(windowCtx, kv.Quorum, "", after, kv.DefaultPageItems)
+		w, err := e.readWindow(windowCtx, e.quorum(), "", after, kv.DefaultPageItems)
 		cancel()
 		if err != nil {
 			return err
 		}
-		for _, row := range rows {
+		more = w.more
+		for _, row := range w.rows {
 			if err := emit(kv.Record{Key: []byte(row.key), Value: row.record}); err != nil {
 				return err
 			}
@@ -37,7 +34,8 @@ func (e *Engine[R]) Restore(ctx context.Context, records []kv.Record) error {
 		if len(r.Key) == 0 {
 			return kv.ErrInvalid.Refuse("the backup has a record with no key")
 		}
-		record, err := e.model.Decode(string(r.Key), bytes.Clone(r.Value)) // a slow replica is sent it after the return
+		// The caller may reuse r.Value while the record still waits in the outbox of a slow replica.
+		record, err := e.model.Decode(string(r.Key), bytes.Clone(r.Value))
 		if err != nil {
 			return kv.ErrInvalid.Refuse("the backup's record of key %.80q cannot be read: %v", r.Key, err)
 		}

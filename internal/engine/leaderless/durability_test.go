@@ -282,6 +282,7 @@ func TestDiskThatFillsWithoutWarning(t *testing.T) {
 			t.Fatalf("got %#v, want a time-out", err)
 		}
 		f.full.Store(false)
+		c.WaitReady()
 		awaitEverywhere(t, c, fill(t, c, "after", 3))
 	})
 }

@@ -1,6 +1,7 @@
 package leaderless
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,6 +14,7 @@ import (
 	"github.com/ordo-kv/ordo/clock"
 	"github.com/ordo-kv/ordo/internal/engine/backend"
 	"github.com/ordo-kv/ordo/internal/engine/leaderless/disk"
+	"github.com/ordo-kv/ordo/internal/leaf/quota"
 	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/kv"
 )
@@ -24,7 +26,7 @@ type Config[R any] struct {
 	// Model may also be an Editor or a Purger.
 	Model        Model[R]
 	Capabilities []kv.Capability
-	// Sloppy lets other nodes stand in for unreachable replicas. It does not go with a Purger.
+	// Sloppy lets fallback nodes take the place of unreachable replicas. It cannot be used with a Purger.
 	Sloppy bool
 	// Rules names the settings that change Merge. Nodes that differ in them refuse each other.
 	Rules string
@@ -33,25 +35,37 @@ type Config[R any] struct {
 // Engine is one node. It has those methods of kv.Store that do not depend on the record, and is a
 // kv.Repairer and a kv.Archiver.
 type Engine[R any] struct {
+	// These fields do not change after Open.
 	env    backend.Env
 	cfg    Config[R]
 	model  Model[R]
 	purger Purger[R] // or nil
 	ring   *ring
 	others []string
-	layout string
-	disk   *disk.Store
-	tree   *tree
-	lanes  map[string]*disk.Queue[delivery]
-	counts *counters
+	// layout names all that decides where a key lives and how it merges. Peers must have the same.
+	layout   string
+	disk     *disk.Store
+	tree     *tree
+	outboxes map[string]*disk.Queue[delivery]
+	counts   *counters
+	memory   *quota.Pool
+	// actor is the name under which this replica edits. It is new with each process, so no loss or
+	// rollback of the disk can make the replica reuse a dot.
+	actor string
+	// catchUpWait is how long a replica that is behind its client waits for the other replicas.
+	catchUpWait time.Duration
 
-	// actor is new with each process, so no loss or rollback of the disk can make it repeat itself.
-	actor      string
-	refilling  atomic.Bool
-	settled    atomic.Bool
-	generation atomic.Uint64
-	fence      atomic.Uint64
-	hints      hintLedger
+	// After Open, only disk jobs change the next four, and each mirrors a value on disk.
+
+	// refilling is set while the node may lack records that it once acknowledged (invariant 5).
+	refilling atomic.Bool
+	// generationKnown is set once this disk has learned the generation of every peer (rollback.go).
+	generationKnown atomic.Bool
+	// generation is stamped on each operation as it begins, and records stamped below fence are refused
+	// (purge.go). Both only rise.
+	generation, fence atomic.Uint64
+
+	hints hintLedger
 
 	ctx     context.Context
 	stop    context.CancelFunc
@@ -69,20 +83,23 @@ func Open[R any](env backend.Env, cfg Config[R]) (*Engine[R], error) {
 	}
 	e := &Engine[R]{
 		env: env, cfg: cfg, model: cfg.Model, disk: store, tree: newTree(),
-		ring:   newRing(env.Members, env.Options.Replicas),
-		others: slices.DeleteFunc(slices.Clone(env.Members), func(id string) bool { return id == env.ID }),
-		lanes:  map[string]*disk.Queue[delivery]{},
-		actor:  clock.Incarnation(env.ID),
+		ring:     newRing(env.Members, env.Options.Replicas),
+		others:   slices.DeleteFunc(slices.Clone(env.Members), func(id string) bool { return id == env.ID }),
+		outboxes: map[string]*disk.Queue[delivery]{},
+		actor:    clock.Incarnation(env.ID),
+		memory:   quota.NewPool(poolBytes), catchUpWait: 250 * time.Millisecond,
 	}
+	paths.Use()
 	e.purger, _ = cfg.Model.(Purger[R])
-	e.layout = strings.TrimSpace(fmt.Sprintf("nodes=%s replicas=%d %s", strings.Join(env.Members, ","), e.ring.replicas, cfg.Rules))
+	nodes := strings.Join(env.Members, ",")
+	e.layout = strings.TrimSpace(fmt.Sprintf("nodes=%s replicas=%d %s", nodes, e.ring.replicas, cfg.Rules))
 	e.ctx, e.stop = context.WithCancel(context.Background())
 	if err := e.load(); err != nil {
 		return nil, errors.Join(err, e.Close())
 	}
 	e.counts = newCounters(env.Metrics, &e.hints)
 	for _, node := range e.others {
-		e.lanes[node] = disk.NewQueue[delivery](laneBytes)
+		e.outboxes[node] = disk.NewQueue[delivery](outboxBytes)
 	}
 	e.listen()
 	e.startTasks()
@@ -92,7 +109,8 @@ func Open[R any](env backend.Env, cfg Config[R]) (*Engine[R], error) {
 func validate(env backend.Env) error {
 	switch {
 	case env.Join || env.Recover:
-		return errors.New("--join and --recover are for the consensus backends: to replace a node, start it on an empty directory with the cluster's --peers")
+		return errors.New("--join and --recover are for the consensus backends: " +
+			"to replace a node, start it on an empty directory with the cluster's --peers")
 	case env.Options.Replicas < 1:
 		return fmt.Errorf("--replicas is %d, and must be at least 1", env.Options.Replicas)
 	case env.Options.RepairInterval < 0:
@@ -104,7 +122,7 @@ func validate(env backend.Env) error {
 func (e *Engine[R]) startTasks() {
 	for _, node := range e.others {
 		for range batchesInFlight {
-			e.running.Go(func() { e.runLane(node) })
+			e.running.Go(func() { e.drainOutbox(node) })
 		}
 		e.every(hintInterval, "hinted handoff", func() error { return e.handOff(node) })
 		e.every(e.env.Options.RepairInterval, "anti-entropy", func() error {
@@ -116,13 +134,14 @@ func (e *Engine[R]) startTasks() {
 		})
 	}
 	if e.purger != nil {
+		purgePaths.Use()
 		p := &purge[R]{Engine: e}
 		e.every(min(e.env.Options.TombstoneGrace, purgeInterval), "purge", p.step)
-		e.running.Go(func() { e.until("comparing generations", e.settle) })
+		e.running.Go(func() { e.until("comparing generations", e.learnGenerations) })
 	}
 	e.running.Go(func() {
 		e.until("refill", e.refill)
-		e.until("handing over keys of other nodes", e.rehome)
+		e.until("handing over keys of other nodes", e.handOverForeignKeys)
 	})
 }
 
@@ -156,12 +175,13 @@ func (e *Engine[R]) Status(context.Context) (kv.Status, error) {
 	status := e.env.Status(e.env.Members, e.cfg.Capabilities)
 	e.counts.report(status.Counters)
 	status.Counters["hints_pending"] = e.hints.pending()
+	status.Counters["syncs"] = e.disk.Syncs()
 	return status, nil
 }
 
-// Ready returns nil if this node is filled and can reach a quorum for every key.
+// Ready returns nil if this node is filled, its disk works, and it can reach a quorum for every key.
 func (e *Engine[R]) Ready(context.Context) error {
-	if err := e.serving(); err != nil {
+	if err := cmp.Or(e.env.DiskFault(), e.serving()); err != nil {
 		return err
 	}
 	if !e.ring.covered(e.quorum(), e.env.Peers.Reachable) {
@@ -172,7 +192,7 @@ func (e *Engine[R]) Ready(context.Context) error {
 
 func (e *Engine[R]) serving() error {
 	if e.refilling.Load() {
-		return kv.ErrUnavailable.Refuse("node %s started with no data, and has yet to be filled by its peers", e.env.ID)
+		return kv.ErrUnavailable.Refuse("node %s started with no data, and its peers have not yet filled it", e.env.ID)
 	}
 	return nil
 }
@@ -181,9 +201,9 @@ func (e *Engine[R]) serving() error {
 func (e *Engine[R]) Close() error {
 	e.stop()
 	e.running.Wait()
-	for node, lane := range e.lanes {
-		for _, d := range lane.Close() {
-			d.settle(kv.ErrUnavailable.Refuse("node %s stopped before it could send to %s", e.env.ID, node))
+	for node, outbox := range e.outboxes {
+		for _, d := range outbox.Close() {
+			d.acks.add(kv.ErrUnavailable.Refuse("node %s stopped before it could send to %s", e.env.ID, node))
 		}
 	}
 	return e.disk.Close()

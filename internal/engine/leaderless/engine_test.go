@@ -61,7 +61,7 @@ func plant(t *testing.T, n *storetest.Node, value string, keys ...string) {
 		for _, key := range chunk {
 			entries = append(entries, entry{key: key, record: []byte(value)})
 		}
-		failures, err := engineOf(n).absorbAll(t.Context(), entries)
+		failures, err := engineOf(n).mergeEntries(t.Context(), entries)
 		if err := firstError(append(failures, err)); err != nil {
 			t.Fatal(err)
 		}
@@ -254,8 +254,10 @@ func TestAWipedReplicaWaitsForAQuorumOfEveryKey(t *testing.T) {
 	n.Wipe()
 	rt.Split(t, c, c.Nodes[3], c.Nodes[4])
 	n.Start()
-	storetest.Eventually(t, "a majority is not enough", func(context.Context) error {
-		if err := engineOf(n).refill(); err == nil || !strings.Contains(err.Error(), "only 3 of 5") {
+	storetest.Eventually(t, "its two reachable peers have answered", func(context.Context) error {
+		if err := engineOf(n).refill(); err == nil {
+			t.Fatal("three nodes of five refilled it")
+		} else if !strings.Contains(err.Error(), "only 3 of 5") {
 			return fmt.Errorf("got %w", err)
 		}
 		return nil
@@ -268,8 +270,10 @@ func TestNodesWithAnotherLayoutAreRefused(t *testing.T) {
 	c := rt.Start(t, openToy, 3, func(o *backend.Options) { o.Replicas = replicas })
 	replicas = 2
 	c.Nodes[2].Restart()
-	storetest.Eventually(t, "the reason is given", func(ctx context.Context) error {
-		if _, err := engineOf(c.Nodes[0]).Repair(ctx); err == nil || !strings.Contains(err.Error(), "replicas=2") {
+	storetest.Eventually(t, "the restarted node is reached", func(ctx context.Context) error {
+		if _, err := engineOf(c.Nodes[0]).Repair(ctx); err == nil {
+			t.Fatal("it repaired with a node of another layout")
+		} else if !strings.Contains(err.Error(), "replicas=2") {
 			return fmt.Errorf("got %w", err)
 		}
 		return nil

@@ -1,16 +1,12 @@
 package leaderless
 
 import (
-	"bytes"
 	"cmp"
 	"sync"
 	"time"
 
-	"github.com/cockroachdb/pebble/v2"
-
 	"github.com/ordo-kv/ordo/clock"
 	"github.com/ordo-kv/ordo/internal/engine/leaderless/disk"
-	"github.com/ordo-kv/ordo/internal/engine/storage"
 	"github.com/ordo-kv/ordo/internal/leaf/wire"
 	"github.com/ordo-kv/ordo/kv"
 )
@@ -23,10 +19,13 @@ const (
 
 // hintLedger counts the hints on disk.
 type hintLedger struct {
-	mu      sync.Mutex
-	count   int64
-	bytes   map[string]int
-	standIn string
+	// mu guards the rest. Disk jobs change them, and the status and the handoff read them.
+	mu    sync.Mutex
+	count int64
+	// bytes is the size of the hints for each replica.
+	bytes map[string]int
+	// fallbackActor caches actor's result, and is empty when a new name is needed.
+	fallbackActor string
 }
 
 func (l *hintLedger) account(node string, hints, bytes int) {
@@ -38,7 +37,7 @@ func (l *hintLedger) account(node string, hints, bytes int) {
 	l.count += int64(hints)
 	l.bytes[node] += bytes
 	if hints < 0 {
-		l.standIn = ""
+		l.fallbackActor = ""
 	}
 }
 
@@ -54,15 +53,15 @@ func (l *hintLedger) bytesFor(node string) int {
 	return l.bytes[node]
 }
 
-// actor is the name under which a stand-in edits. It changes whenever a hint is dropped, because
+// actor is the name under which a fallback node edits. It changes whenever a hint is dropped, because
 // the node has then forgotten some of the name's edits.
 func (l *hintLedger) actor(node string) string {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.standIn == "" {
-		l.standIn = clock.Incarnation(node)
+	if l.fallbackActor == "" {
+		l.fallbackActor = clock.Incarnation(node)
 	}
-	return l.standIn
+	return l.fallbackActor
 }
 
 func hintKey(node, key string) []byte {
@@ -95,6 +94,9 @@ func (e *Engine[R]) leaveHint(node string, en entry) {
 	})
 }
 
+// keepHint merges an entry into the hint for its key. Hints of different generations are never merged:
+// the older one may hold a value whose tombstone is being purged, and would pass the fence under the
+// newer number.
 func (e *Engine[R]) keepHint(b *disk.Batch, en entry) error {
 	if len(en.record) == 0 {
 		return nil
@@ -119,6 +121,7 @@ func (e *Engine[R]) keepHint(b *disk.Batch, en entry) error {
 	value.Uint(en.generation)
 	e.setHint(b, key, append(value, record...))
 	e.counts.hints.Add(1)
+	hintKept.Taken()
 	return nil
 }
 
@@ -149,83 +152,4 @@ func (e *Engine[R]) hinted(key string, get func(hintKey []byte) ([]byte, error))
 		}
 	}
 	return merged, nil
-}
-
-// stored is a key and value as they are on disk.
-type stored struct{ key, value []byte }
-
-// readChunk returns about one message's worth of what is wanted in [lower, upper).
-func (e *Engine[R]) readChunk(lower, upper []byte, wanted func(key []byte) bool) (chunk []stored, err error) {
-	size := 0
-	err = e.disk.View(e.ctx, func(db pebble.Reader) error {
-		return storage.Each(db, lower, upper, func(key, value []byte) (bool, error) {
-			if wanted == nil || wanted(key) {
-				chunk, size = append(chunk, stored{bytes.Clone(key), bytes.Clone(value)}), size+len(key)+len(value)
-			}
-			return size < messageBytes, e.ctx.Err()
-		})
-	})
-	return chunk, err
-}
-
-// eachChunk goes once through the keys with a prefix.
-func (e *Engine[R]) eachChunk(prefix []byte, wanted func(key []byte) bool, visit func([]stored) error) error {
-	for lower := prefix; ; {
-		chunk, err := e.readChunk(lower, storage.PrefixEnd(prefix), wanted)
-		if err != nil || len(chunk) == 0 {
-			return err
-		}
-		if err := visit(chunk); err != nil {
-			return err
-		}
-		lower = append(bytes.Clone(chunk[len(chunk)-1].key), 0)
-	}
-}
-
-// handOff delivers the hints for a node.
-func (e *Engine[R]) handOff(node string) error {
-	if e.hints.bytesFor(node) == 0 || !e.env.Peers.Reachable(node) {
-		return nil
-	}
-	return e.eachChunk(hintKey(node, ""), nil, e.deliverHints)
-}
-
-// deliverHints sends hints to the replicas of their keys, and drops those that have not grown since.
-func (e *Engine[R]) deliverHints(chunk []stored) error {
-	byNode := map[string][]entry{}
-	for _, hint := range chunk {
-		node, key := splitHintKey(hint.key)
-		generation, record := splitHint(hint.value)
-		if generation < e.generation.Load() {
-			e.counts.hintsDropped.Add(1) // it may be older than a tombstone that is being purged
-			continue
-		}
-		to := []string{node}
-		if partition := partitionOf(key); !e.ring.owns(node, partition) {
-			to = e.ring.owners(partition)
-		}
-		for _, node := range to {
-			byNode[node] = append(byNode[node], entry{key: key, record: record, generation: generation})
-		}
-	}
-	if err := e.storeEverywhere(byNode); err != nil {
-		return err
-	}
-	return e.disk.Do(e.ctx, 0, func(b *disk.Batch) error {
-		for _, hint := range chunk {
-			if bytes.Equal(b.Get(hint.key), hint.value) {
-				e.setHint(b, hint.key, nil)
-			}
-		}
-		return nil
-	})
-}
-
-func (e *Engine[R]) storeEverywhere(byNode map[string][]entry) error {
-	for node, entries := range byNode {
-		if err := firstError(e.store(e.ctx, node, entries)); err != nil {
-			return err
-		}
-	}
-	return nil
 }

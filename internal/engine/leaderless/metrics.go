@@ -9,7 +9,7 @@ import (
 
 // counters count events since the process started, for both the status and Prometheus.
 type counters struct {
-	hints, hintsDropped, readRepairs, repairedKeys, repairBytes, purged atomic.Int64
+	hints, hintsDropped, readRepairs, repairedKeys, repairBytes, purged, roundTrips atomic.Int64
 
 	byName map[string]*atomic.Int64
 }
@@ -28,6 +28,7 @@ func newCounters(registry prometheus.Registerer, hints *hintLedger) *counters {
 	define(&c.repairedKeys, "repaired_keys", "Keys that anti-entropy moved.")
 	define(&c.repairBytes, "repair_bytes", "Bytes that anti-entropy sent and received.")
 	define(&c.purged, "tombstones_purged", "Keys whose tombstones were purged.")
+	define(&c.roundTrips, "round_trips", "Rounds of messages to other nodes that clients' requests waited for.")
 	metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "ordo_hints_pending", Help: "Hints that wait for their replica."},
 		func() float64 { return float64(hints.pending()) })
 	return c

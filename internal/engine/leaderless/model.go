@@ -32,25 +32,26 @@ type Edit struct {
 	Key string
 	// Op is what the backend passed to Update.
 	Op []byte
-	// Actor is a name under which this key has been edited nowhere else, and all of whose edits are
-	// in the current record.
-	Actor string
-	Sight Sight
+	// Actor names the editor. No other node has edited the key under this name, and the current record
+	// includes every edit made under it, so the Editor can number the next one.
+	Actor    string
+	Coverage Coverage
 }
 
-// Sight says whose writes are in the record that an Editor is given.
-type Sight uint8
+// Coverage says whose writes are in the record that an Editor is given.
+type Coverage uint8
 
 const (
-	// Near is this replica's, and those of the replicas that the request's level had read.
-	Near Sight = iota
-	// Reachable is those of every replica that answered.
+	// Local means this replica's writes and, with Update.ReadFirst, those of the replicas that were read.
+	Local Coverage = iota
+	// Reachable means the writes of every replica that answered, which was not all of them.
 	Reachable
-	// Everywhere is those of every replica.
-	Everywhere
+	// AllReplicas means the writes of every replica.
+	AllReplicas
 )
 
-// ErrBehind, from an Editor whose Sight is Near, asks to be called again with all that can be found.
+// ErrBehind is what an Editor returns, under Local coverage, if the client has seen writes that the
+// record lacks. The engine then reads the other replicas, and calls the Editor once more.
 var ErrBehind = errors.New("the replica is behind the client")
 
 // Purger is a Model whose tombstones can be dropped.

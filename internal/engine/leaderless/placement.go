@@ -8,15 +8,16 @@ import (
 
 // target is a node that takes part in a request, as a replica or in place of one.
 type target struct {
-	node    string
+	node string
+	// holdFor, if set, is the unreachable replica for which node is the fallback.
 	holdFor string
 }
 
 // placement is where a key's requests go just now.
 type placement struct {
-	// targets lists replicas before stand-ins, and this node first among the replicas.
+	// targets lists replicas before fallback nodes, and this node first among the replicas.
 	targets []target
-	// missing lists the replicas that are out of reach and have no stand-in.
+	// missing lists the replicas that are out of reach and have no fallback node.
 	missing []string
 }
 
@@ -50,13 +51,14 @@ func (e *Engine[R]) place(key string, need int) (placement, error) {
 			p.missing = append(p.missing, node)
 		}
 	}
-	for _, node := range e.ring.standIns(partition) {
+	for _, node := range e.ring.fallbacks(partition) {
 		if e.cfg.Sloppy && len(p.missing) > 0 && e.env.Peers.Reachable(node) {
 			p.targets, p.missing = append(p.targets, target{node, p.missing[0]}), p.missing[1:]
 		}
 	}
 	if len(p.targets) < need {
-		return p, kv.ErrUnavailable.Refuse("%d of %d replicas are needed, and node %s cannot reach %v", need, e.ring.replicas, e.env.ID, p.missing)
+		return p, kv.ErrUnavailable.Refuse("%d of %d replicas are needed, and node %s cannot reach %v",
+			need, e.ring.replicas, e.env.ID, p.missing)
 	}
 	return p, nil
 }
@@ -71,7 +73,7 @@ func (e *Engine[R]) placeWrite(key string, need int) (placement, error) {
 		return p, err
 	}
 	for _, t := range p.targets {
-		if t.node == e.env.ID || !e.lanes[t.node].Full() {
+		if t.node == e.env.ID || !e.outboxes[t.node].Full() {
 			need--
 		}
 	}

@@ -30,7 +30,7 @@ const (
 	callTimeout = 5 * time.Second
 )
 
-// handler answers a call. It must check r before it acts on what it read.
+// handler answers a call. It must check r for an error before it acts on what it read.
 type handler func(ctx context.Context, from string, r *wire.Reader) (wire.Writer, error)
 
 func (e *Engine[R]) listen() {
@@ -42,9 +42,10 @@ func (e *Engine[R]) listen() {
 		e.env.Peers.Handle(method, func(ctx context.Context, from string, req []byte) ([]byte, error) {
 			r := wire.NewReader(req)
 			if layout := r.Bytes(); string(layout) != e.layout {
-				return nil, kv.ErrUnavailable.Refuse("node %s has %.200q, but node %s has %q", from, layout, e.env.ID, e.layout)
+				return nil, kv.ErrUnavailable.Refuse("node %s has %.200q, but node %s has %q",
+					from, layout, e.env.ID, e.layout)
 			}
-			if err := e.meetFence(ctx, from, r.Uint()); err != nil {
+			if err := e.checkFence(ctx, from, r.Uint()); err != nil {
 				return nil, err
 			}
 			return serve(ctx, from, r)
@@ -61,7 +62,7 @@ func (e *Engine[R]) request(capacity int) wire.Writer {
 	return w
 }
 
-// call is for work in the background, which has no deadline of its own.
+// call calls a peer under callTimeout. It is for background work, which has no deadline of its own.
 func (e *Engine[R]) call(ctx context.Context, node, method string, req []byte) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
@@ -105,7 +106,7 @@ func (e *Engine[R]) serveStore(ctx context.Context, _ string, r *wire.Reader) (w
 	if err := r.Err(); err != nil {
 		return nil, err
 	}
-	failures, err := e.absorbAll(ctx, entries)
+	failures, err := e.mergeEntries(ctx, entries)
 	var w wire.Writer
 	for i, failure := range failures {
 		if failure != nil {

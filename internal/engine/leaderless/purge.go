@@ -24,16 +24,18 @@ const purgeInterval = 2 * callTimeout
 //
 //  1. sees that every replica holds the same record;
 //  2. then moves every node to a generation above any so far;
-//  3. later has each replica drop the tombstones and, in the same write, start to refuse all
-//     earlier generations.
+//  3. later has each replica start to refuse all earlier generations (the fence), and then drop
+//     the tombstones.
 //
 // An operation of the new generation began after 1, when no replica had the deleted value any more.
 // No clock takes part in that argument. The grace only gives slow clocks time to lose to the tombstone.
 type purge[R any] struct {
 	*Engine[R]
+	// Only the purge's goroutine uses these fields. cursor is where the next search for tombstones starts.
 	cursor []byte
 
-	// What steps 1 and 2 have cleared for step 3.
+	// cleared holds the digests of the records that have passed steps 1 and 2. Step 3 drops their
+	// tombstones from before the time before, and sets the fence to next.
 	cleared map[string]uint64
 	before  time.Time
 	next    uint64
@@ -124,56 +126,12 @@ func (p *purge[R]) raiseAll(generation uint64) (newest uint64, err error) {
 		if err != nil {
 			return 0, err
 		}
-		if state.strays {
+		if state.foreignKeys {
 			return 0, kv.ErrUnavailable.Refuse("node %s has yet to hand over keys, which may be deleted ones", node)
 		}
 		newest = max(newest, state.generation)
 	}
 	return newest, nil
-}
-
-// purgeState is where a node stands.
-type purgeState struct {
-	generation, fence uint64
-	strays            bool
-}
-
-func (e *Engine[R]) raise(node string, generation, fence uint64) (purgeState, error) {
-	w := e.request(0)
-	w.Uint(generation)
-	w.Uint(fence)
-	reply, err := e.call(e.ctx, node, methodGeneration, w)
-	if err != nil {
-		return purgeState{}, err
-	}
-	r := wire.NewReader(reply)
-	return purgeState{r.Uint(), r.Uint(), r.Bool()}, r.Finish()
-}
-
-func (e *Engine[R]) serveGeneration(ctx context.Context, _ string, r *wire.Reader) (wire.Writer, error) {
-	generation, fence := r.Uint(), r.Uint()
-	err := r.Finish()
-	if err == nil && (generation > e.generation.Load() || fence > e.fence.Load()) {
-		err = e.disk.Do(ctx, 0, func(b *disk.Batch) error {
-			e.advance(b, generation, fence)
-			return nil
-		})
-	}
-	var w wire.Writer
-	w.Uint(e.generation.Load())
-	w.Uint(e.fence.Load())
-	w.Bool(e.hasStrays())
-	return w, err
-}
-
-// advance raises the fence at once, for the jobs that follow in the same batch.
-func (e *Engine[R]) advance(b *disk.Batch, generation, fence uint64) {
-	fence = max(fence, e.fence.Load())
-	generation = max(generation, fence, decodeWord(b.Get(generationKey)))
-	b.Set(generationKey, encodeWord(generation))
-	b.Set(fenceKey, encodeWord(fence))
-	e.fence.Store(fence)
-	b.After(func() { e.generation.Store(generation) })
 }
 
 // sweep is step 3. A replica that misses it spreads the tombstone again, to be purged another time.
@@ -201,21 +159,28 @@ func (e *Engine[R]) servePurge(ctx context.Context, from string, r *wire.Reader)
 	if r.Err() != nil || e.purger == nil {
 		return nil, wire.ErrMalformed
 	}
-	if err := e.meetFence(ctx, from, fence); err != nil {
+	if err := e.checkFence(ctx, from, fence); err != nil {
 		return nil, err
 	}
-	return nil, e.disk.Do(ctx, messageBytes, func(b *disk.Batch) error {
+	// The fence is on disk before any tombstone is gone.
+	err := e.disk.Do(ctx, 0, func(b *disk.Batch) error {
 		e.advance(b, fence, fence)
-		for key, sum := range cleared {
-			old := b.Get(spaced(recordSpace, key))
-			if digest(key, old) != sum {
-				continue
-			}
-			if rest, changed := e.purged(key, old, before); changed {
-				e.replace(b, key, old, e.model.Encode(rest))
-				e.counts.purged.Add(1)
-			}
-		}
 		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	keys := slices.Sorted(maps.Keys(cleared))
+	return nil, e.inBatches(ctx, messageBytes, len(keys), func(b *disk.Batch, i int) {
+		key := keys[i]
+		old := b.Get(spaced(recordSpace, key))
+		if digest(key, old) != cleared[key] {
+			return // the record has changed since every replica was seen to hold it
+		}
+		if rest, changed := e.purged(key, old, before); changed {
+			e.replace(b, key, old, e.model.Encode(rest))
+			e.counts.purged.Add(1)
+			tombstonePurged.Taken()
+		}
 	})
 }

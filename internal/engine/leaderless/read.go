@@ -27,35 +27,51 @@ func (e *Engine[R]) Read(ctx context.Context, level kv.Consistency, key string) 
 	if err != nil {
 		return record, err
 	}
-	generation := e.generation.Load()
-	p, err := e.place(key, need)
+	var merged []byte
+	err = e.withMemory(ctx, func(mem *reservation) error {
+		merged, err = e.readAndRepair(ctx, mem, key, need)
+		return err
+	})
 	if err != nil {
 		return record, err
-	}
-	answers, err := e.gather(ctx, key, p.targets, need)
-	if err != nil {
-		return record, err
-	}
-	merged, err := e.mergeAnswers(key, answers)
-	if err != nil {
-		return record, err
-	}
-	if t := e.repairRead(ctx, entry{key: key, record: merged, generation: generation}, answers, p.targets, need); t != nil {
-		if err := t.wait(ctx); err != nil {
-			return record, readFailure(err)
-		}
 	}
 	return e.decode(key, merged)
 }
 
-// readFailure says that a request got no further than reading.
+func (e *Engine[R]) readAndRepair(ctx context.Context, mem *reservation, key string, need int) ([]byte, error) {
+	// The generation is taken before the read, so that a purge fences off a repair with a stale value.
+	found := entry{key: key, generation: e.generation.Load()}
+	p, err := e.place(key, need)
+	if err != nil {
+		return nil, err
+	}
+	answers, err := e.gather(ctx, mem, key, p.targets, need)
+	if err != nil {
+		return nil, err
+	}
+	if found.record, err = e.mergeAnswers(key, answers); err != nil {
+		return nil, err
+	}
+	if repair := e.repairRead(ctx, found, answers, p.targets, need); repair != nil {
+		e.counts.roundTrips.Add(1)
+		if err := repair.wait(ctx); err != nil {
+			return nil, readFailure(err)
+		}
+	}
+	return found.record, nil
+}
+
+// readFailure returns the error of a request that got no further than reading, and so was not applied.
 func readFailure(cause error) error {
 	known := kv.AsError(cause)
 	return known.Code.Refuse("the read failed: %s", known.Detail)
 }
 
-// gather collects need copies, or with an error as many as it could.
-func (e *Engine[R]) gather(ctx context.Context, key string, targets []target, need int) ([]answer, error) {
+// gather collects need copies of a key. With an error it returns as many as it got. It asks just enough
+// targets, another for each that fails, and all the rest after speculateAfter.
+func (e *Engine[R]) gather(ctx context.Context, mem *reservation, key string, targets []target, need int) (
+	[]answer, error,
+) {
 	answers := make([]answer, 0, need)
 	var (
 		own   []byte
@@ -65,11 +81,15 @@ func (e *Engine[R]) gather(ctx context.Context, key string, targets []target, ne
 		if own, cause = e.readLocal(ctx, key); cause == nil {
 			answers = append(answers, answer{node: e.env.ID, record: own})
 		}
+		if err := mem.add(len(own)); err != nil {
+			return nil, err
+		}
 		targets = targets[1:]
 	}
 	if len(answers) >= need {
 		return answers, nil
 	}
+	e.counts.roundTrips.Add(1)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	speculate := time.NewTimer(speculateAfter)
@@ -86,17 +106,24 @@ func (e *Engine[R]) gather(ctx context.Context, key string, targets []target, ne
 		case a := <-arrivals:
 			if asked--; a.err != nil {
 				cause = a.err
-			} else {
-				answers = append(answers, a)
+				continue
 			}
+			if !bytes.Equal(a.record, own) {
+				if err := mem.add(len(a.record)); err != nil {
+					return nil, err
+				}
+			}
+			answers = append(answers, a)
 		case <-speculate.C:
+			readSpeculated.Taken()
 			spare = len(targets)
 		}
 	}
 	return answers, nil
 }
 
-// readRemote sends the digest of a copy that is already here, which the node need not send back.
+// readRemote reads another node's copy. It sends the digest of this node's own, and the other sends no
+// record back if its copy is the same.
 func (e *Engine[R]) readRemote(ctx context.Context, node, key string, own []byte) answer {
 	w := e.request(len(key))
 	w.Text(key)
@@ -117,16 +144,22 @@ func (e *Engine[R]) serveRead(ctx context.Context, _ string, r *wire.Reader) (wi
 	if err := r.Finish(); err != nil {
 		return nil, err
 	}
-	record, err := e.readLocal(ctx, key)
-	if err != nil {
-		return nil, err
-	}
 	var w wire.Writer
-	same := digest(key, record) == known
-	if w.Bool(same); !same {
-		w = append(w, record...)
-	}
-	return w, nil
+	err := e.withMemory(ctx, func(mem *reservation) error {
+		record, err := e.readLocal(ctx, key)
+		if err == nil {
+			err = mem.add(len(record))
+		}
+		if err != nil {
+			return err
+		}
+		same := digest(key, record) == known
+		if w.Bool(same); !same {
+			w = append(w, record...)
+		}
+		return nil
+	})
+	return w, err
 }
 
 func (e *Engine[R]) mergeAnswers(key string, answers []answer) (merged []byte, err error) {
@@ -139,8 +172,8 @@ func (e *Engine[R]) mergeAnswers(key string, answers []answer) (merged []byte, e
 }
 
 // repairRead sends what a read found to the targets that are not known to have it, if fewer than
-// need do. It returns nil if there is nothing to wait for.
-func (e *Engine[R]) repairRead(ctx context.Context, found entry, answers []answer, targets []target, need int) *tally {
+// need have it (invariant 4). It returns nil if there is nothing to wait for.
+func (e *Engine[R]) repairRead(ctx context.Context, found entry, answers []answer, targets []target, need int) *acks {
 	var holders []string
 	for _, a := range answers {
 		if bytes.Equal(a.record, found.record) {
@@ -151,11 +184,13 @@ func (e *Engine[R]) repairRead(ctx context.Context, found entry, answers []answe
 		return nil
 	}
 	e.counts.readRepairs.Add(1)
-	stale := slices.DeleteFunc(slices.Clone(targets), func(t target) bool { return slices.Contains(holders, t.node) })
-	t := newTally(ctx, need-len(holders), len(stale))
+	readRepaired.Taken()
+	holds := func(t target) bool { return slices.Contains(holders, t.node) }
+	stale := slices.DeleteFunc(slices.Clone(targets), holds)
+	t := newAcks(ctx, need-len(holders), len(stale))
 	for _, to := range stale {
 		found.holdFor = to.holdFor
-		e.send(to.node, delivery{entry: found, tally: t})
+		e.send(to.node, delivery{entry: found, acks: t})
 	}
 	return t
 }

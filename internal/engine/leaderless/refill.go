@@ -33,7 +33,11 @@ func (e *Engine[R]) refill() error {
 		}
 	}
 	if !e.ring.covered(e.quorum(), func(node string) bool { return heard[node] }) {
-		return fmt.Errorf("only %d of %d nodes have answered: %w", len(heard), len(e.env.Members), firstError(failures))
+		return fmt.Errorf("only %d of %d nodes have answered: %w",
+			len(heard), len(e.env.Members), firstError(failures))
+	}
+	if e.counts.repairedKeys.Load() > 0 {
+		nodeRefilled.Taken()
 	}
 	return e.disk.Do(e.ctx, 0, func(b *disk.Batch) error {
 		b.Set(filledKey, []byte(e.layout))
@@ -42,21 +46,21 @@ func (e *Engine[R]) refill() error {
 	})
 }
 
-// rehome hands to their replicas the records and hints that a change of the ring has left here.
-func (e *Engine[R]) rehome() error {
-	forStrangers := func(stored []byte) bool {
+// handOverForeignKeys hands to their replicas the records and hints that a change of the ring has left here.
+func (e *Engine[R]) handOverForeignKeys() error {
+	forFormerNodes := func(stored []byte) bool {
 		node, _ := splitHintKey(stored)
 		return !slices.Contains(e.others, node)
 	}
-	if err := e.eachChunk([]byte{hintSpace}, forStrangers, e.deliverHints); err != nil {
+	if err := e.eachChunk([]byte{hintSpace}, forFormerNodes, e.deliverHints); err != nil {
 		return err
 	}
-	if !e.hasStrays() {
+	if !e.hasForeignKeys() {
 		return nil
 	}
 	generation := e.generation.Load()
-	stray := func(stored []byte) bool { return !e.ring.owns(e.env.ID, partitionOf(string(stored[1:]))) }
-	return e.eachChunk([]byte{recordSpace}, stray, func(chunk []stored) error {
+	foreign := func(stored []byte) bool { return !e.ring.owns(e.env.ID, partitionOf(string(stored[1:]))) }
+	return e.eachChunk([]byte{recordSpace}, foreign, func(chunk []stored) error {
 		byNode := map[string][]entry{}
 		for _, s := range chunk {
 			key := string(s.key[1:])
@@ -76,8 +80,8 @@ func (e *Engine[R]) rehome() error {
 	})
 }
 
-// hasStrays reports whether this node holds records of which it is no longer a replica.
-func (e *Engine[R]) hasStrays() bool {
+// hasForeignKeys reports whether this node holds records of which it is no longer a replica.
+func (e *Engine[R]) hasForeignKeys() bool {
 	foreign := e.tree.children(0, []int{0}, func(partition int) bool { return !e.ring.owns(e.env.ID, partition) })
 	return slices.ContainsFunc(foreign, func(sum uint64) bool { return sum != 0 })
 }

@@ -3,79 +3,14 @@ package leaderless
 import (
 	"bytes"
 	"context"
-	"encoding/binary"
 	"fmt"
 	"slices"
 	"time"
 
-	"github.com/cockroachdb/pebble/v2"
-
 	"github.com/ordo-kv/ordo/internal/engine/leaderless/disk"
-	"github.com/ordo-kv/ordo/internal/engine/storage"
 	"github.com/ordo-kv/ordo/internal/leaf/wire"
 	"github.com/ordo-kv/ordo/kv"
 )
-
-// The first byte of each key on disk.
-const (
-	recordSpace    = 'r' // key: record
-	digestSpace    = 'd' // leaf, key: digest
-	tombstoneSpace = 't' // key: present, if the record has tombstones
-	hintSpace      = 'h' // node, key: generation, record
-)
-
-var (
-	filledKey     = []byte("mfilled") // the layout under which the node was last filled
-	settledKey    = []byte("msettled")
-	generationKey = []byte("mgeneration")
-	fenceKey      = []byte("mfence")
-	present       = []byte{1}
-)
-
-func spaced(space byte, key string) []byte {
-	return append(append(make([]byte, 0, 1+len(key)), space), key...)
-}
-
-const leafPrefixBytes = 3
-
-func digestKey(leaf int, key string) []byte {
-	return append(append(make([]byte, 0, leafPrefixBytes+len(key)), digestSpace, byte(leaf>>8), byte(leaf)), key...)
-}
-
-func encodeWord(n uint64) []byte { return binary.BigEndian.AppendUint64(nil, n) }
-
-// decodeWord reads an absent value as 0.
-func decodeWord(value []byte) uint64 {
-	if len(value) < 8 {
-		return 0
-	}
-	return binary.BigEndian.Uint64(value)
-}
-
-// load rebuilds what the engine keeps in memory.
-func (e *Engine[R]) load() error {
-	e.refilling.Store(len(e.others) > 0)
-	return e.disk.View(e.ctx, func(db pebble.Reader) error {
-		return storage.Each(db, []byte{digestSpace}, []byte{recordSpace}, func(key, value []byte) (bool, error) {
-			switch {
-			case key[0] == digestSpace && len(key) >= leafPrefixBytes:
-				e.tree.toggle(int(binary.BigEndian.Uint16(key[1:])), decodeWord(value))
-			case key[0] == hintSpace:
-				node, _ := splitHintKey(key)
-				e.hints.account(node, 1, len(key)+len(value))
-			case bytes.Equal(key, filledKey) && string(value) == e.layout:
-				e.refilling.Store(false)
-			case bytes.Equal(key, settledKey):
-				e.settled.Store(true)
-			case bytes.Equal(key, generationKey):
-				e.generation.Store(decodeWord(value))
-			case bytes.Equal(key, fenceKey):
-				e.fence.Store(decodeWord(value))
-			}
-			return true, nil
-		})
-	})
-}
 
 // entry is a record on its way to a node.
 type entry struct {
@@ -100,9 +35,10 @@ func readEntry(r *wire.Reader) entry {
 	return entry{key: r.Text(), record: r.Bytes(), holdFor: r.Text(), generation: r.Uint()}
 }
 
-// absorb merges an entry into this node's copy.
-func (e *Engine[R]) absorb(b *disk.Batch, en entry) error {
+// mergeEntry merges an entry into this node's copy.
+func (e *Engine[R]) mergeEntry(b *disk.Batch, en entry) error {
 	if en.generation < e.fence.Load() {
+		writeFenced.Taken()
 		return kv.ErrUnavailable.Refuse("node %s has purged tombstones since the write began", e.env.ID)
 	}
 	if en.holdFor != "" {
@@ -118,10 +54,11 @@ func (e *Engine[R]) absorb(b *disk.Batch, en entry) error {
 	return nil
 }
 
-// absorbAll merges entries, and gives the error of each.
-func (e *Engine[R]) absorbAll(ctx context.Context, entries []entry) ([]error, error) {
+// mergeEntries merges entries, and gives the error of each.
+func (e *Engine[R]) mergeEntries(ctx context.Context, entries []entry) ([]error, error) {
 	size := 0
 	for _, en := range entries {
+		// A malformed record is refused here. Inside the job it would be taken for a corrupt disk.
 		if _, err := e.decode(en.key, en.record); err != nil {
 			return nil, err
 		}
@@ -131,11 +68,8 @@ func (e *Engine[R]) absorbAll(ctx context.Context, entries []entry) ([]error, er
 		size += en.size()
 	}
 	failures := make([]error, len(entries))
-	err := e.disk.Do(ctx, size, func(b *disk.Batch) error {
-		for i, en := range entries {
-			failures[i] = e.absorb(b, en)
-		}
-		return nil
+	err := e.inBatches(ctx, size, len(entries), func(b *disk.Batch, i int) {
+		failures[i] = e.mergeEntry(b, entries[i])
 	})
 	if err != nil {
 		return nil, err
@@ -143,7 +77,28 @@ func (e *Engine[R]) absorbAll(ctx context.Context, entries []entry) ([]error, er
 	return failures, nil
 }
 
-// replace is the one place where a record changes, and keeps its indexes and the tree in step.
+// inBatches runs count steps on the disk writer, in as many jobs as their writes need.
+func (e *Engine[R]) inBatches(ctx context.Context, size, count int, step func(b *disk.Batch, i int)) error {
+	for next, first := 0, true; next < count; first = false {
+		err := e.disk.Do(ctx, size, func(b *disk.Batch) error {
+			for ; next < count && !b.Full(); next++ {
+				step(b, next)
+			}
+			return nil
+		})
+		if err != nil && !first {
+			failure := kv.AsError(err)
+			return failure.Code.InDoubt("%s", failure.Detail) // the earlier jobs were applied
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// replace is the one place where a record changes, and keeps its indexes and the tree in step
+// (invariant 6).
 func (e *Engine[R]) replace(b *disk.Batch, key string, old, record []byte) {
 	if bytes.Equal(old, record) {
 		return
@@ -184,7 +139,7 @@ func (e *Engine[R]) purged(key string, data []byte, before time.Time) (rest R, c
 	return e.purger.Purge(record, before)
 }
 
-// readLocal returns what this node has of a key, as its replica or else as a stand-in.
+// readLocal returns what this node has of a key, as its replica or else as a fallback node.
 func (e *Engine[R]) readLocal(ctx context.Context, key string) ([]byte, error) {
 	if !e.ring.owns(e.env.ID, partitionOf(key)) {
 		return e.hinted(key, func(hintKey []byte) ([]byte, error) { return e.disk.Get(ctx, hintKey) })

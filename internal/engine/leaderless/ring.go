@@ -17,7 +17,7 @@ const (
 
 type ring struct {
 	replicas int
-	// preference lists every node for each partition: its owners, and then their stand-ins.
+	// preference lists every node for each partition: its owners, and then their fallback nodes.
 	preference [partitions][]string
 }
 
@@ -55,7 +55,7 @@ func partitionOf(key string) int { return leafOf(key) / (leaves / partitions) }
 
 func (r *ring) owners(partition int) []string { return r.preference[partition][:r.replicas] }
 
-func (r *ring) standIns(partition int) []string { return r.preference[partition][r.replicas:] }
+func (r *ring) fallbacks(partition int) []string { return r.preference[partition][r.replicas:] }
 
 func (r *ring) owns(node string, partition int) bool {
 	return slices.Contains(r.owners(partition), node)

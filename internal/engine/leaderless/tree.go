@@ -29,6 +29,7 @@ func digest(key string, record []byte) uint64 {
 // changes one word on each level. Levels above the partitions differ from peer to peer, and are
 // worked out when asked for.
 type tree struct {
+	// mu guards levels. The disk writer changes them, after each sync.
 	mu     sync.Mutex
 	levels [depth + 1][]uint64
 }

@@ -3,17 +3,13 @@ package leaderless
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/ordo-kv/ordo/internal/engine/leaderless/disk"
 	"github.com/ordo-kv/ordo/internal/leaf/wire"
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// catchUpWait is how long a replica that is behind its client waits for the others.
-const catchUpWait = 250 * time.Millisecond
-
-// Update is a write that one replica works out with its Editor, syncs, and only then spreads.
+// Update is a write that one replica derives with its Editor, syncs, and only then replicates.
 type Update struct {
 	Key   string
 	Level kv.Consistency
@@ -35,6 +31,7 @@ func (e *Engine[R]) Update(ctx context.Context, u Update) (reply []byte, err err
 	}
 	editors := p.targets
 	if editors[0].node == e.env.ID && e.refilling.Load() {
+		// This node may lack the key, so it is tried last.
 		editors = append(editors[1:len(editors):len(editors)], editors[0])
 	}
 	for _, t := range editors {
@@ -46,7 +43,9 @@ func (e *Engine[R]) Update(ctx context.Context, u Update) (reply []byte, err err
 		w.Text(string(u.Level))
 		w.Bytes(u.Op)
 		w.Bool(u.ReadFirst)
+		e.counts.roundTrips.Add(1)
 		reply, err = e.env.Peers.Call(ctx, t.node, methodEdit, w)
+		// Another replica may be tried only if this one certainly made no edit.
 		if !kv.IsNotApplied(err) || !errors.Is(err, kv.ErrUnavailable) && !errors.Is(err, kv.ErrNoSpace) {
 			break
 		}
@@ -70,14 +69,25 @@ func (e *Engine[R]) serveEdit(ctx context.Context, _ string, r *wire.Reader) (wi
 	return e.edit(ctx, u, p, need)
 }
 
-func (e *Engine[R]) edit(ctx context.Context, u Update, p placement, need int) ([]byte, error) {
+// edit runs an update on this node.
+func (e *Engine[R]) edit(ctx context.Context, u Update, p placement, need int) (reply []byte, err error) {
+	err = e.withMemory(ctx, func(mem *reservation) error {
+		reply, err = e.editAndReplicate(ctx, mem, u, p, need)
+		return err
+	})
+	return reply, err
+}
+
+func (e *Engine[R]) editAndReplicate(ctx context.Context, mem *reservation, u Update, p placement, need int) (
+	[]byte, error,
+) {
 	others, self, found := p.without(e.env.ID)
 	if !found {
 		return nil, kv.ErrUnavailable.Refuse("node %s is not a replica of the key", e.env.ID)
 	}
 	en := entry{key: u.Key, holdFor: self.holdFor, generation: e.generation.Load()}
 	if u.ReadFirst && need > 1 {
-		answers, err := e.gather(ctx, u.Key, p.targets, need)
+		answers, err := e.gather(ctx, mem, u.Key, p.targets, need)
 		if err == nil {
 			en.record, err = e.mergeAnswers(u.Key, answers)
 		}
@@ -85,53 +95,62 @@ func (e *Engine[R]) edit(ctx context.Context, u Update, p placement, need int) (
 			return nil, err
 		}
 	}
-	record, reply, err := e.editLocal(ctx, en, Edit{Key: u.Key, Op: u.Op})
+	record, reply, err := e.editLocal(ctx, mem, en, Edit{Key: u.Key, Op: u.Op})
 	if errors.Is(err, ErrBehind) {
 		edit := Edit{Key: u.Key, Op: u.Op}
-		if en.record, edit.Sight, err = e.catchUp(ctx, en, p); err == nil {
-			record, reply, err = e.editLocal(ctx, en, edit)
+		if en.record, edit.Coverage, err = e.catchUp(ctx, mem, en, p); err == nil {
+			record, reply, err = e.editLocal(ctx, mem, en, edit)
 		}
 	}
 	if err != nil || len(record) == 0 {
 		return reply, err
 	}
+	// The edit is on this node's disk, so from here on an error's outcome is unknown.
 	en.record, en.holdFor = record, ""
-	if err := e.spread(ctx, en, others, need-1).wait(ctx); err != nil {
+	if need > 1 {
+		e.counts.roundTrips.Add(1)
+	}
+	if err := e.replicate(ctx, en, others, need-1).wait(ctx); err != nil {
 		return nil, err
 	}
 	return reply, nil
 }
 
 // catchUp adds to an entry's record what every replica within reach holds.
-func (e *Engine[R]) catchUp(ctx context.Context, en entry, p placement) ([]byte, Sight, error) {
-	ctx, cancel := context.WithTimeout(ctx, catchUpWait)
+func (e *Engine[R]) catchUp(ctx context.Context, mem *reservation, en entry, p placement) ([]byte, Coverage, error) {
+	ctx, cancel := context.WithTimeout(ctx, e.catchUpWait)
 	defer cancel()
-	answers, _ := e.gather(ctx, en.key, p.targets, len(p.targets)) // whoever answered will do
-	sight := Reachable
+	// A replica that does not answer only lowers the coverage. A lack of memory must not do that.
+	answers, _ := e.gather(ctx, mem, en.key, p.targets, len(p.targets))
+	if err := mem.add(0); err != nil {
+		return nil, Local, err
+	}
+	coverage := Reachable
 	if len(answers) == e.ring.replicas && !e.cfg.Sloppy {
-		sight = Everywhere
+		coverage = AllReplicas
 	}
 	record, err := e.mergeAnswers(en.key, append(answers, answer{record: en.record}))
-	return record, sight, err
+	return record, coverage, err
 }
 
 // editLocal edits the merge of this node's copy and seen, and returns once the result is on disk.
-func (e *Engine[R]) editLocal(ctx context.Context, seen entry, edit Edit) ([]byte, []byte, error) {
+func (e *Engine[R]) editLocal(ctx context.Context, mem *reservation, seen entry, edit Edit) ([]byte, []byte, error) {
 	editor, ok := e.model.(Editor[R])
 	if !ok {
 		return nil, nil, kv.ErrUnsupported.Refuse("this backend's records cannot be edited")
 	}
 	var record, reply []byte
 	err := e.disk.Do(ctx, seen.size()+len(edit.Op), func(b *disk.Batch) (err error) {
-		var old []byte
-		if seen.holdFor == "" {
-			old, edit.Actor = b.Get(spaced(recordSpace, seen.key)), e.actor
-		} else {
-			old, err = e.hinted(seen.key, func(hintKey []byte) ([]byte, error) { return b.Get(hintKey), nil })
-			edit.Actor = e.hints.actor(e.env.ID)
+		old, actor, err := e.ownCopy(b, seen)
+		if err != nil {
+			b.Fail(err)
+			return err
 		}
-		current, decodeErr := e.decode(seen.key, old)
-		if err = errors.Join(err, decodeErr); err != nil {
+		if err := mem.add(len(old)); err != nil {
+			return err
+		}
+		current, err := e.decode(seen.key, old)
+		if err != nil {
 			b.Fail(err)
 			return err
 		}
@@ -142,6 +161,7 @@ func (e *Engine[R]) editLocal(ctx context.Context, seen entry, edit Edit) ([]byt
 			}
 			current = e.model.Merge(current, elsewhere)
 		}
+		edit.Actor = actor
 		next, answer, err := editor.Edit(current, edit)
 		if err != nil {
 			return err
@@ -149,6 +169,9 @@ func (e *Engine[R]) editLocal(ctx context.Context, seen entry, edit Edit) ([]byt
 		record, reply = e.model.Encode(next), answer
 		if len(record) > MaxRecordBytes && len(record) > len(e.model.Encode(current)) {
 			return kv.ErrTooLarge.Refuse("all that the key holds would pass the limit of %d MiB", MaxRecordBytes>>20)
+		}
+		if err := mem.add(max(0, len(record)-len(old))); err != nil {
+			return err
 		}
 		if seen.holdFor != "" {
 			seen.record = record
@@ -161,4 +184,14 @@ func (e *Engine[R]) editLocal(ctx context.Context, seen entry, edit Edit) ([]byt
 		return nil, nil, err
 	}
 	return record, reply, nil
+}
+
+// ownCopy returns what this node has of a key, and the name under which it edits that. A fallback
+// node has only its hints.
+func (e *Engine[R]) ownCopy(b *disk.Batch, en entry) (record []byte, actor string, err error) {
+	if en.holdFor == "" {
+		return b.Get(spaced(recordSpace, en.key)), e.actor, nil
+	}
+	record, err = e.hinted(en.key, func(hintKey []byte) ([]byte, error) { return b.Get(hintKey), nil })
+	return record, e.hints.actor(e.env.ID), err
 }

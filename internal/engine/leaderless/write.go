@@ -24,28 +24,33 @@ func (e *Engine[R]) Write(ctx context.Context, level kv.Consistency, records ...
 		return kv.ErrTimeout.Refuse("no time was left to write")
 	}
 	generation := e.generation.Load()
-	tallies := make([]*tally, len(records))
-	for i, r := range records {
-		tallies[i] = e.spread(ctx, entry{key: r.Key, record: e.model.Encode(r.Record), generation: generation}, placements[i], need)
+	if slices.ContainsFunc(placements, func(p placement) bool { return need > 1 || p.targets[0].node != e.env.ID }) {
+		e.counts.roundTrips.Add(1)
 	}
-	return waitAll(ctx, tallies)
+	pending := make([]*acks, len(records))
+	for i, r := range records {
+		en := entry{key: r.Key, record: e.model.Encode(r.Record), generation: generation}
+		pending[i] = e.replicate(ctx, en, placements[i], need)
+	}
+	return waitAll(ctx, pending)
 }
 
-// spread sends an entry to every target, whatever the level, and leaves hints for the rest.
-func (e *Engine[R]) spread(ctx context.Context, en entry, p placement, need int) *tally {
-	t := newTally(ctx, need, len(p.targets))
+// spread sends an entry to every target, whatever the level, and keeps hints for the replicas
+// that are out of reach.
+func (e *Engine[R]) replicate(ctx context.Context, en entry, p placement, need int) *acks {
+	t := newAcks(ctx, need, len(p.targets))
 	for _, node := range p.missing {
 		e.leaveHint(node, en)
 	}
 	for _, to := range p.targets {
 		en.holdFor = to.holdFor
-		e.send(to.node, delivery{entry: en, tally: t, hint: true})
+		e.send(to.node, delivery{entry: en, acks: t, hint: true})
 	}
 	return t
 }
 
-func waitAll(ctx context.Context, tallies []*tally) error {
-	for _, t := range tallies {
+func waitAll(ctx context.Context, pending []*acks) error {
+	for _, t := range pending {
 		if err := t.wait(ctx); err != nil {
 			return err
 		}

@@ -9,12 +9,16 @@ import (
 	"github.com/ordo-kv/ordo/internal/engine/storage"
 )
 
-// Batch is the writes that share one sync. Each job sees those of the jobs before it.
+// Batch is the writes that share one sync. Each job sees the writes of the jobs before it. Only the
+// writer goroutine changes a batch, and none does after it is published in Store.syncing.
 type Batch struct {
 	db     *pebble.DB
 	writes map[string][]byte // nil deletes
+	// bytes is the size of all that has been set.
+	bytes  int
 	after  []func()
 	failed error
+	// synced is closed once the batch is on disk.
 	synced chan struct{}
 }
 
@@ -31,7 +35,14 @@ func (b *Batch) Get(key []byte) []byte {
 }
 
 // Set writes a value, which must not change afterwards. An empty one deletes the key.
-func (b *Batch) Set(key, value []byte) { b.writes[string(key)] = value }
+func (b *Batch) Set(key, value []byte) {
+	b.writes[string(key)] = value
+	b.bytes += len(key) + len(value)
+}
+
+// Full reports whether the batch holds enough. A small job can rewrite a large record, so a job that
+// changes many keys must stop here, and leave the rest to another job.
+func (b *Batch) Full() bool { return b.bytes >= batchBytes }
 
 // After runs f once the batch is on disk, before any reader or writer learns of it.
 func (b *Batch) After(f func()) { b.after = append(b.after, f) }

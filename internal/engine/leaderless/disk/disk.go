@@ -7,12 +7,10 @@ package disk
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/prometheus/client_golang/prometheus"
@@ -43,18 +41,23 @@ type Job struct {
 
 // Store is an open database.
 type Store struct {
-	env     backend.Env
-	db      *pebble.DB
-	space   *storage.Space
-	jobs    *Queue[Job]
+	env   backend.Env
+	db    *pebble.DB
+	space *storage.Space
+	jobs  *Queue[Job]
+	// syncing is the batch whose writes Pebble may show although they are not yet on disk, or nil.
 	syncing atomic.Pointer[Batch]
-	batches atomic.Uint64 // the number of the last that was synced
+	// batches is the number of the last batch that was synced, and opened what it was at the start.
+	batches atomic.Uint64
+	opened  uint64
 	latency prometheus.Histogram
 	stop    context.CancelFunc
+	// stopped is closed when the writer has run its last job.
 	stopped chan struct{}
 	marking sync.WaitGroup
 
-	mu     sync.RWMutex // held by readers, against Close
+	// mu guards closed. Readers hold it while they use db, so that Close waits for them.
+	mu     sync.RWMutex
 	closed bool
 }
 
@@ -70,11 +73,12 @@ func Open(env backend.Env, format byte) (*Store, error) {
 	case !found:
 		err = db.Set(formatKey, []byte{format}, pebble.Sync)
 	case len(stored) != 1 || stored[0] > format:
-		err = fmt.Errorf("the data in %s is in format %d, and this release reads up to [%d]", env.Dir, stored, format)
+		err = fmt.Errorf("the data in %s is in format %d, and this release reads up to [%d]",
+			env.Dir, stored, format)
 	}
 	var batches uint64
 	if err == nil {
-		batches, err = checkMark(env, db)
+		batches, err = checkWatermark(env, db)
 	}
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
@@ -82,7 +86,7 @@ func Open(env backend.Env, format byte) (*Store, error) {
 	ctx, stop := context.WithCancel(context.Background())
 	s := &Store{
 		env: env, db: db, space: storage.NewSpace(env), jobs: NewQueue[Job](queueBytes),
-		stop: stop, stopped: make(chan struct{}),
+		opened: batches, stop: stop, stopped: make(chan struct{}),
 		latency: promauto.With(env.Metrics).NewHistogram(prometheus.HistogramOpts{
 			Name: "ordo_replica_sync_seconds", Help: "Time to write and sync one batch.",
 			Buckets: prometheus.ExponentialBuckets(0.0001, 2, 16),
@@ -90,9 +94,12 @@ func Open(env backend.Env, format byte) (*Store, error) {
 	}
 	s.batches.Store(batches)
 	go s.write(ctx)
-	s.marking.Go(s.keepMark)
+	s.marking.Go(s.raiseWatermark)
 	return s, nil
 }
+
+// Syncs counts the batches that have been synced since the store was opened.
+func (s *Store) Syncs() int64 { return int64(s.batches.Load() - s.opened) }
 
 // Writable returns the reason why a job would be refused now, or nil.
 func (s *Store) Writable() error {
@@ -136,60 +143,6 @@ func (s *Store) Do(ctx context.Context, size int, run func(*Batch) error) error 
 	}
 }
 
-func (s *Store) write(ctx context.Context) {
-	var (
-		jobs    []Job
-		results []error
-	)
-	for {
-		if jobs = s.jobs.Take(ctx, jobs[:0], batchBytes); len(jobs) == 0 {
-			break
-		}
-		b := &Batch{db: s.db, writes: make(map[string][]byte, 4*len(jobs)), synced: make(chan struct{})}
-		results = results[:0]
-		for _, job := range jobs {
-			results = append(results, job.Run(b))
-		}
-		if err := s.sync(b); err != nil {
-			s.env.Stop(fmt.Errorf("storage failed: %w", err))
-			for _, job := range jobs {
-				job.Done(kv.ErrInternal.InDoubt("storage failed: %v", err))
-			}
-			break
-		}
-		for i, job := range jobs {
-			job.Done(results[i])
-		}
-		clear(jobs)
-	}
-	close(s.stopped)
-	for _, job := range s.jobs.Close() {
-		job.Done(s.refusal())
-	}
-}
-
-// sync leaves a batch that failed in place, so that no reader gets past it.
-func (s *Store) sync(b *Batch) error {
-	started := time.Now()
-	if len(b.writes) > 0 {
-		b.Set(batchNumberKey, binary.AppendUvarint(nil, s.batches.Load()+1))
-	}
-	s.syncing.Store(b)
-	if err := b.commit(); err != nil {
-		return err
-	}
-	for _, f := range b.after {
-		f()
-	}
-	s.syncing.Store(nil)
-	close(b.synced)
-	if len(b.writes) > 0 {
-		s.batches.Add(1)
-		s.latency.Observe(time.Since(started).Seconds())
-	}
-	return nil
-}
-
 func (s *Store) await(ctx context.Context, b *Batch) error {
 	select {
 	case <-b.synced:
@@ -201,7 +154,7 @@ func (s *Store) await(ctx context.Context, b *Batch) error {
 	}
 }
 
-// Get returns a key's value on disk, or nil.
+// Get returns a key's value on disk, or nil. The caller must not change it.
 func (s *Store) Get(ctx context.Context, key []byte) ([]byte, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
@@ -210,8 +163,9 @@ func (s *Store) Get(ctx context.Context, key []byte) ([]byte, error) {
 	}
 	value, _, err := storage.Get(s.db, key)
 	if b := s.syncing.Load(); b != nil && err == nil {
-		if _, written := b.writes[string(key)]; written {
-			err = s.await(ctx, b)
+		if latest, written := b.writes[string(key)]; written {
+			// Readers that wait share the batch's value, rather than each hold a copy.
+			value, err = latest, s.await(ctx, b)
 		}
 	}
 	if err != nil {

@@ -12,8 +12,10 @@ const itemOverhead = 128
 // Queue hands whatever is waiting to a consumer in one batch. It is bounded in bytes.
 type Queue[T any] struct {
 	limit int
-	wake  chan struct{}
+	// wake holds a token whenever items may be waiting and no consumer has been woken for them.
+	wake chan struct{}
 
+	// mu guards the rest. sizes[i] is the size of items[i], and bytes is their sum.
 	mu     sync.Mutex
 	items  []T
 	sizes  []int

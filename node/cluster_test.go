@@ -130,10 +130,14 @@ func startReady(nodes ...*testNode) []*testNode {
 	for _, n := range nodes {
 		must(n.t, n.start())
 	}
+	awaitReady(nodes...)
+	return nodes
+}
+
+func awaitReady(nodes ...*testNode) {
 	for _, n := range nodes {
 		eventually(n.t, func() error { return n.Ready(n.t.Context()) })
 	}
-	return nodes
 }
 
 func (n *testNode) start() error {

@@ -14,7 +14,7 @@ import (
 // spaceRetry is the pause before a write that met a full disk is tried again.
 const spaceRetry = 50 * time.Millisecond
 
-// DiskMonitor knows which writes to a node's disk are under way, and so whether the disk has hung
+// DiskMonitor knows which operations on a node's disk are under way, and so whether the disk has hung
 // or is full. All parts of a backend share one. The zero value is ready for use.
 type DiskMonitor struct {
 	// mu guards the fields. It is never held across I/O.
@@ -52,7 +52,9 @@ func (env *Env) WriteWhenSpace(ctx context.Context, write func() error) error {
 	if !isDiskFull(err) {
 		return err
 	}
-	env.Disk.addWaiting(1)
+	if env.Disk.addWaiting(1) == 1 {
+		env.Log.Error("the disk is full, and writes wait for space", "cause", err)
+	}
 	defer env.Disk.addWaiting(-1)
 	for isDiskFull(err) && wait.Sleep(ctx, spaceRetry) {
 		err = env.Watch(write)
@@ -60,10 +62,11 @@ func (env *Env) WriteWhenSpace(ctx context.Context, write func() error) error {
 	return err
 }
 
-func (m *DiskMonitor) addWaiting(writes int) {
+func (m *DiskMonitor) addWaiting(writes int) (total int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.waitingForSpace += writes
+	return m.waitingForSpace
 }
 
 // isDiskFull compares text, because bbolt does not wrap all of its errors.
@@ -83,7 +86,7 @@ func (env *Env) DiskFault() error {
 	}
 	for _, began := range m.began {
 		if time.Since(began) > env.Options.DiskTimeout {
-			return kv.ErrUnavailable.Refuse("the disk of node %s hangs: a write has been waiting for more than %v",
+			return kv.ErrUnavailable.Refuse("the disk of node %s hangs: an operation has been waiting for more than %v",
 				env.ID, env.Options.DiskTimeout)
 		}
 	}

@@ -63,7 +63,7 @@ func (o *Options) Bind(flags *pflag.FlagSet) {
 	flags.IntVar(&o.BatchBytes, "batch-bytes", o.BatchBytes,
 		"raft, hlc, truetime: bytes of effects after which applied writes go to the storage engine")
 	flags.DurationVar(&o.DiskTimeout, "disk-timeout", o.DiskTimeout,
-		"time after which a write or sync counts as hung, and the node steps aside")
+		"time after which a disk operation counts as hung, and the node steps aside")
 	flags.Int64Var(&o.CacheBytes, "cache-bytes", o.CacheBytes,
 		"memory for the storage engine's block cache and write buffers")
 	flags.IntVar(&o.Shards, "shards", o.Shards, "hlc, truetime: Raft groups that keys are hashed over")

@@ -249,10 +249,11 @@ func (t *trust) admit(term uint64, log logEnd) error {
 
 // followNobody makes the library a follower, in at least this term, by a heartbeat from no node.
 func (g *Group) followNobody(term uint64) error {
-	req := &raft.AppendEntriesRequest{RPCHeader: header(""), Term: max(term, g.raft.CurrentTerm())}
-	if g.raft.State() == raft.Follower && term <= g.raft.CurrentTerm() {
+	current := g.raft.CurrentTerm()
+	if g.raft.State() == raft.Follower && term <= current {
 		return nil
 	}
+	req := &raft.AppendEntriesRequest{RPCHeader: header(""), Term: max(term, current)}
 	_, err := deliver[raft.AppendEntriesResponse](g.ctx, g.transport, req)
 	return err
 }

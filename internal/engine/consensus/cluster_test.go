@@ -26,17 +26,33 @@ type journal struct {
 	prefix string
 	// stall, while it points at an open channel, holds the machine up.
 	stall atomic.Pointer[chan struct{}]
+	// before, if set, is called ahead of each command.
+	before  atomic.Pointer[func(b *pebble.Batch, at Position)]
+	reloads atomic.Int64
 }
 
 func (j *journal) Apply(b *pebble.Batch, at Position, command []byte) ([]byte, error) {
 	if stall := j.stall.Load(); stall != nil {
 		<-*stall
 	}
-	return command, b.Set(fmt.Appendf(nil, "%s%016d.%06d", j.prefix, at.Index, at.Offset), command, nil)
+	if before := j.before.Load(); before != nil {
+		(*before)(b, at)
+	}
+	key := fmt.Appendf(nil, "%s%016d.%06d", j.prefix, at.Index, at.Offset)
+	if _, found, err := storage.Get(b, key); found || err != nil {
+		return nil, errors.Join(err, fmt.Errorf("the command at %v was applied twice", at))
+	}
+	return command, b.Set(key, command, nil)
 }
 
-func (*journal) Committed()    {}
-func (*journal) Reload() error { return nil }
+func (*journal) Committed() {}
+
+func (j *journal) Reload() error {
+	j.reloads.Add(1)
+	return nil
+}
+
+func journalOf(n *node) *journal { return on(n).cfg.Machine.(*journal) }
 
 // host runs two groups on one database. Most tests use the first, and the second shows that its
 // neighbour leaves it alone.
@@ -64,7 +80,7 @@ func openHost(env backend.Env) (kv.Store, error) {
 
 func (h *host) Ready(context.Context) error {
 	for _, g := range h.groups {
-		if g.Leader() == "" || !g.CaughtUp() {
+		if g.Health() != nil || g.Leader() == "" || !g.CaughtUp() {
 			return errors.New("not caught up")
 		}
 	}

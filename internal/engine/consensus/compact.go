@@ -31,7 +31,7 @@ type retention struct {
 }
 
 // retainedFrom returns the lowest entry that a retention needs, or limit if that is lower. It ends
-// the retentions that are of an old term, have stalled, or cost too much.
+// the retentions that are of an old term, have stalled, or have outgrown their bound.
 func (t *transport) retainedFrom(limit uint64) uint64 {
 	g := t.g
 	term, leading := g.Leading()
@@ -39,11 +39,12 @@ func (t *transport) retainedFrom(limit uint64) uint64 {
 	hasRoom := g.CheckSpace() == nil
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for _, f := range t.followers {
+	for id, f := range t.followers {
 		r := f.retention
 		switch {
 		case r == nil:
 		case !leading || r.term != term || !hasRoom || time.Since(r.advanced) > installTimeout,
+			time.Since(r.advanced) > appendTimeout && !g.env.Peers.Reachable(id),
 			logBytes > 2*r.snapshotBytes+max(8*g.env.Options.LogBytes, 64<<20):
 			f.retention = nil
 		case r.index < limit:
@@ -57,8 +58,8 @@ func (t *transport) retainedFrom(limit uint64) uint64 {
 // keepLogShort compacts the log. The log keeps Options.SnapshotEntries entries, or Options.LogBytes
 // if that is less, for followers that lag, and grows to twice that between compactions.
 func (g *Group) keepLogShort() {
-	// Pebble is known to have flushed the state up to this entry, and the log is known to have kept
-	// its full length after cut.
+	// flushed is the entry that had been applied at the last flush, and cut is where the log could be
+	// cut then.
 	var flushed, cut uint64
 	for wait.Sleep(g.ctx, upkeepInterval) {
 		applied := g.Applied().Index

@@ -81,6 +81,7 @@ func TestPowerLossAtRandomPoints(t *testing.T) {
 	fuses := map[string]*fuse{"n1": {}, "n2": {}, "n3": {}}
 	c := start(t, storetest.Config{Setup: func(env *backend.Env) {
 		shortLog(env)
+		env.Options.BatchBytes = 1
 		env.SimulatedDisk = true // so that the log loses power too
 		env.FS = errorfs.Wrap(env.FS, fuses[env.ID])
 	}})
@@ -213,15 +214,17 @@ func TestStateOnAFullDiskWaitsAndKeepsTheLog(t *testing.T) {
 	n := c.Nodes[0]
 	full.Store(true)
 	defer full.Store(false)
-	for i := range 10 {
-		c.commit(0, c.Nodes, fmt.Sprint(i))
-	}
+	flushed := on(n).Applied().Index
+	c.until("writes are refused", func() bool {
+		_, err := on(n).Propose(t.Context(), []byte("x"))
+		return errors.Is(err, kv.ErrNoSpace) && kv.IsNotApplied(err)
+	})
 	time.Sleep(3 * upkeepInterval)
-	if first, _, _ := on(n).log.extent(); first != 1 {
-		t.Fatalf("the log was cut to %d with nothing flushed", first)
+	if first, _, _ := on(n).log.extent(); first > flushed+1 {
+		t.Fatalf("the log was cut to %d, with at most %d flushed", first, flushed)
 	}
 	full.Store(false)
-	c.outrun(c.Nodes, 5)
+	c.outrun(c.Nodes, flushed+5)
 	if n.Stopped() != nil {
 		t.Fatal(n.Stopped())
 	}

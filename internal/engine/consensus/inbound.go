@@ -141,6 +141,9 @@ func (t *transport) answerTransfer(ctx context.Context, from string, message []b
 	if err := cmp.Or(t.g.trust.checkPeer(ctx, from), t.g.CheckSpace()); err != nil {
 		return nil, err
 	}
+	if !t.g.trust.mayLead() {
+		return nil, kv.ErrUnavailable.Refuse("node %s is still being refilled", t.g.env.ID)
+	}
 	_, err := deliver[raft.TimeoutNowResponse](ctx, t, &raft.TimeoutNowRequest{RPCHeader: header(from)})
 	return nil, err
 }

@@ -17,6 +17,7 @@ import (
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
 
+	"github.com/ordo-kv/ordo/internal/engine/backend"
 	"github.com/ordo-kv/ordo/internal/leaf/atomicfile"
 	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
@@ -171,7 +172,7 @@ func (f *logFile) scan() (err error) {
 }
 
 func (f *logFile) corrupt(format string, args ...any) error {
-	return fmt.Errorf("%s is corrupt: %s. %s", f.path, fmt.Sprintf(format, args...), repairAdvice)
+	return fmt.Errorf("%s is corrupt: %s. %s", f.path, fmt.Sprintf(format, args...), backend.RepairAdvice)
 }
 
 func (f *logFile) newerFormat(found, known uint64) error {

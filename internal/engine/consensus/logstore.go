@@ -156,7 +156,7 @@ func (l *logStore) load(entry *raft.Log) ([]byte, error) {
 		return l.recent[len(l.recent)-1-int(back)].Data, nil
 	}
 	var stored raft.Log
-	if err := l.file.read(entry.Index, &stored); err != nil {
+	if err := l.g.env.Watch(func() error { return l.file.read(entry.Index, &stored) }); err != nil {
 		l.g.fail(err)
 		return nil, err
 	}

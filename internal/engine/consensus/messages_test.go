@@ -22,3 +22,19 @@ func FuzzDecodeAppend(f *testing.F) {
 		}
 	})
 }
+
+func FuzzDecodeStatus(f *testing.F) {
+	f.Add((&status{
+		address: "host:1", standing: trusted, own: watermark{3, 9, 2, 77}, log: logEnd{3, 10},
+		founders: map[string]string{"n1": "token"}, voters: []string{"n1", "n2"},
+	}).encode())
+	f.Fuzz(func(t *testing.T, message []byte) {
+		s, err := decodeStatus(message)
+		if err != nil {
+			return
+		}
+		if again, err := decodeStatus(s.encode()); err != nil || !reflect.DeepEqual(s, again) {
+			t.Fatalf("%+v came back as %+v, %v", s, again, err)
+		}
+	})
+}

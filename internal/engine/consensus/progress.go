@@ -1,6 +1,10 @@
 package consensus
 
-import "time"
+import (
+	"time"
+
+	"github.com/hashicorp/raft"
+)
 
 const (
 	// A request takes no more entries once it has this many bytes. The limit for a call moves between
@@ -16,7 +20,7 @@ type follower struct {
 	matched logEnd
 	// callBytes is the limit on the next call that carries entries.
 	callBytes int
-	// retention is nil unless the node has been sent a snapshot.
+	// retention is nil unless the node is catching up from a snapshot.
 	retention *retention
 }
 
@@ -38,10 +42,16 @@ func (t *transport) forget(id string) {
 	delete(t.followers, id)
 }
 
-func (t *transport) setMatched(id string, term, index uint64) {
+// noteAccepted records that a follower has accepted a request.
+func (t *transport) noteAccepted(id string, req *raft.AppendEntriesRequest) {
+	term, index := req.Term, lastIndexOf(req)
 	t.update(id, func(f *follower) {
 		f.matched = logEnd{term, index}
-		if r := f.retention; r != nil && r.term == term && index > r.index {
+		switch r := f.retention; {
+		case r == nil || r.term != term:
+		case index >= req.LeaderCommitIndex:
+			f.retention = nil // the follower has caught up
+		case index > r.index:
 			r.index, r.advanced = index, time.Now()
 		}
 	})

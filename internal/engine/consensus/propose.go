@@ -36,7 +36,7 @@ func (g *Group) SubmitInTerm(term uint64, command []byte, done func(result []byt
 	case len(command) > MaxCommandBytes:
 		err = kv.ErrTooLarge.Refuse("a command is limited to %d bytes", MaxCommandBytes)
 	default:
-		if err = g.CheckSpace(); err == nil {
+		if err = g.Health(); err == nil {
 			err = g.proposals.enqueue(proposal{term, command, done})
 		}
 	}

@@ -2,9 +2,12 @@ package consensus
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -114,4 +117,49 @@ func TestLargeEntriesAreCutByTheirSize(t *testing.T) {
 		first, _, bytes := on(c.Nodes[0]).log.extent()
 		return first > 1 && bytes <= 2*logBytes+int64(len(large))
 	})
+}
+
+// withSlowInstall has a leader begin a snapshot for a new member, which takes it only once resume is
+// called. A lone voter stays the leader however busy the machine is.
+func withSlowInstall(t *testing.T) (c cluster, leader, follower *node, resume func()) {
+	c = start(t, storetest.Config{Nodes: 1, Spares: 1, Setup: shortLog})
+	leader, follower = c.Nodes[0], c.Nodes[1]
+	c.outrun(c.Nodes[:1], 3)
+	follower.Start()
+	receiving := &on(follower).transport.receiving
+	receiving.Lock()
+	resume = sync.OnceFunc(receiving.Unlock)
+	t.Cleanup(resume)
+	c.must(on(leader).raft.AddNonvoter(raft.ServerID(follower.ID), serverAddress(follower.ID, ""), 0, 0).Error())
+	c.until("the snapshot is under way", func() bool {
+		return on(leader).transport.retainedFrom(math.MaxUint64) < math.MaxUint64
+	})
+	return c, leader, follower, resume
+}
+
+// Consul issue 9609: the log was cut while a snapshot was installed, so another had to follow.
+func TestOneSnapshotIsEnoughHoweverLongItTakes(t *testing.T) {
+	c, leader, follower, resume := withSlowInstall(t)
+	for range 4 {
+		for range 10 {
+			c.commit(0, c.Nodes, "meanwhile")
+		}
+		time.Sleep(upkeepInterval)
+	}
+	resume()
+	c.agreed(0)
+	if installs := journalOf(follower).reloads.Load() - 1; installs != 1 {
+		t.Errorf("the follower installed %d snapshots", installs)
+	}
+	c.outrun(c.Nodes[:1], on(leader).raft.LastIndex())
+}
+
+func TestFollowerThatDiesDuringAnInstallPinsNothing(t *testing.T) {
+	c, leader, follower, resume := withSlowInstall(t)
+	c.Isolate(follower, link.Reset)
+	resume()
+	c.until("the view is released", func() bool { return on(leader).cfg.DB.Metrics().Snapshots.Count == 0 })
+	c.outrun(c.Nodes[:1], on(leader).raft.LastIndex())
+	c.Heal()
+	c.agreed(0)
 }

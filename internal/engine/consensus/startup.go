@@ -16,14 +16,11 @@ import (
 	"github.com/ordo-kv/ordo/internal/engine/planted"
 )
 
-const (
-	// orphanSuffix is added to the name of a log whose state was lost.
-	orphanSuffix = ".orphaned"
-	repairAdvice = backend.RepairAdvice
-)
+// orphanSuffix is added to the name of a log whose state was lost.
+const orphanSuffix = ".orphaned"
 
 // openLog opens the group's log, and judges from it and from the state whether the node has kept
-// its promises. The state is loaded already.
+// its promises. If it may not have, loss describes the evidence. The state is loaded already.
 func (g *Group) openLog() (_ *logFile, loss string, err error) {
 	path := filepath.Join(g.env.Dir, g.cfg.Name+".log")
 	open, rename := openLogFile, os.Rename
@@ -39,7 +36,8 @@ func (g *Group) openLog() (_ *logFile, loss string, err error) {
 	gap := file.first > applied.Index+1
 	switch {
 	case record.standing != 0 && (record.node != g.env.ID || record.group != g.cfg.Name):
-		err = fmt.Errorf("%s is the log of group %s on node %s. %s", path, record.group, record.node, repairAdvice)
+		err = fmt.Errorf("%s is the log of group %s on node %s. %s", path, record.group, record.node,
+			backend.RepairAdvice)
 	case gap:
 		loss = fmt.Sprintf("the state ends at entry %d but %s starts at entry %d", applied.Index, path, file.first)
 	case applied.Index > 0 && file.ballot.term == 0:
@@ -106,17 +104,18 @@ func (g *Group) prepareLog(loss string) error {
 
 func (g *Group) decideStanding(record *nodeRecord, loss string) {
 	// Nobody can call a node that has no peer address, so there is nobody to ask.
-	hermit := len(g.env.Members) < 2 && g.env.Peers.Address(g.env.ID) == ""
+	unreachable := len(g.env.Members) < 2 && g.env.Peers.Address(g.env.ID) == ""
 	switch {
 	case g.env.Recover:
 		// The operator accepts the loss of what only other nodes hold.
-		*record = nodeRecord{standing: trusted, starts: record.starts, founders: record.founders, seen: map[string]watermark{}}
+		*record = nodeRecord{standing: trusted, starts: record.starts, founders: record.founders}
+		record.seen = map[string]watermark{}
 	case planted.On(planted.WipedNodeVotes) && !g.env.Join:
 		record.standing = trusted
 	case loss != "":
 		g.trust.suspend(loss)
-	case record.standing != 0 && record.standing != blank:
-	case record.standing == 0 && hasRun(g.log.ballot.term), !g.env.Join && (g.log.ballot.term == 1 || hermit):
+	case record.standing != 0 && record.standing != blank: // the last start's standing holds
+	case record.standing == 0 && hasRun(g.log.ballot.term), !g.env.Join && (g.log.ballot.term == 1 || unreachable):
 		// Release 1 wrote this log, or the node founds a group of one.
 		record.standing, record.founders[g.env.ID] = trusted, rand.Text()
 	case g.env.Join:

@@ -160,7 +160,7 @@ func (t *transport) accept(
 	if err := decodeAppended(reply, resp); err != nil || !resp.Success {
 		return err
 	}
-	t.setMatched(id, req.Term, lastIndexOf(req))
+	t.noteAccepted(id, req)
 	return t.g.log.awaitSynced(lastIndexOf(req))
 }
 

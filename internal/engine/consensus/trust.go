@@ -2,6 +2,7 @@ package consensus
 
 import (
 	"context"
+	"log/slog"
 	"strings"
 	"sync"
 	"time"
@@ -122,7 +123,11 @@ func (t *trust) suspend(reason string) {
 		return
 	}
 	dataLossSuspected.Taken()
-	t.g.env.Log.Warn("this node lacks data, and will not vote until the other members admit it",
+	level := slog.LevelWarn
+	if t.record.standing == blank {
+		level = slog.LevelInfo // a founder that starts late takes this way too
+	}
+	t.g.env.Log.Log(t.g.ctx, level, "this node lacks data, and will not vote until the other members admit it",
 		"group", t.g.cfg.Name, "evidence", reason)
 	t.record.standing, t.unsaved = amnesiac, true
 	wake(t.urgent)

@@ -8,7 +8,7 @@ import (
 	"github.com/ordo-kv/ordo/internal/engine/backend"
 )
 
-// watchedFS reports Pebble's writes and syncs to the node's disk monitor. It also makes writes wait
+// watchedFS reports Pebble's reads, writes and syncs to the node's disk monitor. It also makes writes wait
 // for space, because Pebble cannot survive a failed write to its log or manifest. A failed sync is
 // not repeated, because the kernel may have dropped the data.
 type watchedFS struct {
@@ -36,6 +36,10 @@ func (fs watchedFS) ReuseForWrite(oldName, newName string, category vfs.DiskWrit
 	return fs.open(func() (vfs.File, error) { return fs.FS.ReuseForWrite(oldName, newName, category) })
 }
 
+func (fs watchedFS) Open(name string, options ...vfs.OpenOption) (vfs.File, error) {
+	return fs.open(func() (vfs.File, error) { return fs.FS.Open(name, options...) })
+}
+
 func (fs watchedFS) OpenDir(name string) (vfs.File, error) {
 	return fs.open(func() (vfs.File, error) { return fs.FS.OpenDir(name) })
 }
@@ -58,6 +62,14 @@ func (f watchedFile) Write(data []byte) (written int, err error) {
 		return err
 	})
 	return written, err
+}
+
+func (f watchedFile) ReadAt(into []byte, offset int64) (n int, err error) {
+	err = f.env.Watch(func() (err error) {
+		n, err = f.File.ReadAt(into, offset)
+		return err
+	})
+	return n, err
 }
 
 func (f watchedFile) Sync() error { return f.env.Watch(f.File.Sync) }

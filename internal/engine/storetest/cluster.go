@@ -27,6 +27,8 @@ type Config struct {
 	Nodes int
 	// Spares is how many more have links but are not started. Node.Start makes one join.
 	Spares int
+	// Late is how many of the founders, the last ones, are not started.
+	Late int
 	// Setup, if not nil, may change a node's environment before each start.
 	Setup func(*backend.Env)
 }
@@ -64,7 +66,7 @@ func Start(t testing.TB, cfg Config) *Cluster {
 			c.links[[2]string{from.ID, to.ID}] = proxy
 		}
 	}
-	for _, n := range c.Nodes[:cfg.Nodes] {
+	for _, n := range c.Nodes[:cfg.Nodes-cfg.Late] {
 		n.Start()
 	}
 	c.WaitReady()

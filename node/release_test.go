@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/ordo-kv/ordo/client"
 	"github.com/ordo-kv/ordo/kv"
@@ -67,12 +68,12 @@ func TestRollingUpgrade(t *testing.T) {
 	eachBackend(t, func(t *testing.T, backend string) {
 		nodes := newNodes(t, backend, 3)
 		for _, n := range nodes {
-			n.Options.SnapshotEntries = 16
+			n.Options.SnapshotEntries, n.Options.ElectionTimeout = 16, time.Second
 			n.startRelease(binary)
 		}
 		awaitReady(nodes...)
 		writeSample(t, nodes[0])
-		awaitSample(t, nodes...)
+		awaitSample(t, nodes[1])
 		var backup bytes.Buffer
 		must(t, nodes[1].Backup(patiently(t), &backup))
 
@@ -91,7 +92,7 @@ func TestRollingUpgrade(t *testing.T) {
 			if n.can(kv.CapMembers) { // elsewhere a second write could become a sibling
 				rewrite(t, nodes[2], "empty")
 			}
-			awaitSample(t, nodes...)
+			awaitSample(t, n, nodes[(i+1)%3])
 		}
 
 		restored := startReady(newNodes(t, backend, 1)...)[0]

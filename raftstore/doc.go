@@ -1,8 +1,14 @@
 // Package raftstore is the raft backend: one Raft group, whose log orders every write.
 //
-// It promises strict serializability under crashes, pauses and partitions. It assumes that a
-// synced write stays on disk, and that a node which has lost its disk rejoins as a new member.
-// Clocks play no part in that promise.
+// It promises strict serializability under crashes, pauses, partitions, and disks that hang or fill.
+// It assumes the following; package consensus has the details.
+//
+//   - Disks: a sync that returns has made the data durable, and a majority of the voters keeps its
+//     data. A node that loses its own stops voting until the others have refilled it.
+//   - Clocks: nothing. Wall clocks play no part, and no read rests on a lease.
+//   - Operators: a node is not put back on an older copy of its directory while every node that has
+//     seen it since is away. A majority is not started empty while the rest is away. After --recover,
+//     the nodes that were left out never start on their old data.
 //
 // Its invariants, on top of those of the consensus package:
 //
@@ -10,7 +16,9 @@
 //     the log, "index.offset", and it is acknowledged only once the leader has applied it.
 //  2. A linearizable read sees state that has reached a commit index, which the leader read after
 //     the request began and before it confirmed its leadership with a majority. No later leader had
-//     been elected by then, so no write acknowledged earlier can be missing.
+//     been elected by then, so no write acknowledged earlier can be missing. A follower either
+//     forwards the read, or asks the leader for that index and waits until it has applied it.
+//     consensus.Group.ReadBarrier has the whole argument.
 //  3. A context is a log index at or past all that its request saw or wrote. A read that carries
 //     one is served only from state that has reached it.
 //  4. A node sends a write again only if it is certain that the last attempt had no effect. The

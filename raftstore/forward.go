@@ -42,7 +42,7 @@ func (s *store) onLeader(ctx context.Context, c call, req []byte) ([]byte, error
 		}
 		if giveUp.IsZero() {
 			giveUp = time.Now().Add(leaderWaitTimeouts * s.env.Options.ElectionTimeout)
-			// The refusal must reach the client before its deadline turns it into a doubt.
+			// The refusal must reach the client before its deadline, after which the outcome would be unknown.
 			if deadline, ok := ctx.Deadline(); ok && deadline.Add(-2*retryInterval).Before(giveUp) {
 				giveUp = deadline.Add(-2 * retryInterval)
 			}
@@ -79,7 +79,7 @@ func (s *store) attempt(ctx context.Context, c call, req []byte) ([]byte, error)
 	return s.env.Peers.Call(ctx, leader, c.method, req)
 }
 
-// callDuring gives up on a silent leader as soon as it is replaced.
+// callDuring makes a call that changes nothing, and gives up on a silent leader once it is replaced.
 func (s *store) callDuring(ctx, sameLeader context.Context, leader string, c call, req []byte) ([]byte, error) {
 	during, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -97,6 +97,7 @@ func (s *store) callDuring(ctx, sameLeader context.Context, leader string, c cal
 	}
 }
 
+// trackLeaders keeps s.sameLeader current.
 func (s *store) trackLeaders() {
 	for s.ctx.Err() == nil {
 		changed := s.group.LeaderChanged()

@@ -10,14 +10,14 @@ import (
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// sessionPatience is how long a follower that is behind a session waits to catch up, before it
+// sessionWait is how long a follower that is behind a session waits to catch up, before it
 // turns to the leader.
-const sessionPatience = 50 * time.Millisecond
+const sessionWait = 50 * time.Millisecond
 
-// seenIndex, taken after a read, is at or past all that the read saw.
+// seenIndex returns, when it is called after a read, an index at or past all that the read saw.
 func (s *store) seenIndex() uint64 { return max(s.machine.reached.Load(), s.group.Applied().Index) }
 
-// checkPast, on state that is up to date, refuses an index that the log has not reached.
+// checkPast refuses an index that the log has not reached. The state must be up to date.
 func (s *store) checkPast(seen uint64) error {
 	if applied := s.group.Applied().Index; seen > applied {
 		return kv.ErrFuture.Refuse("the request names log entry %d, but the log ends at %d", seen, applied)
@@ -25,7 +25,7 @@ func (s *store) checkPast(seen uint64) error {
 	return nil
 }
 
-// confirm brings the leader's state up to date.
+// confirm makes the next read of the leader's state linearizable (invariant 2).
 func (s *store) confirm(ctx context.Context, seen uint64) error {
 	if err := s.group.ReadBarrier(ctx); err != nil {
 		return err
@@ -33,6 +33,7 @@ func (s *store) confirm(ctx context.Context, seen uint64) error {
 	return s.checkPast(seen)
 }
 
+// serveReadIndex tells a follower which index it must apply before it serves a linearizable read.
 func (s *store) serveReadIndex(ctx context.Context, _ []byte) ([]byte, error) {
 	err := s.group.ReadBarrier(ctx)
 	var w wire.Writer
@@ -67,7 +68,7 @@ func (s *store) plan(ctx context.Context, options kv.ReadOptions) (seen uint64, 
 		return seen, false, err
 	}
 	if seen > s.group.Applied().Index {
-		ctx, cancel := context.WithTimeout(ctx, sessionPatience)
+		ctx, cancel := context.WithTimeout(ctx, sessionWait)
 		defer cancel()
 		if s.group.AwaitApplied(ctx, seen) != nil {
 			return seen, false, nil
@@ -110,7 +111,9 @@ func (s *store) Get(ctx context.Context, req kv.GetRequest) (kv.GetResult, error
 func (s *store) getLocal(key string) (result kv.GetResult, err error) {
 	err = s.group.View(func() error {
 		entry, err := readEntry(s.db, key)
-		result = kv.GetResult{Found: entry.Version != "", Value: entry.Value, Version: entry.Version, Context: contextAt(s.seenIndex())}
+		result = kv.GetResult{
+			Found: entry.Version != "", Value: entry.Value, Version: entry.Version, Context: contextAt(s.seenIndex()),
+		}
 		return err
 	})
 	return result, err
@@ -163,7 +166,8 @@ func (s *store) scanLocal(req kv.ScanRequest) (page kv.ScanResult, err error) {
 			return false, nil
 		}
 		entry, err := decodeEntry(record)
-		page.Items = append(page.Items, kv.Item{Key: string(key[len(dataSpace):]), Value: entry.Value, Version: entry.Version})
+		item := kv.Item{Key: string(key[len(dataSpace):]), Value: entry.Value, Version: entry.Version}
+		page.Items = append(page.Items, item)
 		size += len(entry.Value)
 		return true, err
 	})

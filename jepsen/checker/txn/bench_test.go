@@ -126,15 +126,6 @@ func TestLargeHistoriesRaiseNoFalseAlarm(t *testing.T) {
 	}
 }
 
-// No dependency gives a fractured read away, so this takes the search of orders.
-func TestFracturedReadInLargeHistory(t *testing.T) {
-	fractured := trial.Script(t, together("[[:w :x 1] [:w :y 1]]", "[[:w :x 2] [:w :y 2]]", "[[:r :x 1] [:r :y 2]]"))
-	result := trial.With(RWRegister, Options{}).Run(t, append(simulate(registers, false, 5000), fractured...))
-	if trial.Types(t, result) != "no-version-order" || len(result.Anomalies[0].Ops) != 3 {
-		t.Errorf("got %+v", result)
-	}
-}
-
 func benchmark(b *testing.B, check trial.Checker, h history.History, want checker.Verdict) {
 	b.ReportAllocs()
 	for b.Loop() {

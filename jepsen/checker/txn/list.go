@@ -54,7 +54,7 @@ func (x *index) resolveLongest(l *list) {
 		}
 		x.writes[w].position = int32(i)
 		if before := x.previousOwn(w); before != none && x.writes[before].position == none {
-			x.report("reordered-appends", readCommitted, r.key, func() string {
+			x.report("reordered-appends", stronger[readCommitted], r.key, func() string {
 				return fmt.Sprintf("The transaction at %s %s and then %s, but the transaction at %s %s, "+
 					"which has the second without the first before it.", x.at(x.writes[w].txn),
 					x.describeWrite(before), judge.Brief(x.writes[w].value), x.at(r.txn), x.describeRead(r))
@@ -83,7 +83,7 @@ func (x *index) checkListRead(i int32, l *list) {
 		l.garbled = true
 		seen = x.sources(r)
 		x.checkDuplicates(r, seen)
-		x.report("incompatible-order", readCommitted, r.key, func() string {
+		x.report("incompatible-order", stronger[readCommitted], r.key, func() string {
 			return fmt.Sprintf("The transaction at %s %s, and the one at %s read it as %s. "+
 				"A list only grows, yet neither is a prefix of the other.",
 				x.at(r.txn), x.describeRead(r), x.at(l.longest.txn), x.readValue(l.longest))
@@ -129,13 +129,13 @@ func isPrefix(short, long history.Value) bool {
 
 func (x *index) checkDuplicates(r *read, seen []int32) {
 	const name = "duplicate-elements"
-	if !x.lacks(name, readUncommitted) {
+	if !x.lacks(name, stronger[readUncommitted]) {
 		return
 	}
 	sorted := slices.Sorted(slices.Values(seen))
 	for i := 1; i < len(sorted); i++ {
 		if w := sorted[i]; w != none && w == sorted[i-1] {
-			x.report(name, readUncommitted, r.key, func() string {
+			x.report(name, stronger[readUncommitted], r.key, func() string {
 				return fmt.Sprintf("The transaction at %s %s once, but the transaction at %s saw it more than once, in %s.",
 					x.at(x.writes[w].txn), x.describeWrite(w), x.at(r.txn), x.readValue(r))
 			}, x.writes[w].txn, r.txn)
@@ -158,7 +158,7 @@ func (x *index) countLost(last *read, seen []int32) {
 
 func (x *index) reportDirtyUpdate(aborted, w int32, witness *read) {
 	failed, committed := x.writes[aborted].txn, x.writes[w].txn
-	x.report("dirty-update", readCommitted, witness.key, func() string {
+	x.report("dirty-update", stronger[readCommitted], witness.key, func() string {
 		return fmt.Sprintf("The transaction at %s %s on top of the %s from the failed one at %s, as the read at %s shows.",
 			x.at(committed), x.describeWrite(w), judge.Brief(x.writes[aborted].value), x.at(failed), x.at(witness.txn))
 	}, failed, committed, witness.txn)

@@ -8,17 +8,17 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
 
-// report keeps the first anomaly of each name that breaks the given level and those that imply it.
-// It calls explain only for that one.
-func (x *index) report(name string, weakest level, k int32, explain func() string, txns ...int32) {
-	if !x.lacks(name, weakest) {
+// report keeps an anomaly unless an earlier one of its name breaks the same levels. It calls explain
+// only for one that it keeps.
+func (x *index) report(name string, forbiddenBy levelSet, k int32, explain func() string, txns ...int32) {
+	if !x.lacks(name, forbiddenBy) {
 		return
 	}
 	anomaly := judge.Anomaly(name, x.keys[k].name.Name(), explain())
 	for _, t := range txns {
 		judge.Cite(&anomaly, x.txns[t])
 	}
-	x.add(finding{Anomaly: anomaly, forbiddenBy: stronger[weakest]})
+	x.add(finding{Anomaly: anomaly, forbiddenBy: forbiddenBy})
 }
 
 // source returns the write of a value that r saw, which has therefore committed unless it is known
@@ -30,7 +30,7 @@ func (x *index) source(r *read, value history.Value) int32 {
 	}
 	switch {
 	case w == none:
-		x.report("value-from-nowhere", readUncommitted, r.key, func() string {
+		x.report("value-from-nowhere", stronger[readUncommitted], r.key, func() string {
 			if x.data == registers {
 				return fmt.Sprintf("%s, but no transaction put it there, and the initial value is %s.",
 					saw(), judge.Brief(x.initial))
@@ -38,7 +38,7 @@ func (x *index) source(r *read, value history.Value) int32 {
 			return saw() + ", but no transaction put it there."
 		}, r.txn)
 	case x.failed(w):
-		x.report("G1a", readCommitted, r.key, func() string {
+		x.report("G1a", stronger[readCommitted], r.key, func() string {
 			return fmt.Sprintf("%s, but the transaction at %s, which put it there, failed.", saw(), x.at(x.writes[w].txn))
 		}, x.writes[w].txn, r.txn)
 	default:
@@ -64,7 +64,7 @@ func (x *index) observe(i, w int32) {
 
 func (x *index) checkIntermediate(r *read, version *write) {
 	if version.intermediate {
-		x.report("G1b", readCommitted, r.key, func() string {
+		x.report("G1b", stronger[readCommitted], r.key, func() string {
 			return fmt.Sprintf("The transaction at %s %s, a state from the middle of the transaction at %s, "+
 				"which went on to change that key again.", x.at(r.txn), x.describeRead(r), x.at(version.txn))
 		}, version.txn, r.txn)
@@ -83,7 +83,7 @@ func (x *index) checkUpdate(r *read) {
 		return
 	}
 	x.amounts["lost_updates"]++
-	x.report("lost-update", cursorStability, r.key, func() string {
+	x.report("lost-update", stronger[cursorStability], r.key, func() string {
 		return fmt.Sprintf("The transactions at %s and %s both %s and then changed it. "+
 			"Both committed, so one of them missed the other's change.", x.at(rival), x.at(r.txn), x.describeRead(r))
 	}, rival, r.txn)
@@ -95,7 +95,7 @@ func (x *index) checkRepeatable(r *read) {
 		return
 	}
 	if earlier := &x.reads[r.before]; earlier.txn == r.txn && earlier.version != r.version && earlier.version != none {
-		x.report("internal", readAtomic, r.key, func() string {
+		x.report("internal", stronger[readAtomic], r.key, func() string {
 			return fmt.Sprintf("The transaction at %s %s and later as %s, a change that it did not make itself.",
 				x.at(r.txn), x.describeRead(earlier), x.readValue(r))
 		}, r.txn)
@@ -106,18 +106,18 @@ func (x *index) checkRepeatable(r *read) {
 // breaks read-committed: the read lacks the write, or else it shows a later one by another
 // transaction, which makes a cycle of ww and wr.
 func (x *index) reportOwnWriteMissed(r *read) {
-	weakest := readCommitted
+	forbiddenBy := stronger[readCommitted]
 	if x.maelstrom {
-		weakest = readAtomic
+		forbiddenBy &^= weaker[realtimeCommitted]
 	}
-	x.report("internal", weakest, r.key, func() string {
+	x.report("internal", forbiddenBy, r.key, func() string {
 		return fmt.Sprintf("The transaction at %s %s but then read it as %s, which does not reflect its own changes.",
 			x.at(r.txn), x.describeWrite(r.ownBefore), x.readValue(r))
 	}, r.txn)
 }
 
 func (x *index) reportFutureRead(r *read, w int32) {
-	x.report("future-read", readCommitted, r.key, func() string {
+	x.report("future-read", stronger[readCommitted], r.key, func() string {
 		return fmt.Sprintf("The transaction at %s %s, but only afterwards %s.",
 			x.at(r.txn), x.describeRead(r), x.describeWrite(w))
 	}, r.txn)

@@ -42,9 +42,9 @@ func (c *conclusions) add(f finding) {
 	c.ruledOut |= f.forbiddenBy
 }
 
-// lacks reports whether an anomaly of this name, which breaks this level, would be news.
-func (c *conclusions) lacks(name string, weakest level) bool {
-	return !slices.ContainsFunc(c.findings, func(f finding) bool { return f.Type == name && f.forbiddenBy.has(weakest) })
+// lacks reports whether an anomaly of this name, which breaks these levels, would be news.
+func (c *conclusions) lacks(name string, forbiddenBy levelSet) bool {
+	return !slices.ContainsFunc(c.findings, func(f finding) bool { return f.Type == name && forbiddenBy&^f.forbiddenBy == 0 })
 }
 
 // question is what a verdict is about: levels that must hold, and phenomena that must be absent.

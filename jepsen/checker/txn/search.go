@@ -1,18 +1,12 @@
 package txn
 
 import (
-	"fmt"
-	"maps"
-	"slices"
-	"strings"
-
-	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/graph"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/polygraph"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
 
-// search states a goal as a polygraph, whose versions are writes, and puts a refutation into words.
+// search states a goal as a polygraph, whose versions are writes.
 // If transactions take time, each node of the index has a start and a commit, as in split.
 type search struct {
 	*index
@@ -32,8 +26,11 @@ func (s *search) problem() polygraph.Problem {
 		}
 	}
 	p := polygraph.Problem{
-		Nodes: int(s.commitOf(s.nodes-1)) + 1, Edges: s.certainEdges(), Keys: s.unordered,
-		Writer: s.writer, Readers: s.currentReaders, Rank: s.rank,
+		Edges: s.certainEdges(), Keys: s.unordered,
+		Writer: s.writer, Readers: s.currentReaders, Ranks: make([]int32, s.commitOf(s.nodes-1)+1),
+	}
+	for node := range p.Ranks {
+		p.Ranks[node] = s.rank(int32(node))
 	}
 	if len(s.sees.routes) > 0 {
 		s.reviewer = newReviewer(s)
@@ -125,83 +122,10 @@ func (s *search) currentReaders(nodes []int32, w int32) []int32 {
 func (s *search) rank(node int32) int32 {
 	switch t := s.txnOf(node); {
 	case int(t) >= len(s.txns):
-		return 0 // a junction holds nothing up
+		return none // a junction
 	case s.status[t] == history.OK && node == s.commitOf(t):
 		return int32(s.txns[t].EndIndex)
 	default:
 		return int32(s.txns[t].Index)
 	}
-}
-
-// explain cites the transactions on which a proof rests.
-func (s *search) explain(proof polygraph.Proof) finding {
-	cited, keys := make(map[int32]bool), make(map[int32]bool)
-	cite := func(txns ...int32) {
-		for _, t := range txns {
-			if int(t) < len(s.txns) {
-				cited[t] = true
-			}
-		}
-	}
-	for _, node := range proof.Nodes {
-		cite(s.txnOf(node))
-	}
-	for _, w := range proof.Versions {
-		cite(s.writes[w].txn)
-		keys[s.writes[w].key] = true
-	}
-	// A run of process or real-time edges is transitive, and dependencies cite its two ends.
-	for _, e := range slices.Concat(proof.Cycles...) {
-		if e.Label&dependency != 0 {
-			cite(s.txnOf(e.From), s.txnOf(e.To))
-			cite(s.witnesses(e)...)
-			keys[s.writes[s.versionOf(e)].key] = true
-		}
-	}
-	var staleReads []string
-	for _, ref := range proof.Objections {
-		stale := s.reviewer.found[ref]
-		cite(stale.txns...)
-		keys[s.writes[stale.missed].key] = true
-		staleReads = append(staleReads, s.explainStale(stale))
-	}
-	cite(s.commitWitnesses(cited)...)
-
-	a := checker.Anomaly{Type: "no-version-order"}
-	if s.data == lists && s.anomaly != "" {
-		a.Type = s.anomaly
-	}
-	for _, t := range slices.Sorted(maps.Keys(cited)) {
-		a.Ops = append(a.Ops, checker.EvidenceOf(s.txns[t]))
-	}
-	var names []string
-	for _, k := range slices.Sorted(maps.Keys(keys)) {
-		names = append(names, "key "+s.keyName(k))
-		if len(keys) == 1 {
-			a.Key = s.keys[k].name.Name()
-		}
-	}
-	const maxKeys, maxReads = 8, 4
-	if len(names) > maxKeys {
-		names = append(names[:maxKeys], fmt.Sprintf("%d more", len(names)-maxKeys))
-	}
-	summary := fmt.Sprintf("No order of the writes to %s lets these transactions meet %s.",
-		strings.Join(names, " and "), levelTable[s.level].name)
-	a.Explanation = strings.Join(append([]string{summary}, staleReads[:min(len(staleReads), maxReads)]...), " ")
-	return finding{a, stronger[s.level], true}
-}
-
-// commitWitnesses returns, for each Info transaction among some, a reader that shows that it committed.
-func (x *index) commitWitnesses(txns map[int32]bool) []int32 {
-	var readers []int32
-	for w, write := range x.writes {
-		switch {
-		case write.txn == none || x.status[write.txn] != history.Info || !txns[write.txn]:
-		case write.lastReader != none:
-			readers = append(readers, x.reads[write.lastReader].txn)
-		case write.position != none:
-			readers = append(readers, x.shortestReadOf(int32(w)))
-		}
-	}
-	return readers
 }

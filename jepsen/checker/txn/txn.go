@@ -10,7 +10,7 @@
 //  1. Reads are matched with writes (reads.go, list.go, register.go). That shows the anomalies that
 //     need no cycle, and yields the dependencies that hold under every order of versions.
 //  2. The dependencies are searched for cycles (find.go).
-//  3. A level that is still open is settled by a search for an order of versions (goal.go).
+//  3. A level that is still open is settled by a search for an order of versions (settle.go).
 //
 // Two invariants make the verdicts trustworthy:
 //

@@ -138,10 +138,13 @@ func (s *solver) propagateClauses() int32 {
 }
 
 // learn resolves a conflict against the reasons of its literals, until one literal of the current
-// level is left (the first unique implication point). It then goes back to the level at which the
-// new clause forces the opposite of that literal. A conflict at level 0 refutes the problem.
+// level is left (the first unique implication point). It then takes back that level, and the new
+// clause forces the opposite of that literal. A conflict at level 0 refutes the problem.
+//
+// A SAT solver would go back further, to the next level in the clause. Here the levels in between
+// mostly belong to other parts of a long history, which would only have to be mended again.
 func (s *solver) learn(conflict int32) {
-	level := int32(len(s.decisions))
+	level := len(s.decisions)
 	if level == 0 {
 		s.refutation = conflict
 		return
@@ -153,7 +156,7 @@ func (s *solver) learn(conflict int32) {
 		learned.premises = append(learned.premises, premise)
 		for _, l := range s.clauses[premise].literals {
 			if v := s.variable(l); !v.seen && v.level > 0 && s.isFalse(l) {
-				if v.seen = true; v.level == level {
+				if v.seen = true; int(v.level) == level {
 					pending++
 				} else {
 					learned.literals = append(learned.literals, l)
@@ -169,17 +172,20 @@ func (s *solver) learn(conflict int32) {
 		}
 	}
 	literals := learned.literals
-	literals[0], level = s.trail[at].not(), 0
+	literals[0] = s.trail[at].not()
 	for i := 1; i < len(literals); i++ {
+		// The second watched literal is the one that will be taken back first.
 		v := s.variable(literals[i])
-		if v.seen = false; v.level > level {
-			level, literals[1], literals[i] = v.level, literals[i], literals[1]
+		if v.seen = false; v.level > s.variable(literals[1]).level {
+			literals[1], literals[i] = literals[i], literals[1]
 		}
 	}
-	s.backjump(int(level))
 	id := s.addClause(learned)
 	if len(literals) > 1 {
+		s.backjump(level - 1)
 		s.watch(id)
+	} else {
+		s.backjump(0)
 	}
 	s.assign(literals[0], id)
 }

@@ -14,7 +14,7 @@ func (c component) size() int { return int(c.end - c.first) }
 // splitComponents regroups a topological order by component. It returns the new order, and the
 // components of more than one node, smallest first.
 func splitComponents(p Problem, sorted []int32) ([]int32, []component) {
-	sets := make(disjointSets, p.Nodes)
+	sets := make(disjointSets, len(sorted))
 	for v := range sets {
 		sets[v] = int32(v)
 	}
@@ -30,7 +30,7 @@ func splitComponents(p Problem, sorted []int32) ([]int32, []component) {
 	}
 
 	// By its root, next holds first the size of each component, and then its next free position.
-	next := make([]int32, p.Nodes)
+	next := make([]int32, len(sorted))
 	for _, v := range sorted {
 		next[sets.root(v)]++
 	}
@@ -42,7 +42,7 @@ func splitComponents(p Problem, sorted []int32) ([]int32, []component) {
 			components = append(components, component{next[root], end})
 		}
 	}
-	grouped := make([]int32, p.Nodes)
+	grouped := make([]int32, len(sorted))
 	for _, v := range sorted {
 		root := sets.root(v)
 		grouped[next[root]] = v

@@ -34,7 +34,7 @@ type event struct {
 }
 
 func newExecution(p Problem, order *graph.Order) execution {
-	x := execution{order: order, first: make([]int32, p.Nodes+1), latest: slices.Repeat([]int32{none}, len(p.Keys))}
+	x := execution{order: order, first: make([]int32, len(p.Ranks)+1), latest: slices.Repeat([]int32{none}, len(p.Keys))}
 	eachEvent := func(visit func(node int32, e event)) {
 		var readers []int32
 		for key, versions := range p.Keys {
@@ -49,10 +49,10 @@ func newExecution(p Problem, order *graph.Order) execution {
 		}
 	}
 	eachEvent(func(node int32, _ event) { x.first[node]++ })
-	for v := range p.Nodes {
+	for v := range len(p.Ranks) {
 		x.first[v+1] += x.first[v]
 	}
-	x.events = make([]event, x.first[p.Nodes])
+	x.events = make([]event, x.first[len(p.Ranks)])
 	eachEvent(func(node int32, e event) {
 		x.first[node]--
 		x.events[x.first[node]] = e

@@ -26,7 +26,6 @@ import (
 
 // Problem is a graph, and the versions whose order is open. Versions are numbered by the caller.
 type Problem struct {
-	Nodes int
 	// Edges hold in every execution. They must lead from the start of each writer to its commit, if
 	// those differ, and from the commit of each version to its readers. Solve takes over the slice.
 	Edges []graph.Edge
@@ -36,8 +35,9 @@ type Problem struct {
 	Writer func(version int32) (start, commit int32)
 	// Readers appends the nodes that read a version, and so precede the commit of every later one.
 	Readers func(nodes []int32, version int32) []int32
-	// Rank guesses when a node happened, from 0 up. It affects only the speed of the search.
-	Rank func(node int32) int32
+	// Ranks guesses when each node happened, or is negative for a node that only joins edges. It
+	// affects only the speed of the search. Solve takes over the slice.
+	Ranks []int32
 	// Review, if it is set, applies further rules. It is given the nodes of one component in an order
 	// that is otherwise legal, and returns its objections and the steps that it took. It may stop
 	// early once it has taken more steps than the budget.
@@ -66,11 +66,11 @@ type Outcome struct {
 // Solve solves a problem in about budget steps. A step is a look at one edge, node or literal, so
 // the outcome is the same on every machine.
 func Solve(ctx context.Context, p Problem, budget int) Outcome {
-	g := graph.New(p.Nodes, p.Edges)
-	sorted, acyclic := g.Sort(ctx, p.Rank)
-	setup := StepsPerEdge * (p.Nodes + len(p.Edges))
+	g := graph.New(len(p.Ranks), p.Edges)
+	sorted, acyclic := g.Sort(ctx, func(v int32) int32 { return max(0, p.Ranks[v]) })
+	setup := StepsPerEdge * (len(p.Ranks) + len(p.Edges))
 	if !acyclic {
-		if proof := proofOfCycle(ctx, p.Nodes, g.Cyclic(ctx)); ctx.Err() == nil {
+		if proof := proofOfCycle(ctx, len(p.Ranks), g.Cyclic(ctx)); ctx.Err() == nil {
 			return Outcome{checker.Invalid, proof, setup}
 		}
 		return Outcome{Verdict: checker.Unknown}

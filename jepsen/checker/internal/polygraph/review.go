@@ -58,14 +58,17 @@ func (s *solver) unmetObjection() (literal, bool) {
 		if slices.ContainsFunc(literals, s.isTrue) {
 			continue
 		}
-		// A watched literal is open, or propagation would have found a conflict. One that the order
-		// already agrees with is better, since it moves less.
-		agreeing := slices.IndexFunc(literals, func(l literal) bool {
+		// Some literal is open, or propagation would have found a conflict. One that the order already
+		// agrees with is open too, and moves fewer nodes.
+		i := slices.IndexFunc(literals, func(l literal) bool {
 			_, earlier := s.Writer(s.pair(l).Earlier)
 			_, later := s.Writer(s.pair(l).Later)
 			return s.order.Position[earlier] < s.order.Position[later]
 		})
-		return literals[max(agreeing, 0)], true
+		if i < 0 {
+			i = slices.IndexFunc(literals, func(l literal) bool { return !s.isFalse(l) })
+		}
+		return literals[i], true
 	}
 	return none, false
 }

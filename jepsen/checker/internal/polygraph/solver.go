@@ -2,7 +2,6 @@ package polygraph
 
 import (
 	"context"
-	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/graph"
@@ -65,7 +64,8 @@ func (s *solver) solve(ctx context.Context, c component, limit int) checker.Verd
 	defer s.execution.rewind(c.first)
 	// A history in about the order of its execution needs no pruning, which costs more than its search.
 	const beforePruning = 1 << 8 // steps for each node
-	for turn := beforePruning * c.size(); ; turn *= 4 {
+	first := beforePruning * c.size()
+	for turn := first; ; turn *= 4 {
 		verdict := s.search(ctx, c, min(limit, s.spent()+turn))
 		s.backjump(0)
 		if verdict != checker.Unknown || s.spent() >= limit || ctx.Err() != nil {
@@ -74,7 +74,23 @@ func (s *solver) solve(ctx context.Context, c component, limit int) checker.Verd
 		if !s.prune(ctx, c, limit) {
 			return checker.Invalid
 		}
+		if turn == first {
+			s.startAfresh(c)
+		}
 	}
+}
+
+// startAfresh forgets the choices so far, and arranges the nodes by the far better guess that the
+// edges from pruning allow.
+func (s *solver) startAfresh(c component) {
+	s.execution.rewind(c.first)
+	s.order.Center(c.first, c.end, s.Ranks)
+	for i := range s.variables {
+		if v := &s.variables[i]; !v.assigned {
+			v.last = none
+		}
+	}
+	s.steps += len(s.variables)
 }
 
 // search alternates between propagating what is known and deciding one more pair.
@@ -113,10 +129,10 @@ func (s *solver) likelier(p Pair) literal {
 
 func (s *solver) meanRank(version int32) float64 {
 	_, commit := s.Writer(version)
-	sum := float64(s.Rank(commit))
+	sum := float64(s.Ranks[commit])
 	s.readers = s.Readers(s.readers[:0], version)
 	for _, reader := range s.readers {
-		sum += float64(s.Rank(reader))
+		sum += float64(s.Ranks[reader])
 	}
 	return sum / float64(1+len(s.readers))
 }
@@ -139,65 +155,4 @@ func (s *solver) backjump(level int) {
 	s.order.Truncate(d.edges)
 	s.trail, s.decisions = s.trail[:d.trail], s.decisions[:level]
 	s.propagated, s.linked, s.met = d.trail, d.trail, 0
-}
-
-// propagate draws the consequences of the trail. It returns a clause whose literals are all false,
-// or none.
-func (s *solver) propagate() int32 {
-	if conflict := s.propagateClauses(); conflict != none {
-		return conflict
-	}
-	for ; s.linked < len(s.trail); s.linked++ {
-		l := s.trail[s.linked]
-		if closing, acyclic := s.link(l); !acyclic {
-			certain := len(s.order.Edges)
-			if len(s.decisions) > 0 {
-				certain = s.decisions[0].edges
-			}
-			path := s.order.Path(closing.To, closing.From, certain, len(s.order.Edges))
-			return s.addClause(clause{origin: fromCycle, literals: s.negate(l, path)})
-		}
-	}
-	return none
-}
-
-// link adds the edges of a literal, up to the first that would close a cycle.
-func (s *solver) link(l literal) (closing graph.Edge, acyclic bool) {
-	for _, e := range s.edgesOf(l) {
-		if to := s.order.Position[e.To]; to < s.order.Position[e.From] {
-			s.execution.rewind(to)
-		}
-		if !s.order.Add(e) {
-			return e, false
-		}
-	}
-	return graph.Edge{}, true
-}
-
-// edgesOf returns the edges that a literal stands for, in a slice that the next call reuses.
-func (s *solver) edgesOf(l literal) []graph.Edge {
-	p := s.pair(l)
-	_, earlier := s.Writer(p.Earlier)
-	start, commit := s.Writer(p.Later)
-	s.edges = append(s.edges[:0], graph.Edge{From: earlier, To: start, Ref: int32(l)})
-	s.readers = s.Readers(s.readers[:0], p.Earlier)
-	for _, reader := range s.readers {
-		if reader != commit {
-			s.edges = append(s.edges, graph.Edge{From: reader, To: commit, Ref: int32(l)})
-		}
-	}
-	s.steps += len(s.edges)
-	return s.edges
-}
-
-// negate returns the clause which says that l and the literals behind a path are not all true.
-func (s *solver) negate(l literal, path []int32) []literal {
-	literals := []literal{l.not()}
-	for _, e := range path {
-		if int(e) >= s.fixed {
-			literals = append(literals, literal(s.order.Edges[e].Ref).not())
-		}
-	}
-	slices.Sort(literals)
-	return slices.Compact(literals)
 }

@@ -41,7 +41,6 @@ func (f *checkFlags) print(stdout, stderr io.Writer, file string, outcome checkf
 		if misfit, ok := errors.AsType[*history.Error](outcome.Err); ok {
 			report.Error, report.Line = misfit.Cause, misfit.Line
 		}
-		explanation = "ordo: " + display.Escape(fmt.Sprintf("%s: %v", file, outcome.Err)) + "\n"
 	}
 	var err error
 	switch {
@@ -61,6 +60,9 @@ func (f *checkFlags) print(stdout, stderr io.Writer, file string, outcome checkf
 	}
 	for _, note := range outcome.Notes {
 		explanation += display.Escape(file+": "+note) + "\n"
+	}
+	if outcome.Err != nil {
+		explanation += "ordo: " + display.Escape(fmt.Sprintf("%s: %v", file, outcome.Err)) + "\n"
 	}
 	_, explainErr := io.WriteString(stderr, explanation)
 	return cmp.Or(err, explainErr)

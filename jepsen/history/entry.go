@@ -132,14 +132,21 @@ func (p *parser) field(op *Op) error {
 		d.repeated = p.remember(d.repeated, name)
 	}
 	d.seen |= f
-	if n, _ := integer(v); f == fieldFormat && (n < 1 || n > formatVersion) {
-		return fmt.Errorf("the history is in format %.40s, and this release reads up to format %d: upgrade ordo",
-			v, formatVersion)
+	if f == fieldFormat {
+		return checkFormat(v)
 	}
 	if d.set(op, f, v) {
 		d.usable |= f
 	} else if !v.IsNil() {
 		d.ignored = p.remember(d.ignored, name)
+	}
+	return nil
+}
+
+func checkFormat(version Value) error {
+	if n, _ := integer(version); n < 1 || n > formatVersion {
+		return fmt.Errorf("the history is in format %.40s, and this release reads up to format %d: upgrade ordo",
+			version, formatVersion)
 	}
 	return nil
 }

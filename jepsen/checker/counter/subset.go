@@ -12,7 +12,7 @@ import (
 // Whether some subset of numbers has a given sum is NP-complete, so the work has bounds. The small
 // adds that tests use never come near them.
 const (
-	maxSpans = 1 << 14
+	maxSpans = 1 << 20
 	// firstBudget bounds the steps for one read. Once a read has used it up the verdict cannot be
 	// Valid, and laterBudget keeps the search for an anomaly in the other reads short.
 	firstBudget, laterBudget = 1 << 19, 1 << 8
@@ -45,6 +45,9 @@ func (c *counter) checkSubsets(ctx context.Context, reads []read) (undecided *hi
 				}
 			}
 			open = slices.DeleteFunc(open, func(o history.Operation) bool { return o.Precedes(*r.Operation) })
+			if len(open) > budget {
+				return cmp.Or(undecided, r.Operation)
+			}
 			s.deltas = s.deltas[:0]
 			for _, o := range open {
 				s.deltas = append(s.deltas, c.delta(o))

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/keyed"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/search"
 	"github.com/ordo-kv/ordo/jepsen/history"
@@ -97,8 +98,10 @@ func compileKV(p part, initial string) (decider, error) {
 		default:
 			return nil, unknownOperation(o, "kv", "get, put and append")
 		}
-		if action.effect != search.Read && p.argument(o).IsNil() && !p.outcome(o).IsNil() {
-			return nil, ambiguousWrite(p, o)
+		if action.effect != search.Read {
+			if err := judge.RefuseLateValue(o, p.argument(o), p.outcome(o)); err != nil {
+				return nil, err
+			}
 		}
 		appends = appends || action.effect == search.Update
 		if action.effect == search.Read && o.Type() == history.OK && p.outcome(o).Kind() == history.KindList {

@@ -114,9 +114,10 @@ func newRegister(p part, initial history.Value, withCAS bool) (*register, error)
 			continue
 		case o.F() == "read":
 			a.expects = numbers.of(p.outcome(o))
-		case o.F() == "write" && argument.IsNil() && !p.outcome(o).IsNil():
-			return nil, ambiguousWrite(p, o)
 		case o.F() == "write":
+			if err := judge.RefuseLateValue(o, argument, p.outcome(o)); err != nil {
+				return nil, err
+			}
 			a.written = numbers.of(argument)
 		case o.F() == "cas" && !withCAS:
 			return nil, history.Errorf(o.Invoke, `the register model has no operation "cas": use cas-register`)
@@ -135,13 +136,6 @@ func newRegister(p part, initial history.Value, withCAS bool) (*register, error)
 	}
 	r.values = numbers.values
 	return r, nil
-}
-
-// ambiguousWrite refuses a write that is invoked with nil and completes with a value. Knossos takes
-// that for the value written, but it may as well be the reply to a write of nil.
-func ambiguousWrite(p part, o history.Operation) error {
-	return history.Errorf(o.Complete, "the %s is invoked with nil but completes with %s: "+
-		"put the value written in both entries", o.F(), judge.Brief(p.outcome(o)))
 }
 
 func (r *register) decide(ctx context.Context, patience int) finding {

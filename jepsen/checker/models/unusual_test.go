@@ -19,6 +19,8 @@ func TestUnusualHistories(t *testing.T) {
 			"0 :invoke :write nil\n0 :ok :write 3\n0 :invoke :read nil\n0 :ok :read 3", "in both entries"},
 		{"a value chosen by the client", "kv", "{:type :invoke :f :put :key 1} {:type :ok :f :put :key 1 :value 3}",
 			"in both entries"},
+		{"a value chosen by the client", "set", "0 :invoke :add nil\n0 :ok :add 3", "in both entries"},
+		{"a value chosen by the client", "queue", "0 :invoke :enqueue nil\n0 :ok :enqueue 3", "in both entries"},
 		{"a reply in place of the value", "register",
 			"0 :invoke :write 3\n0 :ok :write \"OK\"\n0 :invoke :read nil\n0 :ok :read 3", "true"},
 		{"a delete", "cas-register", "0 :ok :write 1\n0 :ok :write nil\n0 :ok :cas [nil 2]\n0 :ok :read 2", "true"},

@@ -92,6 +92,9 @@ func replay(ops []history.Operation) (*queue, error) {
 	for i := range ops {
 		switch o := &ops[i]; {
 		case o.F() == "enqueue":
+			if err := judge.RefuseLateValue(*o, o.Invoke.Value, o.Value()); err != nil {
+				return nil, err
+			}
 			q.enqueue(o)
 		case o.F() != "dequeue" && o.F() != "drain":
 			return nil, history.Errorf(o.Invoke, "%q is not an enqueue, a dequeue or a drain", o.F())

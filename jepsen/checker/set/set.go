@@ -57,6 +57,9 @@ func parse(ctx context.Context, ops []history.Operation) (*state, error) {
 		s.marked = s.marked || o.F() == "read" && o.IsFinal()
 		switch {
 		case o.F() == "add" || o.F() == "broadcast":
+			if err := judge.RefuseLateValue(*o, o.Invoke.Value, o.Value()); err != nil {
+				return nil, err
+			}
 			s.add(o)
 		case o.F() != "read":
 			return nil, history.Errorf(o.Invoke, "%q is neither an add nor a read", o.F())

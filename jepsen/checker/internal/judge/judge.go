@@ -77,6 +77,16 @@ func IsCollection(v history.Value) bool {
 	return v.IsNil() || v.Kind() == history.KindList || v.Kind() == history.KindSet
 }
 
+// RefuseLateValue returns an error for an update that is invoked with nil and succeeds with a value.
+// That may be the value that the client chose to write, or the reply to a write of nil.
+func RefuseLateValue(o history.Operation, invoked, completed history.Value) error {
+	if !invoked.IsNil() || completed.IsNil() {
+		return nil
+	}
+	return history.Errorf(o.Complete, "the %s is invoked with nil but completes with %s: "+
+		"put the value written in both entries", o.F(), Brief(completed))
+}
+
 // Cite adds an operation to the anomaly's evidence, once, and returns its place there.
 func Cite(a *checker.Anomaly, o history.Operation) int {
 	if i := slices.IndexFunc(a.Ops, func(e checker.Evidence) bool { return e.Index == o.Index }); i >= 0 {

@@ -55,8 +55,8 @@ func (f *checkFlags) print(stdout, stderr io.Writer, file string, outcome checkf
 		outcome.Notes = nil
 	case outcome.Err == nil:
 		_, err = fmt.Fprintf(stdout, "%s\t%s\n", display.Escape(file), report.Verdict)
-		sharedLines := slices.ContainsFunc(outcome.History, func(op history.Op) bool { return op.SharesLine })
-		explanation = report.explain(sharedLines)
+		sharesLine := func(op history.Op) bool { return op.SharesLine }
+		explanation = report.explain(len(report.Anomalies) > 0 && slices.ContainsFunc(outcome.History, sharesLine))
 	}
 	for _, note := range outcome.Notes {
 		explanation += display.Escape(file+": "+note) + "\n"

@@ -61,6 +61,15 @@ func (c *collector) add(ctx context.Context, op Op) error {
 	return nil
 }
 
+// last returns the latest entry, or nil if there is none.
+func (c *collector) last() *Op {
+	if c.count == 0 {
+		return nil
+	}
+	chunk := c.chunks[len(c.chunks)-1]
+	return &chunk[len(chunk)-1]
+}
+
 func (c *collector) join(ctx context.Context, capacity int) error {
 	if err := memlimit.Reserve(ctx, memlimit.Size(capacity)*memlimit.Size(unsafe.Sizeof(Op{}))); err != nil {
 		return err

@@ -138,11 +138,6 @@ func (s *survey) add(position int, op *Op, d *details) {
 
 func (s *survey) file(h History) *File {
 	s.keepFractions(h)
-	for i := 1; i < len(h); i++ {
-		if h[i].Line == h[i-1].Line {
-			h[i].SharesLine, h[i-1].SharesLine = true, true
-		}
-	}
 	f := &File{Entries: h, unindexed: s.unindexed, untimed: s.untimed, indexFalls: s.indexFalls}
 	warn := func(format string, args ...any) { f.Warnings = append(f.Warnings, fmt.Sprintf(format, args...)) }
 	if len(s.ignored.names) > 0 {

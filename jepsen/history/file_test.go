@@ -129,3 +129,10 @@ func TestOverlappingOperationsWithNoProcessArePairedByF(t *testing.T) {
 		t.Error("two reads in progress cannot be told apart, but were paired")
 	}
 }
+
+func TestEntriesThatShareALineAreMarked(t *testing.T) {
+	h := mustRead(t, "{:type :ok}\n{:type :ok} {:type :ok}\n{:type :ok}")
+	if h[0].SharesLine || !h[1].SharesLine || !h[2].SharesLine || h[3].SharesLine {
+		t.Errorf("got %+v", h)
+	}
+}

@@ -32,6 +32,9 @@ type reader struct {
 // add keeps the entry that the parser has just read.
 func (r *reader) add(op *Op) error {
 	r.survey.add(r.entries.count, op, &r.parser.details)
+	if last := r.entries.last(); last != nil && last.Line == op.Line {
+		last.SharesLine, op.SharesLine = true, true
+	}
 	return r.entries.add(r.ctx, *op)
 }
 

@@ -12,29 +12,30 @@ import (
 
 // advice warns of a verdict that may not mean what it seems to.
 func (r Request) advice(o Outcome) (notes []string) {
-	successes := make(map[string]int) // by f
+	succeeded := make(map[string]bool) // by f
 	allPairs, invoked, keyField := true, false, false
 	for i := range o.History {
-		switch op := &o.History[i]; {
+		op := &o.History[i]
+		switch {
 		case op.IsNemesis():
 			continue
 		case op.Type == history.Invoke:
 			invoked = true
-		case op.Type == history.OK:
-			successes[op.F]++
-			allPairs = allPairs && op.F != "cas" && op.Value.Len() == 2 && op.Value.At(0).Len() == 0
-		default:
-			successes[op.F] += 0
+		case !succeeded[op.F]:
+			succeeded[op.F] = op.Type == history.OK
 		}
-		keyField = keyField || !o.History[i].Key.IsNil()
+		keyField = keyField || !op.Key.IsNil()
+		if allPairs && op.Type == history.OK {
+			allPairs = op.F != "cas" && op.Value.Len() == 2 && op.Value.At(0).Len() == 0
+		}
 	}
 	if keyField && r.Model != "kv" {
 		notes = append(notes, "the entries have a key field, so each key is taken for an object of its own")
 	}
 	switch o.Result.Verdict {
 	case checker.Valid:
-		for _, f := range slices.Sorted(maps.Keys(successes)) {
-			if successes[f] == 0 && f != "" {
+		for _, f := range slices.Sorted(maps.Keys(succeeded)) {
+			if !succeeded[f] && f != "" {
 				notes = append(notes,
 					fmt.Sprintf("no %.40q succeeded, so the verdict says nothing about that operation", f))
 			}

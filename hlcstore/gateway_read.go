@@ -78,18 +78,9 @@ func (s *store) readSnapshot(ctx context.Context, plan readPlan, parts []readPar
 		}
 	}
 	var newest stamp
-	size := 0
 	for _, part := range parts {
 		newest = later(newest, part.reply.newest)
-		for _, found := range part.reply.items {
-			size += len(found.value)
-		}
 	}
-	hold, _ := s.memory.commitWait.Reserve(ctx, 0) // an empty reservation never fails
-	if !hold.Cover(size) {
-		return snapshot{}, kv.ErrOverloaded.Refuse("too many reads of large values are in commit wait")
-	}
-	defer hold.Release()
 	_ = s.time.observe(newest) // what was read stands, even if it is too far ahead to follow
 	return snapshot{at: w.at, session: encodeSession(later(newest, plan.since))}, s.time.commitWait(ctx, newest)
 }
@@ -158,6 +149,11 @@ func (s *store) Get(ctx context.Context, req kv.GetRequest) (kv.GetResult, error
 	if err != nil {
 		return kv.GetResult{}, err
 	}
+	ticket, err := s.memory.gets.Enter(ctx, req.Key)
+	if err != nil {
+		return kv.GetResult{}, err
+	}
+	defer ticket.Leave()
 	parts := []readPart{{shard: s.shardOf(req.Key), req: readRequest{keys: []keyRead{{key: req.Key}}}}}
 	seen, err := s.readSnapshot(ctx, plan, parts)
 	if err != nil {

@@ -16,8 +16,6 @@ const (
 	// evaluatingBytes bounds the values that a node's unapplied commands have loaded. Each byte is
 	// copied several times on its way through the log.
 	evaluatingBytes = 16 << 20
-	// commitWaitBytes bounds the values that reads hold while they wait out the clock's error.
-	commitWaitBytes = 64 << 20
 	// maxEvaluatedBytes is more than an evaluation loads if its command and its results are in bounds.
 	maxEvaluatedBytes = 2 * consensus.MaxCommandBytes
 	// maxWriteBytes bounds a write's command, which holds the old and the new value of each key. The
@@ -28,15 +26,18 @@ const (
 // memory bounds what requests hold of stored values. Each stage of a request has a pool of its own,
 // so a request that holds memory in one stage never waits for the same pool in the next.
 type memory struct {
-	gateway                ordered.Admission
-	evaluating, commitWait *quota.Pool
+	gateway ordered.Admission
+	// gets admits the gets of this node's clients, and leaseholderGets those that it serves for any node.
+	gets, leaseholderGets *ordered.ReadGate
+	evaluating            *quota.Pool
 }
 
 func newMemory(s *store) memory {
 	return memory{
-		gateway:    ordered.NewAdmission(s.storedSize),
-		evaluating: quota.NewPool(evaluatingBytes),
-		commitWait: quota.NewPool(commitWaitBytes),
+		gateway:         ordered.NewAdmission(s.storedSize),
+		gets:            ordered.NewReadGate(s.storedSize),
+		leaseholderGets: ordered.NewReadGate(s.storedSize),
+		evaluating:      quota.NewPool(evaluatingBytes),
 	}
 }
 

@@ -40,6 +40,13 @@ type item struct {
 
 // read serves a read as the leaseholder, without contacting any other replica.
 func (s *shard) read(ctx context.Context, req readRequest) (readReply, error) {
+	if len(req.keys) == 1 {
+		ticket, err := s.store.memory.leaseholderGets.Enter(ctx, req.keys[0].key)
+		if err != nil {
+			return readReply{}, err
+		}
+		defer ticket.Leave()
+	}
 	for {
 		scope, err := s.underLease()
 		if err != nil {

@@ -15,13 +15,17 @@ type memory struct {
 	gateway ordered.Admission
 	// leaderReads admits the read-only transactions that this node evaluates for any gateway.
 	leaderReads ordered.Admission
-	watchers    *quota.Pool
+	// gets admits the gets of this node's clients, and leaderGets those that it serves for other nodes.
+	gets, leaderGets *ordered.ReadGate
+	watchers         *quota.Pool
 }
 
 func newMemory(s *store) memory {
 	return memory{
 		gateway:     ordered.NewAdmission(s.storedSize),
 		leaderReads: ordered.NewAdmission(s.storedSize),
+		gets:        ordered.NewReadGate(s.storedSize),
+		leaderGets:  ordered.NewReadGate(s.storedSize),
 		watchers:    quota.NewPool(watchedBytes),
 	}
 }

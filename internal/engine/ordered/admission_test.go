@@ -86,3 +86,27 @@ func TestResultsThatOutgrowTheirEstimateAreBounded(t *testing.T) {
 		t.Fatal(err)
 	}
 }
+
+func TestReadsOfLargeValuesAreBoundedAndSmallOnesPass(t *testing.T) {
+	gate := NewReadGate(func(key string) int { return map[string]int{"large": kv.MaxValueBytes, "small": 100}[key] })
+	impatient, cancel := context.WithCancel(t.Context())
+	cancel()
+	var inside []ReadTicket
+	for range 1000 {
+		if ticket, err := gate.Enter(impatient, "large"); err == nil {
+			inside = append(inside, ticket)
+		}
+	}
+	if want := uncheckedReads + checkedReadBytes/kv.MaxValueBytes; len(inside) != want {
+		t.Fatalf("%d reads got in, want %d", len(inside), want)
+	}
+	if _, err := gate.Enter(impatient, "small"); err != nil {
+		t.Fatal(err)
+	}
+	for _, ticket := range []ReadTicket{inside[0], inside[len(inside)-1]} {
+		ticket.Leave()
+		if _, err := gate.Enter(impatient, "large"); err != nil {
+			t.Fatal(err)
+		}
+	}
+}

@@ -46,10 +46,10 @@ func staysLevel(samples []results.Sample, node string, durationMS float64) check
 		early, late := typical(quarters[1]), typical(quarters[3])
 		result.Amounts[r.name+"_q2"], result.Amounts[r.name+"_q4"] = early, late
 		if late > early*mostGrowth+r.slack {
+			const format = "On %s, %s rose from %.0f in the second quarter of the run to %.0f in the last."
 			result.Verdict = checker.Invalid
 			result.Anomalies = append(result.Anomalies, checker.Anomaly{
-				Type:        "growth",
-				Explanation: fmt.Sprintf("On %s, %s rose from %.0f in the second quarter of the run to %.0f in the last.", node, r.name, early, late),
+				Type: "growth", Explanation: fmt.Sprintf(format, node, r.name, early, late),
 			})
 		}
 	}

@@ -32,6 +32,7 @@ const (
 type monitor struct {
 	subject *subject
 
+	// mu guards the fields below.
 	mu      sync.Mutex
 	views   map[string]map[string]string // by node, the leader that it names for each group
 	leaders map[string]string            // by group
@@ -88,13 +89,13 @@ func (m *monitor) watch(ctx context.Context, n driver.Node) {
 		attempt, cancel := context.WithTimeout(ctx, statusTimeout)
 		var status kv.Status
 		var err error
-		life := pid()
+		before := pid()
 		if reporter, ok := n.Client.(statusReporter); ok {
 			status, err = reporter.Status(attempt)
 		}
 		m.noteLeaders(n.ID, status)
-		if err == nil && life == pid() {
-			counts.update(life, status.Counters)
+		if err == nil && before == pid() {
+			counts.update(before, status.Counters)
 			if time.Since(sampled) >= max(time.Second, m.subject.test.Time/mostSamples) {
 				sampled = time.Now()
 				m.sample(attempt, n.ID, process, counts.total["uncertainty_restarts"])
@@ -109,7 +110,8 @@ func (m *monitor) watch(ctx context.Context, n driver.Node) {
 	}
 }
 
-// noteLeaders believes in a leader that a majority names. A deposed one may still name itself.
+// noteLeaders records a change of leader once a majority names the new one. One node's word is not
+// enough, since a deposed leader may still name itself.
 func (m *monitor) noteLeaders(node string, status kv.Status) {
 	view := map[string]string{"": status.Leader}
 	for _, shard := range status.Shards {
@@ -129,7 +131,8 @@ func (m *monitor) noteLeaders(node string, status kv.Status) {
 			continue
 		}
 		if m.leaders[group] != "" {
-			m.events = append(m.events, results.Event{AtMS: m.subject.sinceStartMS(time.Now()), Kind: results.LeaderChange, Node: leader, Detail: group})
+			at := m.subject.sinceStartMS(time.Now())
+			m.events = append(m.events, results.Event{AtMS: at, Kind: results.LeaderChange, Node: leader, Detail: group})
 		}
 		m.leaders[group] = leader
 	}
@@ -139,8 +142,14 @@ func (m *monitor) sample(ctx context.Context, id string, process *cluster.Node, 
 	sample := results.Sample{AtMS: m.subject.sinceStartMS(time.Now()), Node: id, UncertaintyRestarts: restarts}
 	if process != nil && !m.subject.profile.Simulated { // Simulated nodes share one heap, and have no figures of their own.
 		sample.DataBytes = process.DataBytes()
+	}
+	// A store that needs a client of its own may not speak HTTP, unless its status names it as etcd's does.
+	_, ownClient := m.subject.test.Target.(cluster.NodeConnector)
+	if process != nil && (!ownClient || m.subject.status.Backend != "") {
 		scrape(ctx, process, map[string]*int64{
-			"process_resident_memory_bytes": &sample.MemoryBytes, "go_goroutines": &sample.Goroutines, "ordo_raft_log_bytes": &sample.LogBytes,
+			"process_resident_memory_bytes": &sample.MemoryBytes,
+			"go_goroutines":                 &sample.Goroutines,
+			"ordo_raft_log_bytes":           &sample.LogBytes,
 		})
 	}
 	m.mu.Lock()
@@ -171,9 +180,13 @@ func scrape(ctx context.Context, n *cluster.Node, wanted map[string]*int64) {
 
 // timeline is called once run has returned.
 func (m *monitor) timeline(faults nemesis.Report, excused func(cluster.Exit) bool) results.Timeline {
-	t := results.Timeline{Faults: faults.Faults, Clocks: faults.Clocks, Events: slices.Concat(m.events, faults.Errors), Samples: m.samples, Counters: m.totals}
+	t := results.Timeline{
+		Network: m.subject.network, Faults: faults.Faults, Clocks: faults.Clocks,
+		Events: slices.Concat(m.events, faults.Errors), Samples: m.samples, Counters: m.totals,
+	}
 	for _, exit := range m.subject.exitsSoFar() {
-		event := results.Event{AtMS: m.subject.sinceStartMS(exit.At), Kind: results.Crash, Node: exit.Node, Detail: exit.Error()}
+		at := m.subject.sinceStartMS(exit.At)
+		event := results.Event{AtMS: at, Kind: results.Crash, Node: exit.Node, Detail: exit.Error()}
 		if excused(exit) {
 			event.Kind, event.Detail = results.CrashStop, exit.Message
 		}

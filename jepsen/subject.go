@@ -35,6 +35,8 @@ type subject struct {
 	nodes   []driver.Node
 	status  kv.Status
 	prefix  string
+	// network is for results.Timeline.
+	network string
 	// start is time 0 of the histories.
 	start time.Time
 
@@ -64,10 +66,15 @@ func openSubject(ctx context.Context, test Test) (*subject, error) {
 }
 
 func (s *subject) launch(ctx context.Context) (err error) {
-	_, dials := s.test.Target.(cluster.NodeConnector)
-	namespaces := dials && Fallback(s.test.Target) == nil
+	_, namespaces := s.test.Target.(cluster.NodeConnector)
+	direct := false
+	if reason := Fallback(s.test.Target); reason != nil {
+		namespaces, direct, s.network = false, s.profile.NeedsNamespaces, "loopback, since "+reason.Error()
+	} else if namespaces {
+		s.network = "namespaces"
+	}
 	s.cluster, err = cluster.Start(ctx, cluster.Config{
-		Namespaces: namespaces, Direct: s.profile.NeedsNamespaces && dials && !namespaces,
+		Namespaces: namespaces, Direct: direct,
 		Store: s.test.Target, Nodes: s.test.Nodes, Logs: s.test.Out, Env: s.test.Env, Skew: s.test.clockSkew(),
 		OnExit: func(exit cluster.Exit) {
 			s.mu.Lock()

@@ -75,6 +75,7 @@ var catalogue = []kind{
 	{name: "step-back", family: clocks, nodes: 1, inject: steps(-1)},
 	{name: "strobe", family: clocks, nodes: 1, inject: strobe},
 	{name: "blip", family: clocks, nodes: 1, inject: blip},
+	{name: "skew-apart", family: clocks, nodes: 2, inject: skewApart},
 	{name: "skew-many", family: clocks, nodes: 2, inject: skewMany},
 	{name: "partition", family: cuts, nodes: 2, inject: isolate(anyNode)},
 	{name: "partition-leader", family: cuts, nodes: 2, inject: isolate(theLeader)},

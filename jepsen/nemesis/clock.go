@@ -235,6 +235,26 @@ func blip(e *episode) error {
 	})
 }
 
+// skewApart sets two clocks off in opposite directions, for a moment at a time, and admits nothing.
+// Each is within hlc's max offset of the true clocks, but the two are not within it of each other.
+func skewApart(e *episode) error {
+	const reach, apart, together = 350 * time.Millisecond, 600 * time.Millisecond, 1500 * time.Millisecond
+	return e.moveClocks(e.nodes[:2], 0, func(c *clockEpisode) error {
+		const format = "the clock of %s is %v ahead and that of %s as far behind, for %v at a time"
+		e.announce(c.moved, fmt.Sprintf(format, c.moved[0].ID(), reach, c.moved[1].ID(), apart))
+		for {
+			err := c.set(func(i int) kv.ClockFault { return kv.ClockFault{Offset: []time.Duration{reach, -reach}[i]} })
+			if err != nil || !wait.Sleep(e.ctx, apart) || time.Until(e.ends) < together {
+				return err
+			}
+			if err := c.setAll(0); err != nil {
+				return err
+			}
+			wait.Sleep(e.ctx, together)
+		}
+	})
+}
+
 // skewMany moves any number of clocks, each by its own amount, and admits nothing.
 func skewMany(e *episode) error {
 	if e.random.IntN(2) == 0 {

@@ -2,9 +2,12 @@ package results
 
 // Timeline is what happened to a cluster. Workloads that shared one have the same Timeline.
 type Timeline struct {
-	Faults []Fault       `json:"faults,omitempty"`
-	Clocks []ClockChange `json:"clocks,omitempty"`
-	Events []Event       `json:"events,omitempty"`
+	// Network is "namespaces" for a store that ran in them. For one that had to do without, it is
+	// "loopback, since" and the reason. It is empty for the stores that never use them.
+	Network string        `json:"network,omitempty"`
+	Faults  []Fault       `json:"faults,omitempty"`
+	Clocks  []ClockChange `json:"clocks,omitempty"`
+	Events  []Event       `json:"events,omitempty"`
 	// Samples are in order of time. A node that was down or silent has none.
 	Samples []Sample `json:"samples,omitempty"`
 	// Counters sums the nodes' own counters, such as "uncertainty_restarts", across restarts.

@@ -11,10 +11,16 @@ import (
 )
 
 // janitorScript keeps the last line that it reads, which lists process groups. Its input ends when
-// this process does, however that happens. A dying node may still create a file, hence the retry.
+// this process does, however that happens. It then kills each group, and the descendants of the
+// group's leader, which may have left it. A dying node may still create a file, hence the retry.
 const janitorScript = `
 while read -r line; do groups=$line; done
-for group in $groups; do kill -s KILL -- "-$group"; done
+end() {
+	kill -s STOP "$1"
+	for child in $(cat /proc/"$1"/task/*/children || pgrep -P "$1"); do end "$child"; done
+	kill -s KILL "$1"
+}
+for group in $groups; do end "$group"; kill -s KILL -- "-$group"; done
 rm -rf -- "$1" || { sleep 1; rm -rf -- "$1"; }`
 
 // janitor is a shell that outlives this process to kill its nodes, even paused ones, and remove

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 	"github.com/ordo-kv/ordo/jepsen/internal/host"
@@ -20,7 +21,19 @@ type client struct {
 	node     *cluster.Node
 	store    server.KV
 	programs *server.Pool[*program]
+	// busy has a token for each program that owes a reply.
+	busy chan struct{}
+	// open ends when the client is closed, and with it every exchange.
+	open  context.Context
+	close context.CancelFunc
 }
+
+const (
+	// mostBusy bounds the programs of one node that wait for a store which does not answer.
+	mostBusy = 24
+	// replyPatience is how long a program may owe a reply before it is killed.
+	replyPatience = 20 * time.Second
+)
 
 // deletingClient is separate because workloads delete keys if the client has the method.
 type deletingClient struct{ *client }
@@ -39,6 +52,8 @@ func (t target) ConnectNode(n *cluster.Node) (cluster.Client, error) {
 		Open:    func(context.Context) (*program, error) { return startProgram(machine, args) },
 		Discard: (*program).stop,
 	}}
+	c.busy = make(chan struct{}, mostBusy)
+	c.open, c.close = context.WithCancel(context.Background())
 	if c.store.Run = c.run; t.spec.has("delete") {
 		return deletingClient{c}, nil
 	}
@@ -46,6 +61,7 @@ func (t target) ConnectNode(n *cluster.Node) (cluster.Client, error) {
 }
 
 func (c *client) Close() error {
+	c.close()
 	c.programs.Close()
 	return nil
 }
@@ -65,18 +81,47 @@ func (c *client) Txn(ctx context.Context, req kv.TxnRequest) (kv.TxnResult, erro
 	return server.KV{Run: c.transact}.Txn(ctx, req)
 }
 
-// ask leaves a request in doubt unless the program says that it failed.
-func (c *client) ask(ctx context.Context, req request) (reply, error) {
+// exchange lets a program finish after ctx has ended, and then keeps it. Killing it at once would leave
+// a program that is slow to start no way ever to answer.
+func (c *client) exchange(ctx context.Context, req request) (reply, error) {
+	select {
+	case c.busy <- struct{}{}:
+	case <-ctx.Done():
+		return reply{}, server.Refused(errors.New("every copy of the client program still owes a reply"))
+	}
 	p, err := c.programs.Get(ctx)
 	if err != nil {
+		<-c.busy
 		return reply{}, server.Refused(err)
 	}
-	r, err := p.exchange(ctx, req)
+	var r reply
+	done := make(chan error, 1)
+	go func() {
+		defer func() { <-c.busy }()
+		patient, cancel := context.WithTimeout(c.open, replyPatience)
+		defer cancel()
+		var err error
+		if r, err = p.exchange(patient, req); err == nil {
+			c.programs.Put(p)
+		} else {
+			p.stop()
+		}
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return r, err
+	case <-ctx.Done():
+		return reply{}, fmt.Errorf("the client program did not answer, or did not flush its output: %w", ctx.Err())
+	}
+}
+
+// ask leaves a request in doubt unless the program says that it failed.
+func (c *client) ask(ctx context.Context, req request) (reply, error) {
+	r, err := c.exchange(ctx, req)
 	if err != nil {
-		p.stop()
 		return r, err
 	}
-	c.programs.Put(p)
 	switch reason := cmp.Or(r.Error, "the client program gave no reason"); r.Type {
 	case "fail":
 		return r, kv.ErrUnavailable.Refuse("%s", reason)

@@ -105,7 +105,7 @@ func (p *program) exchange(ctx context.Context, req request) (reply, error) {
 		line = bytes.TrimSpace(p.lines.Bytes())
 	}
 	if !abandon() {
-		return reply{}, fmt.Errorf("the client program did not answer, or did not flush its output: %w", ctx.Err())
+		return reply{}, ctx.Err()
 	}
 	if len(line) > 0 {
 		return parseReply(line)

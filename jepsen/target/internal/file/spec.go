@@ -109,11 +109,16 @@ func parse(r io.Reader) (*Spec, error) {
 	return &spec, spec.check()
 }
 
-// locate adds the line to an error of the decoder.
+var wrongType = regexp.MustCompile(`cannot decode TOML ([\w ]+) into struct field \S+\.(\w+) `)
+
+// locate adds the line or the key to an error of the decoder.
 func locate(err error) error {
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		line, _ := unknown.Errors[0].Position()
 		return fmt.Errorf("line %d: unknown key %q", line, strings.Join(unknown.Errors[0].Key(), "."))
+	}
+	if m := wrongType.FindStringSubmatch(err.Error()); m != nil {
+		return fmt.Errorf("a TOML %s is the wrong type for %s; docs/targets.md has an example", m[1], strings.ToLower(m[2]))
 	}
 	if failure, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ := failure.Position()
@@ -131,7 +136,7 @@ var (
 
 	operations = []string{"get", "put", "cas", "delete", "txn", "leader", "local-get"}
 	guarantees = []workload.Guarantee{
-		workload.StrictSerializable, workload.Serializable, workload.SnapshotIsolation, "read-committed",
+		workload.StrictSerializable, workload.Serializable, workload.SnapshotIsolation, workload.ReadCommitted,
 		workload.Linearizable, workload.Causal, workload.ReadYourWrites, workload.MonotonicReads,
 		workload.KeepsWrites, workload.ServesAlone,
 	}

@@ -38,6 +38,12 @@ type Config struct {
 	Rates []int
 	// RTTs are round-trip times added between nodes.
 	RTTs []time.Duration
+	// NodeCounts, if not empty, are the sizes of cluster to measure, in place of Nodes.
+	NodeCounts []int
+	// Growth measures four curves in place of every combination: over the offered load up to overload,
+	// 1 to 1,000 clients, 3 to 7 nodes, and ten times the data. Along each curve the other lists stay at
+	// their first entry. A list with several entries replaces the standard points of its curve.
+	Growth bool
 
 	// Distribution is "uniform" or "zipfian". If it is empty, only the YCSB workloads are Zipfian.
 	Distribution string
@@ -80,30 +86,17 @@ func (c Config) validate() error {
 		return fmt.Errorf("the distribution %q is neither %s nor %s", c.Distribution, uniform, zipfian)
 	case !slices.Contains(levels, c.Consistency):
 		return fmt.Errorf("the consistency %q is not one of %q", c.Consistency, levels[1:])
-	case slices.Max(c.RTTs) > 0 && slices.ContainsFunc(c.Systems, func(s System) bool { return s.Store == nil }):
+	case len(c.NodeCounts) > 0 && slices.Min(c.NodeCounts) < 0:
+		return errors.New("a number of nodes cannot be negative")
+	case len(c.NodeCounts) > 1 && c.anyRunning():
+		return errors.New("the number of nodes cannot be varied in a cluster that is already running")
+	case slices.Max(c.RTTs) > 0 && c.anyRunning():
 		return errors.New("a round-trip time cannot be added to a cluster that is already running")
 	}
 	return nil
 }
 
-// loads returns the loads that share a cluster.
-func (c Config) loads(keys int, rtt time.Duration) []Load {
-	var loads []Load
-	for _, name := range c.Workloads {
-		distribution := c.Distribution
-		if distribution == "" {
-			distribution = workloadNamed(name).distribution
-		}
-		for _, clients := range c.Clients {
-			for _, rate := range c.Rates {
-				loads = append(loads, Load{
-					Workload: name, Distribution: distribution, Keys: keys, ValueBytes: c.ValueBytes,
-					Clients: clients, Rate: rate, RTTMS: milliseconds(rtt), AtLeader: c.AtLeader,
-				})
-			}
-		}
-	}
-	return loads
+// anyRunning reports whether some system is a cluster that the benchmark does not start.
+func (c Config) anyRunning() bool {
+	return slices.ContainsFunc(c.Systems, func(s System) bool { return s.Store == nil })
 }
-
-func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }

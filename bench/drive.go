@@ -29,8 +29,9 @@ type tally struct {
 // recorder is shared by the clients, because a histogram for each would fill the processor's cache.
 type recorder struct {
 	period period
-	mu     sync.Mutex
-	tally  tally
+	// mu guards tally.
+	mu    sync.Mutex
+	tally tally
 }
 
 func newRecorder(p period) *recorder {
@@ -68,7 +69,8 @@ func (t *target) drive(ctx context.Context, load Load, warmup, length time.Durat
 	seen := newRecorder(p)
 	var workers sync.WaitGroup
 	for number := range load.Clients {
-		w := &worker{target: t, number: number, load: load, pick: pick, rng: rand.New(rand.NewPCG(seed, uint64(number)))}
+		rng := rand.New(rand.NewPCG(seed, uint64(number)))
+		w := &worker{target: t, number: number, load: load, pick: pick, rng: rng}
 		workers.Go(func() { w.work(ctx, mix, seen) })
 	}
 	wait.Sleep(ctx, time.Until(p.counted))

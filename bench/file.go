@@ -1,12 +1,17 @@
 package bench
 
 import (
+	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
+	"strconv"
 
+	"github.com/ordo-kv/ordo/internal/leaf/atomicfile"
 	"github.com/ordo-kv/ordo/internal/leaf/textfile"
 )
 
@@ -23,17 +28,33 @@ func (r Report) WriteJSON(w io.Writer) error {
 	return encoder.Encode(r)
 }
 
-// Save writes the report into a folder that exists.
+// Save writes the report into a folder that exists. It replaces the one that is there: see SetAside.
 func (r Report) Save(dir string) error {
-	file, err := os.Create(filepath.Join(dir, FileName))
-	if err != nil {
+	var text bytes.Buffer
+	if err := r.WriteJSON(&text); err != nil {
 		return err
 	}
-	if err := r.WriteJSON(file); err != nil {
-		_ = file.Close()
-		return err
+	return atomicfile.Write(atomicfile.Public, filepath.Join(dir, FileName), text.Bytes())
+}
+
+// SetAside moves the report in a folder into the first free one of its subfolders earlier/1, earlier/2
+// and so on, and returns that. It returns "" if the folder has no report.
+func SetAside(dir string) (string, error) {
+	if _, err := os.Lstat(filepath.Join(dir, FileName)); errors.Is(err, fs.ErrNotExist) {
+		return "", nil
 	}
-	return file.Close()
+	if err := os.MkdirAll(filepath.Join(dir, "earlier"), 0o755); err != nil {
+		return "", err
+	}
+	for n := 1; ; n++ {
+		kept := filepath.Join(dir, "earlier", strconv.Itoa(n))
+		if err := os.Mkdir(kept, 0o755); errors.Is(err, fs.ErrExist) {
+			continue
+		} else if err != nil {
+			return "", err
+		}
+		return kept, os.Rename(filepath.Join(dir, FileName), filepath.Join(kept, FileName))
+	}
 }
 
 // Open reads the report in a folder. It refuses a format newer than this release's.

@@ -14,7 +14,11 @@ type Report struct {
 	// Host is such as "linux/amd64, 2 cores". The load generator and all nodes shared it.
 	Host    string `json:"host"`
 	Command string `json:"command,omitempty"`
-	Nodes   int    `json:"nodes"`
+	// Nodes is the size of the clusters, but for those of loads that give their own.
+	Nodes int `json:"nodes"`
+	// Incomplete, if not empty, says why the benchmark ended early. Loads that it did not reach are
+	// left out, and others may have fewer rounds.
+	Incomplete string `json:"incomplete,omitempty"`
 	// Results has every system's result for one load, then for the next.
 	Results []Result `json:"results"`
 }
@@ -30,6 +34,8 @@ type Load struct {
 	Rate     int     `json:"rate"`
 	RTTMS    float64 `json:"rtt_ms"`
 	AtLeader bool    `json:"at_leader"`
+	// Nodes is 0 unless the benchmark varied it.
+	Nodes int `json:"nodes,omitempty"`
 }
 
 // Result is one load on one system, over all rounds.
@@ -76,7 +82,9 @@ func (s *Spread) add(figure float64) {
 }
 
 func (r *Result) add(round tally, used usage, length time.Duration) {
-	r.Succeeded, r.Conflicts, r.Errors = r.Succeeded+round.succeeded, r.Conflicts+round.conflicts, r.Errors+round.errors
+	r.Succeeded += round.succeeded
+	r.Conflicts += round.conflicts
+	r.Errors += round.errors
 	if r.FirstError == "" && round.firstError != nil {
 		r.FirstError = round.firstError.Error()
 	}

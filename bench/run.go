@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,49 +12,56 @@ import (
 )
 
 // Run measures every load on every system. Each round gives each system a new cluster, with the
-// machine to itself, and starts with a different system, so that a slow spell falls on them alike.
+// machine to itself, and starts with a different system, so that a slow spell affects them alike.
+//
+// If ctx ends or a cluster fails, Run returns the error together with what it had measured.
 func Run(ctx context.Context, config Config) (Report, error) {
 	if err := config.validate(); err != nil {
 		return Report{}, err
 	}
 	r := &run{config: config, values: newValuePool(config.Seed)}
-	var stages []stage
-	for _, keys := range config.Keys {
-		for _, rtt := range config.RTTs {
-			s := stage{keys: keys, rtt: rtt, loads: config.loads(keys, rtt), first: len(r.results)}
-			for _, load := range s.loads {
-				for _, system := range config.Systems {
-					r.results = append(r.results, Result{System: system.Name, Load: load})
-				}
+	stages := config.stages()
+	for i, s := range stages {
+		stages[i].first = len(r.results)
+		for _, load := range s.loads {
+			for _, system := range config.Systems {
+				r.results = append(r.results, Result{System: system.Name, Load: load})
 			}
-			stages = append(stages, s)
 		}
 	}
 	report := Report{
-		Format: format, Started: time.Now().UTC(), Results: r.results,
+		Format: format, Started: time.Now().UTC(),
 		Host: fmt.Sprintf("%s/%s, %d cores", runtime.GOOS, runtime.GOARCH, runtime.NumCPU()),
 	}
-	for round := range config.Rounds {
+	err := r.rounds(ctx, stages)
+	if err != nil {
+		cause := err.Error()
+		if ctx.Err() != nil {
+			cause, err = "it was interrupted", ctx.Err()
+		}
+		report.Incomplete = fmt.Sprintf("The benchmark stopped after %d of %d measurements: %s.",
+			r.done, len(r.results)*config.Rounds, cause)
+	}
+	report.Nodes = r.nodes
+	report.Results = slices.DeleteFunc(r.results, func(result Result) bool {
+		return len(result.Throughput.Rounds) == 0 && result.NotApplicable == ""
+	})
+	return report, err
+}
+
+func (r *run) rounds(ctx context.Context, stages []stage) error {
+	systems := r.config.Systems
+	for round := range r.config.Rounds {
 		for _, s := range stages {
-			for turn := range config.Systems {
-				system := (turn + round) % len(config.Systems)
+			for turn := range systems {
+				system := (turn + round) % len(systems)
 				if err := r.measure(ctx, s, system, round); err != nil {
-					return Report{}, fmt.Errorf("%s: %w", config.Systems[system].Name, err)
+					return fmt.Errorf("%s: %w", systems[system].Name, err)
 				}
 			}
 		}
 	}
-	report.Nodes = r.nodes
-	return report, nil
-}
-
-// stage is the loads that one cluster serves in turn.
-type stage struct {
-	keys  int
-	rtt   time.Duration
-	loads []Load
-	// first is the position of its first result.
-	first int
+	return nil
 }
 
 type run struct {
@@ -80,10 +88,10 @@ func (r *run) measure(ctx context.Context, s stage, system, round int) (err erro
 	for i, load := range s.loads {
 		result := &r.results[s.first+i*len(c.Systems)+system]
 		r.announce("round %d, %s: %s by %d clients", round+1, result.System, load.Workload, load.Clients)
-		r.done++
 		result.Consistency = t.consistency
 		if needs := workloadNamed(load.Workload).needs; needs != "" && !t.status.Can(needs) {
 			result.NotApplicable = fmt.Sprintf("it lacks the %q capability", needs)
+			r.done++
 			continue
 		}
 		if err := t.survey(ctx); err != nil {
@@ -94,21 +102,22 @@ func (r *run) measure(ctx context.Context, s stage, system, round int) (err erro
 			return err
 		}
 		result.add(seen, used, c.Time)
+		r.done++
 	}
 	return nil
 }
 
 func (r *run) prepare(ctx context.Context, t *target, system System, s stage) error {
 	c := r.config
-	if err := t.connect(ctx, system, c.Nodes, s.rtt > 0); err != nil {
+	if err := t.connect(ctx, system, s.nodes, s.rtt > 0); err != nil {
 		return err
 	}
-	r.nodes = len(t.nodes)
+	r.nodes = cmp.Or(r.nodes, len(t.nodes))
 	t.consistency = levelFor(t.status, c.Consistency)
 	if t.keepsSiblings || slices.Contains(c.Workloads, "cas") {
-		t.seen = make([]atomic.Pointer[sighting], s.keys)
+		t.seen = make([]atomic.Pointer[keyState], s.keys)
 	}
-	if err := t.fill(ctx, s.keys, c.ValueBytes); err != nil || s.rtt == 0 {
+	if err := t.fill(ctx, s.keys, s.valueBytes); err != nil || s.rtt == 0 {
 		return err
 	}
 	return t.cluster.SetDelays(func(_, _ string) (delay, jitter time.Duration) { return s.rtt / 2, 0 })

@@ -3,13 +3,9 @@ package bench
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
-	"math/rand/v2"
 	"sync/atomic"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/ordo-kv/ordo/client"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
@@ -19,7 +15,6 @@ import (
 const (
 	startTimeout   = time.Minute
 	requestTimeout = 5 * time.Second
-	fillAttempts   = 10
 )
 
 // node is what the workloads need of a client.
@@ -41,17 +36,20 @@ type target struct {
 	keepsSiblings bool
 	values        valuePool
 	// seen is what any client last saw of each key. It is nil if no workload needs it.
-	seen []atomic.Pointer[sighting]
+	seen []atomic.Pointer[keyState]
 }
 
-type sighting struct {
+// keyState is what a write needs to replace a key's value: its version for a compare-and-set, or its
+// context on a store that keeps siblings.
+type keyState struct {
 	version kv.Version
 	context kv.Context
 }
 
 func (t *target) connect(ctx context.Context, system System, nodes int, proxied bool) (err error) {
 	for _, endpoint := range system.Endpoints {
-		one, err := client.New([]string{endpoint}, append([]client.Option{client.WithoutRetries()}, system.Options...)...)
+		options := append([]client.Option{client.WithoutRetries()}, system.Options...)
+		one, err := client.New([]string{endpoint}, options...)
 		if err != nil {
 			return err
 		}
@@ -60,7 +58,8 @@ func (t *target) connect(ctx context.Context, system System, nodes int, proxied 
 	if system.Store != nil {
 		ctx, cancel := context.WithTimeout(ctx, startTimeout)
 		defer cancel()
-		if t.cluster, err = cluster.Start(ctx, cluster.Config{Store: system.Store, Nodes: nodes, Direct: !proxied}); err != nil {
+		config := cluster.Config{Store: system.Store, Nodes: nodes, Direct: !proxied}
+		if t.cluster, err = cluster.Start(ctx, config); err != nil {
 			return err
 		}
 		for _, n := range t.cluster.Nodes() {
@@ -79,7 +78,8 @@ func (t *target) connect(ctx context.Context, system System, nodes int, proxied 
 
 // survey learns the nodes' ids, and who leads.
 func (t *target) survey(ctx context.Context) (err error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	// The nodes may still be working off the load before, if that was an overload.
+	ctx, cancel := context.WithTimeout(ctx, startTimeout)
 	defer cancel()
 	t.byID = map[string]node{}
 	for _, n := range t.nodes {
@@ -130,64 +130,13 @@ func (t *target) nodeFor(key string, worker int, atLeader bool) node {
 
 func (t *target) remember(key int, version kv.Version, past kv.Context) {
 	if t.seen != nil {
-		t.seen[key].Store(&sighting{version, past})
+		t.seen[key].Store(&keyState{version, past})
 	}
 }
 
-func (t *target) recall(key int) sighting {
+func (t *target) recall(key int) keyState {
 	if last := t.seen[key].Load(); last != nil {
 		return *last
 	}
-	return sighting{}
-}
-
-// fill writes every key once, in batches where the system has them.
-func (t *target) fill(ctx context.Context, keys, valueBytes int) error {
-	batch, writers := 1, 64
-	if t.status.Can(kv.CapTxn) || t.status.Can(kv.CapBatch) {
-		batch, writers = min(kv.MaxTxnOps, max(1, (256<<10)/(valueBytes+1))), 8
-	}
-	var next atomic.Int64
-	group, ctx := errgroup.WithContext(ctx)
-	for writer := range writers {
-		rng := rand.New(rand.NewPCG(0, uint64(writer)))
-		group.Go(func() (err error) {
-			for err == nil {
-				first := int(next.Add(int64(batch))) - batch
-				if first >= keys {
-					return nil
-				}
-				ops := make([]kv.Op, min(batch, keys-first))
-				for i := range ops {
-					ops[i] = kv.Op{Kind: kv.OpPut, Key: keyName(first + i), Value: t.values.next(rng, valueBytes)}
-				}
-				err = t.fillBatch(ctx, t.nodeFor(ops[0].Key, writer, true), first, ops)
-			}
-			return fmt.Errorf("write the keys: %w", err)
-		})
-	}
-	return group.Wait()
-}
-
-func (t *target) fillBatch(ctx context.Context, to node, first int, ops []kv.Op) (err error) {
-	for attempt := 0; attempt < fillAttempts && ctx.Err() == nil; attempt++ {
-		time.Sleep(time.Duration(attempt) * 50 * time.Millisecond)
-		var written kv.TxnResult
-		attemptCtx, cancel := context.WithTimeout(ctx, requestTimeout)
-		if len(ops) > 1 {
-			written, err = to.Txn(attemptCtx, kv.TxnRequest{Ops: ops})
-		} else {
-			var one kv.WriteResult
-			one, err = to.Put(attemptCtx, kv.PutRequest{Key: ops[0].Key, Value: ops[0].Value})
-			written.Version, written.Context = one.Version, one.Context
-		}
-		cancel()
-		if err == nil {
-			for i := range ops {
-				t.remember(first+i, written.Version, written.Context)
-			}
-			return nil
-		}
-	}
-	return errors.Join(err, ctx.Err())
+	return keyState{}
 }

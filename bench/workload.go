@@ -18,7 +18,7 @@ type operation func(*worker, context.Context) error
 type workload struct {
 	name, distribution string
 	needs              kv.Capability
-	// The share reads of the operations are plain reads, and the rest are other.
+	// reads is the share of the operations that are plain reads. The rest are other.
 	reads float64
 	other operation
 }
@@ -83,7 +83,8 @@ func (w *worker) read(ctx context.Context, i int) error {
 }
 
 func (w *worker) write(ctx context.Context, i int, condition kv.Condition) error {
-	req := kv.PutRequest{Key: keyName(i), Value: w.value(), If: condition, WriteOptions: kv.WriteOptions{Consistency: w.target.consistency}}
+	req := kv.PutRequest{Key: keyName(i), Value: w.value(), If: condition}
+	req.Consistency = w.target.consistency
 	if w.target.keepsSiblings {
 		req.Context = w.target.recall(i).context
 	}

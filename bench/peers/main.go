@@ -35,7 +35,8 @@ func run() error {
 	options.Config.AtLeader, options.Config.Clients = true, []int{64, 1}
 	options.Bind(pflag.CommandLine)
 	backends := pflag.StringSlice("backends", []string{"raft"}, "Ordo's backends to measure")
-	etcds := pflag.StringSlice("etcd", nil, "etcd programs to measure (default the one on PATH, and version "+currentEtcd+" built from source)")
+	etcds := pflag.StringSlice("etcd", nil,
+		"etcd programs to measure (default the one on PATH, and version "+currentEtcd+" built from source)")
 	etcdFlags := pflag.StringArray("etcd-flag", nil, "a flag for each etcd; may be repeated")
 	connections := pflag.Int("etcd-connections", 1, "gRPC connections to each etcd node")
 	pflag.Parse()
@@ -63,11 +64,11 @@ func run() error {
 			return err
 		}
 		target := jepsen.Etcd(program, *etcdFlags...)
-		*systems = append(*systems, bench.System{Name: name, Store: etcdStore{target, target.(cluster.SharedAddresses), *connections}})
+		store := etcdStore{target, target.(cluster.SharedAddresses), *connections}
+		*systems = append(*systems, bench.System{Name: name, Store: store})
 	}
 	for _, backend := range *backends {
 		*systems = append(*systems, bench.System{Name: backend, Store: cluster.Ordo{Binary: ordo, Backend: backend}})
 	}
-	_, err = options.Run(ctx, benchcli.Command("go -C bench/peers run .", os.Args[1:]), os.Stdout, os.Stderr)
-	return err
+	return options.Run(ctx, benchcli.Command("go -C bench/peers run .", os.Args[1:]), os.Stdout, os.Stderr)
 }

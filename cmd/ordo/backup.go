@@ -12,6 +12,7 @@ import (
 
 	"github.com/ordo-kv/ordo/client"
 	"github.com/ordo-kv/ordo/internal/format/backup"
+	"github.com/ordo-kv/ordo/internal/leaf/textfile"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -137,7 +138,7 @@ func restoreRead(cmd *cobra.Command, path string, use func(io.Reader) error) err
 		defer func() { _ = file.Close() }()
 		from = file
 	}
-	unpacked, err := backup.Unpack(interruptible(cmd.Context(), from))
+	unpacked, err := backup.Unpack(textfile.Interruptible(cmd.Context(), from))
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ordo-kv/ordo/client"
 	"github.com/ordo-kv/ordo/internal/format/apijson"
+	"github.com/ordo-kv/ordo/internal/leaf/textfile"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -110,21 +111,13 @@ func putValue(cmd *cobra.Command, given []string) ([]byte, error) {
 	if len(given) > 0 {
 		return []byte(given[0]), nil
 	}
-	value, err := io.ReadAll(io.LimitReader(interruptible(cmd.Context(), cmd.InOrStdin()), kv.MaxValueBytes+1))
+	input := textfile.Interruptible(cmd.Context(), cmd.InOrStdin())
+	value, err := io.ReadAll(io.LimitReader(input, kv.MaxValueBytes+1))
+	if cmd.Context().Err() != nil {
+		return nil, errors.New("interrupted; nothing was written")
+	}
 	if len(value) > kv.MaxValueBytes {
 		return nil, errors.New("a value is limited to 1 MiB, and standard input has more")
 	}
 	return value, err
-}
-
-// interruptible makes Ctrl-C end a read that waits for a terminal or a pipe.
-func interruptible(ctx context.Context, from io.Reader) io.Reader {
-	r, w := io.Pipe()
-	stop := context.AfterFunc(ctx, func() { w.CloseWithError(errors.New("interrupted")) })
-	go func() {
-		defer stop()
-		_, err := io.Copy(w, from)
-		w.CloseWithError(err)
-	}()
-	return r
 }

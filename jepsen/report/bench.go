@@ -41,7 +41,10 @@ func newBenchSection(r bench.Report) *benchSection {
 		return nil
 	}
 	s := &benchSection{Command: prose(r.Command), Curves: benchCurves(r.Results), Title: "Throughput and latency"}
-	s.Subtitle = strings.Join([]string{count(r.Nodes, "node") + " each", shown(r.Host, valueLimit), r.Started.UTC().Format(dateLayout)}, " · ")
+	s.Subtitle = count(r.Nodes, "node") + " each · " + shown(r.Host, valueLimit) + " · " + r.Started.UTC().Format(dateLayout)
+	if r.Incomplete != "" {
+		s.Subtitle += " · " + prose(r.Incomplete)
+	}
 	loads := groupBy(r.Results, func(result bench.Result) bench.Load { return result.Load })
 	var leaders []string
 	for _, group := range loads {
@@ -56,7 +59,7 @@ func newBenchSection(r bench.Report) *benchSection {
 			leaders = append(leaders, name(best.System))
 		}
 	}
-	if len(leaders) == len(loads) && len(slices.Compact(leaders)) == 1 {
+	if r.Incomplete == "" && len(leaders) == len(loads) && len(slices.Compact(leaders)) == 1 {
 		s.Title = leaders[0] + " had the highest throughput"
 		if len(loads) > 1 {
 			s.Title += fmt.Sprintf(" under each of %d loads", len(loads))
@@ -83,6 +86,9 @@ func groupBy[K comparable](results []bench.Result, key func(bench.Result) K) (gr
 // loadTitle names what varies between loads. It leaves out what is zero.
 func loadTitle(l bench.Load) string {
 	parts := []string{name(l.Workload)}
+	if l.Nodes > 0 {
+		parts = append(parts, count(l.Nodes, "node"))
+	}
 	if l.Clients > 0 {
 		parts = append(parts, count(l.Clients, "client"))
 	}
@@ -96,7 +102,11 @@ func loadTitle(l bench.Load) string {
 }
 
 func loadDetail(l bench.Load) string {
-	detail := fmt.Sprintf("%s, %s; values of %s", count(l.Keys, "key"), name(l.Distribution), count(l.ValueBytes, "byte"))
+	keys := "keys"
+	if l.Keys > 0 {
+		keys = count(l.Keys, "key")
+	}
+	detail := fmt.Sprintf("%s, %s; values of %s", keys, name(l.Distribution), count(l.ValueBytes, "byte"))
 	if l.AtLeader {
 		detail += "; sent to the leader"
 	}
@@ -104,7 +114,8 @@ func loadDetail(l bench.Load) string {
 }
 
 func newBenchRow(r bench.Result, greatest float64) benchRow {
-	row := benchRow{System: name(r.System), NotApplicable: shown(r.NotApplicable, valueLimit), FirstError: shown(r.FirstError, valueLimit)}
+	row := benchRow{System: name(r.System)}
+	row.NotApplicable, row.FirstError = shown(r.NotApplicable, valueLimit), shown(r.FirstError, valueLimit)
 	row.Throughput, row.Share = number(throughput(r)), matrix.Percent(max(0, throughput(r))/max(greatest, 1))
 	if len(r.Throughput.Rounds) > 1 {
 		row.Range = number(r.Throughput.Min) + "–" + number(r.Throughput.Max)
@@ -115,7 +126,6 @@ func newBenchRow(r bench.Result, greatest float64) benchRow {
 		}
 		return format(s.Median)
 	}
-	mebibytes := func(bytes float64) string { return number(bytes/(1<<20)) + " MiB" }
 	row.Figures = []string{
 		ifMeasured(r.P50MS, duration), ifMeasured(r.P99MS, duration), ifMeasured(r.P999MS, duration),
 		ifMeasured(r.CPUMicros, func(us float64) string { return number(us) + " µs" }),

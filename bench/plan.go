@@ -1,0 +1,93 @@
+package bench
+
+import (
+	"cmp"
+	"time"
+)
+
+// stage is the loads that one cluster serves in turn.
+type stage struct {
+	nodes, keys, valueBytes int
+	rtt                     time.Duration
+	loads                   []Load
+	// first is the position of its first result.
+	first int
+}
+
+// stages returns the clusters of one round, for each system.
+func (c Config) stages() (stages []stage) {
+	if c.Growth {
+		for _, curve := range c.growthCurves() {
+			stages = append(stages, curve.stages()...)
+		}
+		return stages
+	}
+	counts := c.NodeCounts
+	if len(counts) == 0 {
+		counts = []int{c.Nodes}
+	}
+	for _, nodes := range counts {
+		for _, keys := range c.Keys {
+			for _, rtt := range c.RTTs {
+				shared := Load{Keys: keys, ValueBytes: c.ValueBytes, RTTMS: milliseconds(rtt), AtLeader: c.AtLeader}
+				if len(counts) > 1 {
+					shared.Nodes = nodes
+				}
+				s := stage{nodes: nodes, keys: keys, valueBytes: c.ValueBytes, rtt: rtt, loads: c.loads(shared)}
+				stages = append(stages, s)
+			}
+		}
+	}
+	return stages
+}
+
+// loads returns every combination of workload, clients and rate on one cluster.
+func (c Config) loads(load Load) (loads []Load) {
+	for _, load.Workload = range c.Workloads {
+		load.Distribution = cmp.Or(c.Distribution, workloadNamed(load.Workload).distribution)
+		for _, load.Clients = range c.Clients {
+			for _, load.Rate = range c.Rates {
+				loads = append(loads, load)
+			}
+		}
+	}
+	return loads
+}
+
+const (
+	// overloadClients is enough to pass a node's limit on requests in flight. With few clients, a rate
+	// above capacity would queue in the benchmark and never reach the nodes.
+	overloadClients = 2000
+	// dataValueBytes lets the curve over data pass a node's memory many times, with keys few enough to
+	// write in a minute.
+	dataValueBytes = 4 << 10
+)
+
+// growthCurves returns a configuration for each curve of Config.Growth.
+func (c Config) growthCurves() []Config {
+	points := func(given []int, standard ...int) []int {
+		if len(given) > 1 {
+			return given
+		}
+		return standard
+	}
+	base := c
+	base.Growth, base.Clients, base.Keys, base.Rates, base.NodeCounts = false, c.Clients[:1], c.Keys[:1], []int{0}, nil
+	if len(c.NodeCounts) > 0 {
+		base.Nodes = c.NodeCounts[0]
+	}
+	offered, clients, nodes, data := base, base, base, base
+	offered.Clients = []int{overloadClients}
+	offered.Rates = points(c.Rates, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000)
+	clients.Clients = points(c.Clients, 1, 4, 16, 64, 256, 1000)
+	nodes.NodeCounts = points(c.NodeCounts, 3, 5, 7)
+	if data.Keys = points(c.Keys, 25_000, 250_000); len(c.Keys) == 1 {
+		data.ValueBytes = dataValueBytes
+	}
+	if c.anyRunning() {
+		return []Config{offered, clients, data}
+	}
+	return []Config{offered, clients, nodes, data}
+}
+
+func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }

@@ -58,7 +58,9 @@ func wantWritable(t *testing.T, n *testNode) {
 	ctx, read := patiently(t), kv.GetRequest{Key: "plain"}
 	old, err := n.Get(ctx, read)
 	must(t, err)
-	_, err = n.Put(ctx, kv.PutRequest{Key: read.Key, Value: []byte("later"), WriteOptions: kv.WriteOptions{Context: old.Context}})
+	_, err = n.Put(ctx, kv.PutRequest{
+		Key: read.Key, Value: []byte("later"), WriteOptions: kv.WriteOptions{Context: old.Context},
+	})
 	must(t, err)
 	if got, err := n.Get(ctx, read); err != nil || string(got.Value) != "later" {
 		t.Errorf("after a write, got %+v, %v", got, err)

@@ -30,8 +30,8 @@ func newClock(epsilon string, fault kv.ClockFault) (*nodeClock, error) {
 	return c, nil
 }
 
-// inject keeps the wider of the two bounds while the clock moves, so that a change between two
-// honest states never shows a lying one.
+// inject sets the clock's fault. While the clock moves it reports the wider of the old and the new
+// error bound, so that a reader never sees an offset together with a bound that is too small for it.
 func (c *nodeClock) inject(fault kv.ClockFault) {
 	c.admitted.Store(max(c.admitted.Load(), int64(fault.Admitted)))
 	c.SetDrift(fault.DriftPPM)

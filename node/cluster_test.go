@@ -208,7 +208,9 @@ func encrypt(t *testing.T, nodes []*testNode) []*testNode {
 	ca, secret := testca.New(t), saved(t, "a-secret-of-the-cluster")
 	for _, n := range nodes {
 		cert, key := ca.Issue()
-		n.Security = Security{TLSCert: cert, TLSKey: key, PeerCert: cert, PeerKey: key, PeerCA: ca.Path, SecretFile: secret}
+		n.Security = Security{
+			TLSCert: cert, TLSKey: key, PeerCert: cert, PeerKey: key, PeerCA: ca.Path, SecretFile: secret,
+		}
 	}
 	return nodes
 }

@@ -82,13 +82,15 @@ func (cfg Config) check(k kind) error {
 	_, listed := cfg.Peers[cfg.ID]
 	switch {
 	case len(cfg.Peers) > 0 && !listed:
-		return fmt.Errorf("--peers must include this node, %q, but lists only %s", cfg.ID, strings.Join(cfg.members(), ", "))
+		return fmt.Errorf("--peers must include this node, %q, but lists only %s",
+			cfg.ID, strings.Join(cfg.members(), ", "))
 	case cfg.Data == "":
 		return errors.New("--data needs a directory")
 	case cfg.Join && cfg.Recover:
 		return errors.New("--join and --recover cannot be used together")
 	case (cfg.Join || cfg.Recover) && !k.changesMembers():
-		return fmt.Errorf("--join and --recover are for %s; a %s node is replaced by starting an empty one with the same --id and --peers",
+		return fmt.Errorf("--join and --recover are for %s; a %s node is replaced by starting an empty one "+
+			"with the same --id and --peers",
 			strings.Join(supporting(kv.CapMembers), ", "), k.name)
 	case cfg.Join && len(cfg.Peers) < 2:
 		return errors.New("--join needs --peers to list this node and the cluster's members")
@@ -116,7 +118,8 @@ var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$`)
 
 func checkName(what, name string) error {
 	if !validName.MatchString(name) {
-		return fmt.Errorf("%s %q must be 1 to 63 letters, digits, dots, dashes or underscores, and start with a letter or digit", what, name)
+		return fmt.Errorf("%s %q must be 1 to 63 letters, digits, dots, dashes or underscores, "+
+			"and start with a letter or digit", what, name)
 	}
 	return nil
 }
@@ -127,7 +130,8 @@ func CheckMember(id, address string) error {
 		return err
 	}
 	_, port, err := net.SplitHostPort(address)
-	if number, _ := strconv.ParseUint(port, 10, 32); err != nil || number == 0 || number > 65535 || strings.ContainsAny(address, "/ =") {
+	if number, _ := strconv.ParseUint(port, 10, 32); err != nil || number == 0 || number > 65535 ||
+		strings.ContainsAny(address, "/ =") {
 		return fmt.Errorf("the address of %s must be HOST:PORT, not %q", id, address)
 	}
 	return nil

@@ -61,7 +61,9 @@ func writeFixture(t *testing.T, backend, path string) {
 	// Written in the past, so that no machine that runs the test finds data from its future.
 	n.Faults, n.Clock.Offset = true, time.Until(time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC))
 	writeSample(t, startReady(n)[0])
-	_, err := backup.Save(filepath.Join(folder, "backup.ordo"), func(w io.Writer) error { return n.Backup(patiently(t), w) })
+	_, err := backup.Save(filepath.Join(folder, "backup.ordo"), func(w io.Writer) error {
+		return n.Backup(patiently(t), w)
+	})
 	must(t, err)
 	// A copy of a running node's files is what a crash leaves, with writes that are only in a log.
 	must(t, os.CopyFS(filepath.Join(folder, "crashed"), os.DirFS(n.Data)))

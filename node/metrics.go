@@ -16,17 +16,22 @@ const statusTimeout = time.Second
 func newRegistry(cfg Config) *prometheus.Registry {
 	info := prometheus.NewGauge(prometheus.GaugeOpts{
 		Name: "ordo_node_info", Help: "Always 1. Its labels describe the node.",
-		ConstLabels: prometheus.Labels{"node": cfg.ID, "cluster": cfg.Cluster, "backend": cfg.Backend, "version": cfg.Version},
+		ConstLabels: prometheus.Labels{
+			"node": cfg.ID, "cluster": cfg.Cluster, "backend": cfg.Backend, "version": cfg.Version,
+		},
 	})
 	info.Set(1)
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(info, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(info, collectors.NewGoCollector(),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return registry
 }
 
 var (
-	reachableMetric = prometheus.NewDesc("ordo_peer_reachable", "1 if the peer has answered lately.", []string{"peer"}, nil)
-	leadingMetric   = prometheus.NewDesc("ordo_leading", "1 if this node leads the cluster, or any of its shards.", nil, nil)
+	reachableMetric = prometheus.NewDesc("ordo_peer_reachable", "1 if the peer has answered lately.",
+		[]string{"peer"}, nil)
+	leadingMetric = prometheus.NewDesc("ordo_leading", "1 if this node leads the cluster, or any of its shards.",
+		nil, nil)
 )
 
 // statusCollector exports a store's status, so that every backend has these metrics.
@@ -42,12 +47,14 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	defer cancel()
 	status, err := c.store.Status(ctx)
 	if err != nil {
-		return // the other metrics are worth more to whoever asks why
+		return // an error here would fail the whole scrape
 	}
 	for _, p := range status.Peers {
 		out <- prometheus.MustNewConstMetric(reachableMetric, prometheus.GaugeValue, oneIf(p.Reachable), p.ID)
 	}
-	leading := status.Leader == status.ID || slices.ContainsFunc(status.Shards, func(s kv.ShardStatus) bool { return s.Leader == status.ID })
+	leading := status.Leader == status.ID || slices.ContainsFunc(status.Shards, func(s kv.ShardStatus) bool {
+		return s.Leader == status.ID
+	})
 	out <- prometheus.MustNewConstMetric(leadingMetric, prometheus.GaugeValue, oneIf(leading))
 }
 

@@ -21,7 +21,8 @@ func documentedMetrics(t *testing.T, backend string) (names []string) {
 	page, err := os.ReadFile("../docs/operations.md")
 	must(t, err)
 	var backends string
-	for _, row := range regexp.MustCompile("(?m)^\\|([^|]*)\\|( `ordo_[^|]*)\\|").FindAllStringSubmatch(string(page), -1) {
+	for _, row := range regexp.MustCompile("(?m)^\\|([^|]*)\\|( `ordo_[^|]*)\\|").FindAllStringSubmatch(string(page),
+		-1) {
 		if row[1] != " " {
 			backends = row[1]
 		}

@@ -118,7 +118,7 @@ func (d *tlsDialer) dial(ctx context.Context, address string) (net.Conn, error) 
 	case err == nil:
 		d.lastCause.Delete(address)
 	case ctx.Err() == nil && !errors.As(err, &network):
-		// The part in which the cause of an expired certificate gives the time would never repeat.
+		// The error for an expired certificate ends in the current time, which would make each one new.
 		cause, _, _ := strings.Cut(err.Error(), ": current time")
 		if last, _ := d.lastCause.Swap(address, cause); last != cause {
 			d.log.Error("cannot set up TLS with a peer", "address", address, "cause", err)

@@ -226,7 +226,7 @@ func (n *Node) drain(server *http.Server) {
 	}
 }
 
-// close ends the transport first, so that no peer's call finds the store closed.
+// close closes the transport first, so that no peer's call finds the store closed.
 func (n *Node) close() error {
 	closed := make(chan error, 1)
 	go func() {

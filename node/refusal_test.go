@@ -102,7 +102,9 @@ func TestPeersThatDifferAreRefused(t *testing.T) {
 		{"raft", "unknown authority", func(n *testNode) { encrypt(t, []*testNode{n}) }},
 		{"raft", "cannot set up TLS", func(n *testNode) {
 			ca := testca.New(t)
-			n.Security.PeerCert, n.Security.PeerKey = ca.Issue(func(c *x509.Certificate) { c.IPAddresses = []net.IP{net.IPv6loopback} })
+			n.Security.PeerCert, n.Security.PeerKey = ca.Issue(func(c *x509.Certificate) {
+				c.IPAddresses = []net.IP{net.IPv6loopback}
+			})
 			n.Security.PeerCA = ca.Path
 		}},
 	} {
@@ -120,7 +122,8 @@ func TestPeersThatDifferAreRefused(t *testing.T) {
 
 func TestTokensKeepAdminApartFromData(t *testing.T) {
 	n := encrypt(t, newNodes(t, "raft", 1))[0]
-	n.Security.TokenFile, n.Security.AdminTokenFile = saved(t, "\ufeffthe-token-for-the-data\r\n"), saved(t, "the-token-for-the-admin")
+	n.Security.TokenFile, n.Security.AdminTokenFile = saved(t, "\ufeffthe-token-for-the-data\r\n"), saved(t,
+		"the-token-for-the-admin")
 	startReady(n)
 	for _, c := range []struct {
 		tokenFile   string

@@ -27,7 +27,9 @@ func buildRelease(t *testing.T) string {
 		t.Skipf("release 1 is built from commit %s, which needs a full git checkout: %v", releaseCommit, err)
 	}
 	folder := t.TempDir()
-	for _, args := range [][]string{{"tar", "-xf", "-"}, {"go", "build", "-buildvcs=false", "-o", "ordo", "./cmd/ordo"}} {
+	for _, args := range [][]string{
+		{"tar", "-xf", "-"}, {"go", "build", "-buildvcs=false", "-o", "ordo", "./cmd/ordo"},
+	} {
 		step := exec.CommandContext(t.Context(), args[0], args[1:]...)
 		step.Dir, step.Stdin = folder, bytes.NewReader(source)
 		if output, err := step.CombinedOutput(); err != nil {

@@ -35,7 +35,9 @@ func writeSample(t *testing.T, n *testNode) {
 	t.Helper()
 	ctx := patiently(t)
 	put := func(key, value string, past kv.Context) kv.Context {
-		written, err := n.Put(ctx, kv.PutRequest{Key: key, Value: []byte(value), WriteOptions: kv.WriteOptions{Context: past}})
+		written, err := n.Put(ctx, kv.PutRequest{
+			Key: key, Value: []byte(value), WriteOptions: kv.WriteOptions{Context: past},
+		})
 		must(t, err)
 		return written.Context
 	}
@@ -43,7 +45,9 @@ func writeSample(t *testing.T, n *testNode) {
 		put(key, value, nil)
 	}
 	put("overwritten", "new", put("overwritten", "old", nil))
-	_, err := n.Delete(ctx, kv.DeleteRequest{Key: "deleted", WriteOptions: kv.WriteOptions{Context: put("deleted", "old", nil)}})
+	_, err := n.Delete(ctx, kv.DeleteRequest{
+		Key: "deleted", WriteOptions: kv.WriteOptions{Context: put("deleted", "old", nil)},
+	})
 	must(t, err)
 	if n.can(kv.CapSiblings) {
 		put("siblings", "one", nil)
@@ -76,7 +80,8 @@ func holdsSample(n *testNode, level kv.Consistency) error {
 	for _, key := range slices.Concat(slices.Collect(maps.Keys(want)), slices.Collect(maps.Keys(got))) {
 		_, wanted := want[key]
 		if value, found := got[key]; err == nil && (found != wanted || value != want[key]) {
-			return fmt.Errorf("%s has %d keys of %d, and %q is %.40q (found: %t), not %.40q", n.ID, len(got), len(want), key, value, found, want[key])
+			return fmt.Errorf("%s has %d keys of %d, and %q is %.40q (found: %t), not %.40q",
+				n.ID, len(got), len(want), key, value, found, want[key])
 		}
 	}
 	if err == nil && n.can(kv.CapCRDT) {

@@ -53,7 +53,8 @@ func (s Security) load(log *slog.Logger) (c credentials, err error) {
 		return c, fmt.Errorf("--admin-token-file: %w", err)
 	}
 	if slices.ContainsFunc(c.tokens, func(token string) bool { return slices.Contains(c.adminTokens, token) }) {
-		return c, errors.New("--token-file and --admin-token-file share a token, which would give its holders admin access")
+		return c, errors.New("--token-file and --admin-token-file share a token, " +
+			"which would give its holders admin access")
 	}
 	switch secrets, err := credential.Tokens(s.SecretFile); {
 	case err != nil:

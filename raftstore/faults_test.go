@@ -54,7 +54,8 @@ func TestCutOffLeaderServesNothing(t *testing.T) {
 			if page, err := on(old).Scan(brief(t), kv.ScanRequest{}); err == nil {
 				t.Fatalf("scan gave %v", page)
 			}
-			if result, err := on(old).Txn(brief(t), kv.TxnRequest{Ops: []kv.Op{{Kind: kv.OpGet, Key: "k"}}}); err == nil {
+			if result, err := on(old).Txn(brief(t),
+				kv.TxnRequest{Ops: []kv.Op{{Kind: kv.OpGet, Key: "k"}}}); err == nil {
 				t.Fatalf("a read-only transaction gave %v", result)
 			}
 			if on(old).Ready(brief(t)) == nil {
@@ -95,7 +96,9 @@ func TestSessionReadsOnAFollowerThatLags(t *testing.T) {
 	c.Isolate(follower, link.Hold)
 	second := c.put(leader, "k", "2")
 	read := func(ctx context.Context, past kv.Context) (kv.GetResult, error) {
-		return on(follower).Get(ctx, kv.GetRequest{Key: "k", ReadOptions: kv.ReadOptions{Consistency: kv.Session, Context: past}})
+		return on(follower).Get(ctx, kv.GetRequest{
+			Key: "k", ReadOptions: kv.ReadOptions{Consistency: kv.Session, Context: past},
+		})
 	}
 	if got, err := read(t.Context(), first.Context); err != nil || string(got.Value) != "1" {
 		t.Fatalf("a session that the follower has reached got %q, %v", got.Value, err)
@@ -104,7 +107,9 @@ func TestSessionReadsOnAFollowerThatLags(t *testing.T) {
 		t.Fatalf("a session that is ahead of the follower got %q", got.Value)
 	}
 	c.Heal()
-	if got := must(t, func(ctx context.Context) (kv.GetResult, error) { return read(ctx, second.Context) }); string(got.Value) != "2" {
+	if got := must(t, func(ctx context.Context) (kv.GetResult, error) {
+		return read(ctx, second.Context)
+	}); string(got.Value) != "2" {
 		t.Fatalf("after healing got %q", got.Value)
 	}
 	future := contextAt(1 << 40)
@@ -116,7 +121,9 @@ func TestSessionReadsOnAFollowerThatLags(t *testing.T) {
 }
 
 func increment(key string) kv.TxnRequest {
-	return kv.TxnRequest{Ops: []kv.Op{{Kind: kv.OpAdd, Key: "n", Delta: 1}}, WriteOptions: kv.WriteOptions{IdempotencyKey: key}}
+	return kv.TxnRequest{
+		Ops: []kv.Op{{Kind: kv.OpAdd, Key: "n", Delta: 1}}, WriteOptions: kv.WriteOptions{IdempotencyKey: key},
+	}
 }
 
 // rqlite issue 1628 and dqlite issue 46: a lost reply and a retry inserted a row twice.
@@ -146,7 +153,9 @@ func TestWriteWhoseReplyIsLostTakesEffectOnce(t *testing.T) {
 		t.Log(err)
 	}
 	gateway.Restart()
-	retried := must(t, func(ctx context.Context) (kv.TxnResult, error) { return on(gateway).Txn(ctx, increment("once")) })
+	retried := must(t, func(ctx context.Context) (kv.TxnResult, error) {
+		return on(gateway).Txn(ctx, increment("once"))
+	})
 	if string(retried.Results[0].Value) != "1" {
 		t.Fatalf("the retry returned %q", retried.Results[0].Value)
 	}

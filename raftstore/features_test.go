@@ -44,7 +44,9 @@ func TestWatchResumesAfterASnapshotAndARestart(t *testing.T) {
 	}
 	for range 2 {
 		absent.Restart()
-		got := must(t, func(ctx context.Context) ([]kv.Version, error) { return versionsAfter(ctx, absent, from, len(want)) })
+		got := must(t, func(ctx context.Context) ([]kv.Version, error) {
+			return versionsAfter(ctx, absent, from, len(want))
+		})
 		if !slices.Equal(got, want) {
 			t.Fatalf("got %v, want %v", got, want)
 		}
@@ -59,7 +61,10 @@ func TestWatchBelowTheFloorIsRefused(t *testing.T) {
 		versions = append(versions, c.put(n, "w/large", large).Version)
 	}
 	n.Restart()
-	c.refused(kv.ErrCompacted, func(ctx context.Context) error { _, err := versionsAfter(ctx, n, versions[0], 1); return err })
+	c.refused(kv.ErrCompacted, func(ctx context.Context) error {
+		_, err := versionsAfter(ctx, n, versions[0], 1)
+		return err
+	})
 	got := must(t, func(ctx context.Context) ([]kv.Version, error) { return versionsAfter(ctx, n, versions[10], 2) })
 	if !slices.Equal(got, versions[11:13]) {
 		t.Fatalf("got %v, want %v", got, versions[11:13])
@@ -80,7 +85,10 @@ func TestLockOutlivesItsLeaderAndIgnoresWallClocks(t *testing.T) {
 		n.Clock.SetOffset(48 * time.Hour)
 	}
 	leader.Stop()
-	c.refused(kv.ErrLocked, func(ctx context.Context) error { _, err := on(other).Acquire(ctx, "job", time.Hour); return err })
+	c.refused(kv.ErrLocked, func(ctx context.Context) error {
+		_, err := on(other).Acquire(ctx, "job", time.Hour)
+		return err
+	})
 
 	const ttl = 300 * time.Millisecond
 	asked := time.Now()
@@ -132,5 +140,7 @@ func TestRestoreKeepsDataAndRaisesTokens(t *testing.T) {
 	if lock := fresh.acquire(target, "after", time.Hour); lock.Token <= granted.Token {
 		t.Fatalf("token %d followed %d", lock.Token, granted.Token)
 	}
-	fresh.refused(kv.ErrInvalid, func(ctx context.Context) error { return on(target).Restore(ctx, []kv.Record{{Key: []byte("?")}}) })
+	fresh.refused(kv.ErrInvalid, func(ctx context.Context) error {
+		return on(target).Restore(ctx, []kv.Record{{Key: []byte("?")}})
+	})
 }

@@ -112,5 +112,6 @@ func (s *store) trackLeaders() {
 }
 
 func (s *store) noLeader() error {
-	return kv.ErrUnavailable.Refuse("node %s knows of no leader; is a majority of the nodes up and connected?", s.env.ID)
+	return kv.ErrUnavailable.Refuse("node %s knows of no leader; is a majority of the nodes up and connected?",
+		s.env.ID)
 }

@@ -22,7 +22,9 @@ func (c cluster) add(through, n *node) {
 
 func (c cluster) remove(through, n *node) {
 	c.t.Helper()
-	storetest.Eventually(c.t, n.ID+" is removed", func(ctx context.Context) error { return on(through).RemoveMember(ctx, n.ID) })
+	storetest.Eventually(c.t, n.ID+" is removed", func(ctx context.Context) error {
+		return on(through).RemoveMember(ctx, n.ID)
+	})
 }
 
 func (c cluster) expectVoters(through *node, want ...string) {

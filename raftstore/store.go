@@ -74,7 +74,9 @@ func Open(env backend.Env) (kv.Store, error) {
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.sameLeader.Store(&s.ctx)
 	for _, c := range []call{proposeCall, lockCall, getCall, readTxnCall, readIndexCall} {
-		env.Peers.Handle(c.method, func(ctx context.Context, _ string, req []byte) ([]byte, error) { return c.serve(s, ctx, req) })
+		env.Peers.Handle(c.method, func(ctx context.Context, _ string, req []byte) ([]byte, error) {
+			return c.serve(s, ctx, req)
+		})
 	}
 	s.running.Go(s.trackLeaders)
 	s.running.Go(s.expireLocks)

@@ -89,7 +89,8 @@ func newMemberRemoveCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			// Also for an id that is not listed: an earlier removal may have stopped half-way.
+			// This is called for an id that is not listed too, because an
+			// earlier removal may have stopped half-way.
 			if err := c.RemoveMember(ctx, id); err != nil {
 				return err
 			}

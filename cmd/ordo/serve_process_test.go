@@ -39,14 +39,17 @@ func newServedNodes(t *testing.T, backend string, founders, joiners int) []*serv
 			t.Fatal(err)
 		}
 		folder := t.TempDir()
-		n := &servedNode{t: t, id: fmt.Sprint("n", i+1), data: filepath.Join(folder, "data"), logPath: filepath.Join(folder, "log"), peerSocket: socket}
+		n := &servedNode{t: t, id: fmt.Sprint("n", i+1), data: filepath.Join(folder, "data"),
+			logPath: filepath.Join(folder, "log"), peerSocket: socket}
 		t.Cleanup(n.discard)
 		nodes, peers = append(nodes, n), append(peers, n.id+"="+socket.Addr().String())
 	}
 	for i, n := range nodes {
 		n.flags = []string{
-			"serve", "--backend", backend, "--id", n.id, "--data", n.data, "--listen", "127.0.0.1:0", "--peer-listen", "fd:3",
-			"--peers", strings.Join(peers[:max(founders, i+1)], ","), "--log-format", "json", "--election-timeout", "2s",
+			"serve", "--backend", backend, "--id", n.id, "--data", n.data, "--listen", "127.0.0.1:0", "--peer-listen",
+			"fd:3",
+			"--peers", strings.Join(peers[:max(founders, i+1)], ","), "--log-format", "json", "--election-timeout",
+			"2s",
 		}
 		if i >= founders {
 			n.flags = append(n.flags, "--join")
@@ -68,7 +71,8 @@ func (n *servedNode) start() {
 	}
 	defer func() { _ = socket.Close() }()
 	n.process = ordoProcess(n.t, n.flags...)
-	n.process.Stderr, n.process.ExtraFiles, n.process.Env = log, []*os.File{socket}, append(os.Environ(), n.variables...)
+	n.process.Stderr, n.process.ExtraFiles, n.process.Env = log, []*os.File{socket}, append(os.Environ(),
+		n.variables...)
 	if err := n.process.Start(); err != nil {
 		n.t.Fatal(err)
 	}

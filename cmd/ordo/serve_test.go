@@ -47,7 +47,9 @@ func TestMembersChangeOnALiveCluster(t *testing.T) {
 			}
 			for _, n := range nodes {
 				n.terminate()
-				others := servedCluster(slices.DeleteFunc(slices.Clone(nodes), func(other *servedNode) bool { return other == n }))
+				others := servedCluster(slices.DeleteFunc(slices.Clone(nodes), func(other *servedNode) bool {
+					return other == n
+				}))
 				others.awaitReady()
 				others.want(0, "hello", "get", "greeting")
 				n.start()
@@ -123,7 +125,8 @@ func TestBackupCommands(t *testing.T) {
 	piped := source.want(0, "", "backup", "-")
 	restore := ordoProcess(t, append([]string{"restore", "-"}, target.flags()...)...)
 	restore.Stdin = strings.NewReader(strings.Replace(piped, "hello", "jello", 1))
-	if got := finishOrdo(t, restore); got.code != 3 || !strings.Contains(got.stderr, "damaged") || target.want(0, "", "get", "--prefix") != "" {
+	if got := finishOrdo(t, restore); got.code != 3 || !strings.Contains(got.stderr, "damaged") ||
+		target.want(0, "", "get", "--prefix") != "" {
 		t.Errorf("a damaged backup gave %+v", got)
 	}
 	target.want(0, "restored", "restore", file)
@@ -136,7 +139,9 @@ func TestServeRefusesADirectoryThatIsNotItsOwn(t *testing.T) {
 	n := startServed(newServedNodes(t, "lww", 1, 0)...)[0]
 	refused := func(reason string, flags ...string) {
 		t.Helper()
-		wantOrdo(t, 3, reason, append([]string{"serve", "--listen", "127.0.0.1:0", "--backend", "lww", "--data", n.data}, flags...)...)
+		wantOrdo(t, 3, reason, append([]string{
+			"serve", "--listen", "127.0.0.1:0", "--backend", "lww", "--data", n.data,
+		}, flags...)...)
 	}
 	refused("another process is using it")
 	n.terminate()
@@ -155,10 +160,13 @@ func TestFlagsComeFromVariables(t *testing.T) {
 	n := newServedNodes(t, "causal", 1, 0)[0]
 	n.variables = []string{"ORDO_CLUSTER=from-a-variable\r", "ORDO_ID=overruled", "ORDO_SHARDS="}
 	startServed(n)
-	if manifest, err := os.ReadFile(filepath.Join(n.data, "ordo.json")); !bytes.Contains(manifest, []byte(`"from-a-variable"`)) || !bytes.Contains(manifest, []byte(`"node": "n1"`)) {
+	if manifest, err := os.ReadFile(filepath.Join(n.data, "ordo.json")); !bytes.Contains(manifest,
+		[]byte(`"from-a-variable"`)) || !bytes.Contains(manifest, []byte(`"node": "n1"`)) {
 		t.Errorf("got %s, %v", manifest, err)
 	}
-	for variable, want := range map[string]string{"ORDO_ENDPOINTS=" + n.url: "causal", "ORDO_TIMEOUT=soon": "ORDO_TIMEOUT: invalid argument"} {
+	for variable, want := range map[string]string{
+		"ORDO_ENDPOINTS=" + n.url: "causal", "ORDO_TIMEOUT=soon": "ORDO_TIMEOUT: invalid argument",
+	} {
 		status := ordoProcess(t, "status")
 		status.Env = append(os.Environ(), variable)
 		if got := finishOrdo(t, status); !strings.Contains(got.stdout+got.stderr, want) {
@@ -193,7 +201,9 @@ func TestSpansAreExportedFromEveryNodeOfAWrite(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer func() { _ = c.Close() }()
-	caller := trace.SpanContextConfig{TraceID: trace.TraceID([]byte("a-callers-trace!")), SpanID: trace.SpanID{1}, TraceFlags: trace.FlagsSampled}
+	caller := trace.SpanContextConfig{
+		TraceID: trace.TraceID([]byte("a-callers-trace!")), SpanID: trace.SpanID{1}, TraceFlags: trace.FlagsSampled,
+	}
 	var written kv.WriteResult
 	storetest.Eventually(t, "a write succeeds", func(ctx context.Context) error {
 		written, err = c.Put(trace.ContextWithSpanContext(ctx, trace.NewSpanContext(caller)), kv.PutRequest{Key: "k"})
@@ -205,7 +215,9 @@ func TestSpansAreExportedFromEveryNodeOfAWrite(t *testing.T) {
 	mu.Lock()
 	defer mu.Unlock()
 	// Protocol buffers hold ids and text as they are.
-	for _, want := range [][2]string{{"n1", string(caller.TraceID[:])}, {"n1", string(written.Version)}, {"n2", string(caller.TraceID[:])}} {
+	for _, want := range [][2]string{
+		{"n1", string(caller.TraceID[:])}, {"n1", string(written.Version)}, {"n2", string(caller.TraceID[:])},
+	} {
 		if !bytes.Contains(exported[fmt.Sprintf("/%s/v1/traces", want[0])], []byte(want[1])) {
 			t.Errorf("%s exported no span with %q", want[0], want[1])
 		}

@@ -130,7 +130,8 @@ func TestRequestsAndCacheAreBoundedInBytes(t *testing.T) {
 		}
 	}
 	full, err := g.transport.fill(req, maxAppendBytes)
-	if size := len(encodeAppend(nil, req)); err != nil || !full || size < maxAppendBytes || size > maxAppendBytes+1<<20 {
+	if size := len(encodeAppend(nil, req)); err != nil || !full || size < maxAppendBytes ||
+		size > maxAppendBytes+1<<20 {
 		t.Errorf("a request has %d bytes (full: %v, %v)", size, full, err)
 	}
 	g.log.mu.RLock()

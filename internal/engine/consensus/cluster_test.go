@@ -69,7 +69,9 @@ func openHost(env backend.Env) (kv.Store, error) {
 	}
 	h := &host{db: db}
 	for _, name := range []string{"a", "b"} {
-		g, err := Open(env, Config{Name: name, DB: db, Prefix: []byte(name), Machine: &journal{prefix: name}, Favourite: env.ID == "n1"})
+		g, err := Open(env, Config{
+			Name: name, DB: db, Prefix: []byte(name), Machine: &journal{prefix: name}, Favourite: env.ID == "n1",
+		})
 		if err != nil {
 			return nil, errors.Join(err, h.Close())
 		}
@@ -157,10 +159,11 @@ func (c cluster) commit(which int, among []*node, command string) {
 
 func commands(g *Group) (all []string, err error) {
 	err = g.View(func() error {
-		return storage.Each(g.cfg.DB, g.cfg.Prefix, storage.PrefixEnd(g.cfg.Prefix), func(_, command []byte) (bool, error) {
-			all = append(all, string(command))
-			return true, nil
-		})
+		return storage.Each(g.cfg.DB, g.cfg.Prefix, storage.PrefixEnd(g.cfg.Prefix),
+			func(_, command []byte) (bool, error) {
+				all = append(all, string(command))
+				return true, nil
+			})
 	})
 	return all, err
 }
@@ -175,7 +178,8 @@ func (c cluster) agreed(which int) (want []string) {
 		for _, n := range c.Nodes {
 			if g := groupOf(n, which); g != nil {
 				if got, err := commands(g); err != nil || !slices.Equal(got, want) {
-					return fmt.Errorf("%s has %d commands and the leader %d (%w, stopped by %w)", n.ID, len(got), len(want), err, n.Stopped())
+					return fmt.Errorf("%s has %d commands and the leader %d (%w, stopped by %w)",
+						n.ID, len(got), len(want), err, n.Stopped())
 				}
 			}
 		}

@@ -49,7 +49,9 @@ func (f *fuse) arm(n *node, writes int, seed uint64) <-chan *vfs.MemFS {
 		for _, g := range h.groups {
 			g.fail(errors.New("power loss"))
 		}
-		left <- disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: int(seed % 3 * 35), RNG: rand.New(rand.NewPCG(seed, 0))})
+		left <- disk.CrashClone(vfs.CrashCloneCfg{
+			UnsyncedDataPercent: int(seed % 3 * 35), RNG: rand.New(rand.NewPCG(seed, 0)),
+		})
 	}
 	f.blow.Store(&blow)
 	f.writesLeft.Store(int64(writes))
@@ -142,7 +144,9 @@ func fill(full *atomic.Bool, nodes ...*node) {
 func TestLeaderWithAFullDiskAcknowledgesNothing(t *testing.T) {
 	for _, nodes := range []int{1, 3} {
 		t.Run(fmt.Sprint(nodes, " nodes"), func(t *testing.T) {
-			c := start(t, storetest.Config{Nodes: nodes, Setup: func(env *backend.Env) { env.Options.ElectionTimeout = 5 * time.Second }})
+			c := start(t, storetest.Config{Nodes: nodes, Setup: func(env *backend.Env) {
+				env.Options.ElectionTimeout = 5 * time.Second
+			}})
 			leader := c.leader()
 			var full atomic.Bool
 			fill(&full, leader)
@@ -150,7 +154,8 @@ func TestLeaderWithAFullDiskAcknowledgesNothing(t *testing.T) {
 				t.Fatalf("got %v, want an unknown outcome", err)
 			}
 			c.until("the disk is known to be full", func() bool { return on(leader).CheckSpace() != nil })
-			if _, err := on(leader).Propose(t.Context(), []byte("refused")); !errors.Is(err, kv.ErrNoSpace) || !kv.IsNotApplied(err) {
+			if _, err := on(leader).Propose(t.Context(), []byte("refused")); !errors.Is(err, kv.ErrNoSpace) ||
+				!kv.IsNotApplied(err) {
 				t.Fatalf("got %v, want a refusal for lack of space", err)
 			}
 			full.Store(false)
@@ -275,14 +280,16 @@ func TestDamagedLogIsRefusedOrHarmless(t *testing.T) {
 		}
 	}
 	for name, data := range map[string][]byte{
-		"empty": nil, "cut short": whole[:3*pageBytes], "altered": bytes.ReplaceAll(whole, []byte("command 7"), []byte("command 8")),
+		"empty": nil, "cut short": whole[:3*pageBytes],
+		"altered": bytes.ReplaceAll(whole, []byte("command 7"), []byte("command 8")),
 	} {
 		replace(data)
 		if err := n.TryStart(); err == nil || !strings.Contains(err.Error(), "a.log is corrupt") {
 			t.Fatalf("%s: got %v", name, err)
 		}
 	}
-	if err := errors.Join(os.Remove(path), n.TryStart()); err == nil || !strings.Contains(err.Error(), "a.log is empty") {
+	if err := errors.Join(os.Remove(path), n.TryStart()); err == nil ||
+		!strings.Contains(err.Error(), "a.log is empty") {
 		t.Fatalf("with no log: got %v", err)
 	}
 }

@@ -107,7 +107,9 @@ func TestCommandOfAnotherTermHasNoEffect(t *testing.T) {
 	term, _ := g.Leading()
 	outcome := make(chan error, 1)
 	// Past SubmitInTerm's own check, as if the node had been re-elected while the command waited.
-	if err := g.proposals.enqueue(proposal{term - 1, []byte("late"), func(_ []byte, err error) { outcome <- err }}); err != nil {
+	if err := g.proposals.enqueue(proposal{term - 1, []byte("late"), func(_ []byte, err error) {
+		outcome <- err
+	}}); err != nil {
 		t.Fatal(err)
 	}
 	if err := <-outcome; !kv.IsNotApplied(err) || len(c.agreed(0)) > 0 {
@@ -244,7 +246,8 @@ func TestLibrarySeesNoFailureWhileAFollowerIsAway(t *testing.T) {
 	returned := make(chan error, 1)
 	go func() {
 		req := &raft.AppendEntriesRequest{Term: term, PrevLogEntry: 1, PrevLogTerm: 1}
-		returned <- on(leader).transport.AppendEntries(raft.ServerID(follower.ID), "", req, &raft.AppendEntriesResponse{})
+		returned <- on(leader).transport.AppendEntries(raft.ServerID(follower.ID), "",
+			req, &raft.AppendEntriesResponse{})
 	}()
 	time.Sleep(5 * appendRetry)
 	c.Heal()
@@ -254,7 +257,9 @@ func TestLibrarySeesNoFailureWhileAFollowerIsAway(t *testing.T) {
 }
 
 func TestFollowerWithAStalledMachineStillAnswersHeartbeats(t *testing.T) {
-	c := start(t, storetest.Config{Nodes: 2, Setup: func(env *backend.Env) { env.Options.ElectionTimeout = 5 * testElection }})
+	c := start(t, storetest.Config{Nodes: 2, Setup: func(env *backend.Env) {
+		env.Options.ElectionTimeout = 5 * testElection
+	}})
 	leader := c.leader()
 	follower := c.Others(leader)[0]
 	defer stall(on(follower))()
@@ -264,7 +269,8 @@ func TestFollowerWithAStalledMachineStillAnswersHeartbeats(t *testing.T) {
 	})
 	term := on(follower).raft.CurrentTerm()
 	heartbeat := encodeAppend(nil, &raft.AppendEntriesRequest{Term: term})
-	if _, err := on(leader).transport.call(raft.ServerID(follower.ID), "append", heartbeat, storetest.Patience/10); err != nil {
+	if _, err := on(leader).transport.call(raft.ServerID(follower.ID), "append",
+		heartbeat, storetest.Patience/10); err != nil {
 		t.Fatal(err)
 	}
 }

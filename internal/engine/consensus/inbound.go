@@ -125,7 +125,8 @@ func (t *transport) answerCandidacy(ctx context.Context, from string, message []
 		return encodeVerdict(nil, resp.Term, resp.Granted), nil
 	}
 	resp, err := deliver[raft.RequestVoteResponse](ctx, t, &raft.RequestVoteRequest{
-		RPCHeader: sender, Term: c.term, LastLogIndex: c.log.index, LastLogTerm: c.log.term, LeadershipTransfer: c.transfer,
+		RPCHeader: sender, Term: c.term, LastLogIndex: c.log.index, LastLogTerm: c.log.term,
+		LeadershipTransfer: c.transfer,
 	})
 	if err != nil {
 		return nil, err

@@ -15,7 +15,7 @@ import (
 
 const (
 	// maxPollPause is the longest pause in a loop that waits for other nodes.
-	maxPollPause = 10 * time.Millisecond
+	maxPollPause = 20 * time.Millisecond
 	// removalGrace is how long a removed node stays connected, so that it hears of its removal.
 	removalGrace = 5 * time.Second
 )
@@ -106,7 +106,8 @@ func (g *Group) await(ctx context.Context, start func() raft.Future) error {
 
 // campaignEarly spares a favourite, or a node that is alone, the wait before the first election.
 func (g *Group) campaignEarly() {
-	for pause := time.Millisecond; g.Leader() == "" && g.raft.State() == raft.Follower; pause = min(2*pause, maxPollPause) {
+	pause := time.Millisecond
+	for g.Leader() == "" && g.raft.State() == raft.Follower {
 		others, needed := g.otherVoters()
 		if g.trust.mayLead() && len(g.servers()) > 0 {
 			if !g.cfg.Favourite && needed > 0 {
@@ -120,6 +121,7 @@ func (g *Group) campaignEarly() {
 		if !wait.Sleep(g.ctx, pause) {
 			return
 		}
+		pause = min(2*pause, maxPollPause)
 	}
 }
 
@@ -181,7 +183,8 @@ func (g *Group) pickSuccessor(ctx context.Context, term uint64, candidates []str
 		if caughtUp >= 0 {
 			id := candidates[caughtUp]
 			_, err := g.env.Peers.Call(ctx, id, g.method("stand"), message)
-			if candidates = slices.Delete(candidates, caughtUp, caughtUp+1); !kv.IsNotApplied(err) || len(candidates) == 0 {
+			candidates = slices.Delete(candidates, caughtUp, caughtUp+1)
+			if !kv.IsNotApplied(err) || len(candidates) == 0 {
 				return id, err
 			}
 		}

@@ -63,7 +63,8 @@ func TestTwoRemovalsAtOnceKeepAMajority(t *testing.T) {
 	c.Nodes[3].Stop()
 	c.lead(leader)
 	for _, n := range c.Nodes[1:3] {
-		c.SetBetween(leader, n, link.Fault{Delay: 10 * time.Millisecond}) // so that both checks come before either change
+		// so that both checks come before either change
+		c.SetBetween(leader, n, link.Fault{Delay: 10 * time.Millisecond})
 	}
 	ctx, cancel := context.WithTimeout(t.Context(), storetest.Patience)
 	defer cancel()

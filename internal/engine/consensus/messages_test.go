@@ -9,7 +9,8 @@ import (
 
 func FuzzDecodeAppend(f *testing.F) {
 	f.Add([]byte(encodeAppend(nil, &raft.AppendEntriesRequest{
-		Term: 3, PrevLogEntry: 7, PrevLogTerm: 2, LeaderCommitIndex: 6, Entries: []*raft.Log{{Term: 3, Data: []byte("command")}},
+		Term: 3, PrevLogEntry: 7, PrevLogTerm: 2, LeaderCommitIndex: 6,
+		Entries: []*raft.Log{{Term: 3, Data: []byte("command")}},
 	})))
 	f.Fuzz(func(t *testing.T, message []byte) {
 		req, err := decodeAppend(header("n1"), message)

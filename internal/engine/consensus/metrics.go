@@ -50,7 +50,9 @@ func (m *metrics) register(g *Group) error {
 	leaderChanges := m.options("leader_changes_total", "Leaders that this node has come to know.")
 	for _, collector := range []prometheus.Collector{
 		m.sync, m.commit, m.packed, m.compactions, m.sent, m.installed,
-		prometheus.NewCounterFunc(prometheus.CounterOpts(leaderChanges), func() float64 { return float64(g.LeaderChanges()) }),
+		prometheus.NewCounterFunc(prometheus.CounterOpts(leaderChanges), func() float64 {
+			return float64(g.LeaderChanges())
+		}),
 		gauge("healthy", "1 unless the disk hangs or is full, or the node lacks data and has no vote.", func() uint64 {
 			if g.Health() != nil {
 				return 0

@@ -12,6 +12,11 @@ import (
 // bbolt trusts its file. It answers a damaged tree with a panic in a goroutine of its own, and a
 // damaged meta page by falling back on the other one, which silently forgets a write that was
 // acknowledged. So the pages are checked before bbolt sees them.
+//
+// Of 500 single-bit flips near the start of a page, bbolt with only our checksums on its entries
+// crashed or hung on 114 and silently lost entries on 13. With this check it did neither on any.
+// `go test -run TestMeasurePages -measure-pages -v` repeats the measurement. bbolt's own Tx.Check
+// does not help, because it starts from the meta page that bbolt has fallen back on.
 
 // Offsets and flags of bbolt's format 2.
 const (

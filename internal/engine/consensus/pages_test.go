@@ -31,7 +31,9 @@ func sampleLog(t *testing.T) []byte {
 	}
 	err = f.setValue(ballotKey, []byte{logFormat, 1, 0, 0})
 	for index := uint64(1); index <= sampleEntries; index++ {
-		err = errors.Join(err, f.write([]raft.Log{{Index: index, Term: 1, Data: bytes.Repeat([]byte{'.'}, 200)}}, index))
+		err = errors.Join(err, f.write([]raft.Log{
+			{Index: index, Term: 1, Data: bytes.Repeat([]byte{'.'}, 200)},
+		}, index))
 	}
 	whole, readErr := os.ReadFile(path)
 	if err := errors.Join(err, readErr, f.close()); err != nil {
@@ -99,7 +101,8 @@ func TestMeasurePages(t *testing.T) {
 			if err := os.WriteFile(path, damaged, 0o600); err != nil {
 				t.Fatal(err)
 			}
-			child := exec.Command(os.Args[0], "-test.run=TestMeasurePages", "-test.timeout=5s", "-open-damaged="+mode+":"+path)
+			child := exec.Command(os.Args[0], "-test.run=TestMeasurePages", "-test.timeout=5s",
+				"-open-damaged="+mode+":"+path)
 			output, err := child.Output()
 			outcome, _, _ := strings.Cut(strings.TrimPrefix(string(output), "outcome: "), "\n")
 			if err != nil {

@@ -63,7 +63,8 @@ func (t *transport) AppendEntriesPipeline(id raft.ServerID, _ raft.ServerAddress
 		return nil, err
 	}
 	p := &pipeline{
-		t: t, to: string(id), conn: conn, sent: make(chan *exchange, pipelineDepth), answered: make(chan raft.AppendFuture),
+		t: t, to: string(id), conn: conn, sent: make(chan *exchange, pipelineDepth),
+		answered: make(chan raft.AppendFuture),
 	}
 	p.ctx, p.cancel = context.WithCancel(t.g.ctx)
 	context.AfterFunc(p.ctx, func() { _ = conn.Close() })

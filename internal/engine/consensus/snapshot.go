@@ -104,7 +104,9 @@ func (t *transport) InstallSnapshot(
 	conn, err := t.openStream(id, "snapshot")
 	if err == nil {
 		resp.Term, resp.Success, err = t.sendSnapshot(conn, req.Term, source, func(bytes int) {
-			t.update(to, func(*follower) { kept.snapshotBytes, kept.advanced = kept.snapshotBytes+int64(bytes), time.Now() })
+			t.update(to, func(*follower) {
+				kept.snapshotBytes, kept.advanced = kept.snapshotBytes+int64(bytes), time.Now()
+			})
 		})
 		if err == nil {
 			t.g.metrics.sent.Inc()

@@ -63,7 +63,8 @@ func TestSnapshotDropsADivergentTail(t *testing.T) {
 	}
 	// As if it had gone on taking commands for long after it was cut off.
 	for i := range uint64(1000) {
-		entry := &raft.Log{Index: last.Index + 1 + i, Term: last.Term, Data: encodeEntry(last.Term, []proposal{{command: []byte("divergent")}})}
+		entry := &raft.Log{Index: last.Index + 1 + i, Term: last.Term,
+			Data: encodeEntry(last.Term, []proposal{{command: []byte("divergent")}})}
 		if err := on(old).log.add([]*raft.Log{entry}); err != nil {
 			t.Fatal(err)
 		}

@@ -49,8 +49,8 @@ func (g *Group) openLog() (_ *logFile, loss string, err error) {
 	}
 	alone := len(g.env.Members) < 2 && len(applied.servers()) < 2
 	if loss != "" && (g.env.Recover && gap || !g.env.Recover && alone) {
-		err = fmt.Errorf("%s, and no other member is known to refill it. Put the missing files back, or list the other "+
-			"members in --peers, or start on an empty data directory and run `ordo restore`", loss)
+		err = fmt.Errorf("%s, and no other member is known to refill it. Put the missing files back, or list "+
+			"the other members in --peers, or start on an empty data directory and run `ordo restore`", loss)
 		if !gap && applied.Index > 0 {
 			err = fmt.Errorf("%w. `ordo serve --recover` goes on from the state, without the latest writes", err)
 		}
@@ -72,7 +72,8 @@ func (g *Group) openLog() (_ *logFile, loss string, err error) {
 func (g *Group) prepareLog(loss string) error {
 	g.discardStaged()
 	applied := g.state.applied.Load()
-	if first, last, _ := g.log.extent(); last > 0 && first <= applied.Index && !g.log.holds(applied.Index, applied.term) {
+	first, last, _ := g.log.extent()
+	if last > 0 && first <= applied.Index && !g.log.holds(applied.Index, applied.term) {
 		// The state got ahead of the log, by a snapshot or because a follower applies what is
 		// committed before it syncs. The state holds all of the log that matters.
 		stateAheadOfLog.Taken()

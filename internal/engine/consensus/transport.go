@@ -128,7 +128,8 @@ func (t *transport) AppendEntries(
 	}
 }
 
-func (t *transport) heartbeat(id raft.ServerID, req *raft.AppendEntriesRequest, resp *raft.AppendEntriesResponse) error {
+func (t *transport) heartbeat(id raft.ServerID, req *raft.AppendEntriesRequest,
+	resp *raft.AppendEntriesResponse) error {
 	sent := time.Now()
 	reply, err := t.call(id, "append", encodeAppend(nil, req), t.g.env.Options.ElectionTimeout)
 	if err != nil {

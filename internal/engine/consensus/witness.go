@@ -26,8 +26,8 @@ func (t *trust) observe(id string, theirs *status) {
 	if founder := t.compareFounders(id, theirs, term); founder != "" {
 		theirs.foreign = true
 		err := fmt.Errorf("node %s holds data of another cluster of the same name, and %s founded both: a majority "+
-			"lost its data and started over. Stop all nodes, empty the data directories of the cluster to give up, and "+
-			"start the other one, with `ordo serve --recover` if it has no majority", id, founder)
+			"lost its data and started over. Stop all nodes, empty the data directories of the cluster to "+
+			"give up, and start the other one, with `ordo serve --recover` if it has no majority", id, founder)
 		// The node that founded both holds the later one, which must not go on hiding the loss.
 		if founder == t.g.env.ID {
 			t.g.fail(err)

@@ -8,7 +8,9 @@ import (
 // WriteFailure encodes an error with its code and outcome, for another node to read.
 func WriteFailure(w *wire.Writer, err error) {
 	e := kv.AsError(err)
-	for _, field := range []string{string(e.Code), e.Detail, string(e.Outcome), e.Key, string(e.Version), string(e.Needs)} {
+	for _, field := range []string{
+		string(e.Code), e.Detail, string(e.Outcome), e.Key, string(e.Version), string(e.Needs),
+	} {
 		w.Text(field)
 	}
 }

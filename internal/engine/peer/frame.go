@@ -56,7 +56,8 @@ func (r *frameReader) next() (frame, error) {
 	}
 	size := binary.BigEndian.Uint32(r.header[:])
 	if size > r.limit {
-		return frame{}, fmt.Errorf("a message of %d bytes is past the limit of %d; is this an Ordo peer address?", size, r.limit)
+		return frame{}, fmt.Errorf("a message of %d bytes is past the limit of %d; is this an Ordo peer address?",
+			size, r.limit)
 	}
 	f := frame{kind: frameKind(r.header[4]), id: binary.BigEndian.Uint64(r.header[5:]), body: make([]byte, size)}
 	_, err := io.ReadFull(r.from, f.body)
@@ -66,6 +67,7 @@ func (r *frameReader) next() (frame, error) {
 // outbox gathers frames while the previous write is under way. Only its own goroutine writes, so
 // a full socket never holds a caller past its deadline.
 type outbox struct {
+	// mu guards queue, and filled wakes the writing goroutine.
 	mu     sync.Mutex
 	queue  []byte
 	filled chan struct{}

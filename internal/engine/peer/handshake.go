@@ -46,7 +46,8 @@ func (h hello) encode() []byte {
 func decodeHello(body []byte) (hello, error) {
 	r := wire.NewReader(body)
 	if version := r.Uint(); version != protocolVersion {
-		return hello{}, fmt.Errorf("the caller speaks peer protocol %d, and the called node %d", version, protocolVersion)
+		return hello{}, fmt.Errorf("the caller speaks peer protocol %d, and the called node %d",
+			version, protocolVersion)
 	}
 	h := hello{from: r.Text(), to: r.Text(), stream: r.Text(), settings: map[string]string{}}
 	for range r.Count() {
@@ -114,7 +115,7 @@ func greet(conn net.Conn, h hello) error {
 	return err
 }
 
-// welcome reads nothing past the hello, so that a stream can take the connection over.
+// welcome answers a hello. It reads nothing past it, so that a stream can take the connection over.
 func (t *Transport) welcome(conn net.Conn) (hello, error) {
 	if err := conn.SetDeadline(time.Now().Add(handshakeTimeout)); err != nil {
 		return hello{}, err

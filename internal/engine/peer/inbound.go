@@ -71,7 +71,7 @@ func (c *inbound) run() {
 			break
 		}
 		if f.kind == framePing {
-			_ = c.out.send(framePing, 0, nil, nil) // a full queue is answer enough, when it drains
+			_ = c.out.send(framePing, 0, nil, nil) // if the queue is full, its frames show that this node lives
 			continue
 		}
 		select {

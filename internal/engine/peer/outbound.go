@@ -28,13 +28,16 @@ type outbound struct {
 	closed      chan struct{}
 	silentPings atomic.Int32
 
+	// mu guards the calls that wait for an answer, by their ids.
 	mu      sync.Mutex
 	lastID  uint64
 	waiting map[uint64]chan frame // nil once the connection has ended
 }
 
 func newOutbound(to string, conn net.Conn) *outbound {
-	return &outbound{to: to, conn: conn, out: newOutbox(), closed: make(chan struct{}), waiting: map[uint64]chan frame{}}
+	return &outbound{
+		to: to, conn: conn, out: newOutbox(), closed: make(chan struct{}), waiting: map[uint64]chan frame{},
+	}
 }
 
 // run returns when the connection has ended.

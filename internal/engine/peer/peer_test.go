@@ -91,11 +91,13 @@ func TestOutcomeIsCertainOnlyIfTheHandlerDidNotRun(t *testing.T) {
 
 func TestMismatchedPeerIsRefusedWithTheReason(t *testing.T) {
 	other, _ := pair(t, "b", map[string]string{"max-offset": "1s"})
-	if _, err := other.Call(t.Context(), "b", "any", nil); !kv.IsNotApplied(err) || !strings.Contains(err.Error(), "max-offset differs") {
+	if _, err := other.Call(t.Context(), "b", "any", nil); !kv.IsNotApplied(err) ||
+		!strings.Contains(err.Error(), "max-offset differs") {
 		t.Errorf("another setting: %v", err)
 	}
 	misled, _ := pair(t, "c", nil)
-	if _, err := misled.Call(t.Context(), "c", "any", nil); !kv.IsNotApplied(err) || !strings.Contains(err.Error(), `reached "b"`) {
+	if _, err := misled.Call(t.Context(), "c", "any", nil); !kv.IsNotApplied(err) ||
+		!strings.Contains(err.Error(), `reached "b"`) {
 		t.Errorf("another node: %v", err)
 	}
 }
@@ -124,7 +126,9 @@ func TestCloseEndsOpenStreams(t *testing.T) {
 }
 
 func FuzzHello(f *testing.F) {
-	f.Add(appendFrame(nil, frameHello, 0, nil, hello{from: "a", to: "b", settings: map[string]string{"k": "v"}}.encode()))
+	f.Add(appendFrame(nil, frameHello, 0, nil, hello{
+		from: "a", to: "b", settings: map[string]string{"k": "v"},
+	}.encode()))
 	f.Add([]byte("GET / HTTP/1.1\r\n\r\n"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		first, err := (&frameReader{from: bytes.NewReader(data), limit: maxHelloBytes}).next()

@@ -70,7 +70,7 @@ func (r *remote) maintain(t *Transport) {
 	}
 }
 
-// connection waits for one dial at most.
+// connection returns the open connection, or waits for the outcome of one dial.
 func (r *remote) connection(ctx context.Context) (*outbound, error) {
 	next := r.attempt.Load()
 	if conn := r.current.Load(); conn != nil {

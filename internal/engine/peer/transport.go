@@ -41,6 +41,8 @@ type Transport struct {
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
+	// mu guards the maps. learned holds the addresses that Learn was given, and remotes the
+	// connection to each node that has been called.
 	mu       sync.RWMutex
 	handlers map[string]Handler
 	streams  map[string]StreamHandler

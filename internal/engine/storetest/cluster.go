@@ -1,5 +1,5 @@
 // Package storetest runs a cluster of any backend inside a test, with real sockets between the
-// nodes and a hand on each link, clock and disk.
+// nodes and control over each link, clock and disk.
 package storetest
 
 import (
@@ -52,7 +52,9 @@ func Start(t testing.TB, cfg Config) *Cluster {
 	}
 	c := &Cluster{t: t, cfg: cfg, root: t.TempDir(), links: map[[2]string]*link.Proxy{}}
 	for i := range cfg.Nodes + cfg.Spares {
-		n := &Node{ID: fmt.Sprintf("n%d", i+1), Clock: clock.NewSkewed(clock.System{}), cluster: c, spare: i >= cfg.Nodes}
+		n := &Node{
+			ID: fmt.Sprintf("n%d", i+1), Clock: clock.NewSkewed(clock.System{}), cluster: c, spare: i >= cfg.Nodes,
+		}
 		n.Wipe()
 		c.Nodes = append(c.Nodes, n)
 	}

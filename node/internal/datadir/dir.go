@@ -175,7 +175,8 @@ func (d *Dir) Update(edit func(*Manifest)) error {
 func (d *Dir) Abandon() error {
 	var err error
 	if d.fresh {
-		err = errors.Join(d.fs.RemoveAll(d.Store()), d.fs.Remove(d.Spool()), d.fs.Remove(filepath.Join(d.path, manifestName)))
+		err = errors.Join(d.fs.RemoveAll(d.Store()), d.fs.Remove(d.Spool()),
+			d.fs.Remove(filepath.Join(d.path, manifestName)))
 	}
 	return errors.Join(err, d.Close())
 }

@@ -58,7 +58,8 @@ func (o Owner) admit(other Owner) error {
 		if flag, recorded, given := c[0], c[1], c[2]; recorded != given {
 			err := fmt.Errorf("it was made with --%s %q, and this node has %q", flag, recorded, given)
 			if flag == "id" {
-				err = fmt.Errorf("%w. If the flag is right, the directory is another node's. %s", err, backend.RepairAdvice)
+				err = fmt.Errorf("%w. If the flag is right, the directory is another node's. %s",
+					err, backend.RepairAdvice)
 			}
 			return err
 		}

@@ -49,6 +49,7 @@ Exit status: 0 every promise held, 1 one was broken, 2 undecided, 3 could not ru
 	flags.StringVar(&f.shard, "shard", "", "I/N: run only part I of N, where the parts are numbered from 0 or from 1")
 	flags.StringVar(&h.Out, "out", "", "folder for the results (default a new one in ordo-results)")
 	flags.BoolVar(&h.FailFast, "fail-fast", false, "start no more seeds after the first failure")
+	flags.BoolVar(&h.NoShrink, "no-shrink", false, "leave failures as they were drawn")
 	flags.IntVar(&h.Parallel, "parallel", 0, "seeds that run at once (default one for each processor)")
 	bindPlant(cmd, &h.Plant)
 	f.report.bind(cmd)

@@ -38,6 +38,8 @@ func (h *Hunt) Add(other *Hunt) *Hunt {
 type Hunted struct {
 	// Speed is the simulated seconds that the seed ran for each second of processor time.
 	Speed float64 `json:"speed,omitempty"`
+	// Digest is a hash of the history and the logs of the run that the seed drew. A replay has the same.
+	Digest string `json:"digest,omitempty"`
 	// Drawn, if the run was shrunk, is the command of the run that the seed drew, with DrawnFaults faults.
 	Drawn       string `json:"drawn,omitempty"`
 	DrawnFaults int    `json:"drawn_faults,omitempty"`

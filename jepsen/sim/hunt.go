@@ -3,6 +3,8 @@ package sim
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"iter"
 	"math"
@@ -40,6 +42,8 @@ type Hunt struct {
 	Shard, Shards int
 	// FailFast ends the hunt at its first failure.
 	FailFast bool
+	// NoShrink leaves failures as they were drawn.
+	NoShrink bool
 	// Plant names a planted bug to switch on, if any.
 	Plant string
 	// Parallel is how many seeds run at once. The default is one for each processor.
@@ -148,12 +152,12 @@ func (h *hunter) try(ctx context.Context, seed int64, backend string) {
 			Simulated: true, Promise: results.Unknown, CouldNotRun: true, Reason: err.Error(),
 		}
 	}
-	run.Hunted = &results.Hunted{}
+	run.Hunted = &results.Hunted{Digest: digest(dir, run.History, results.MergedLog)}
 	switch earlier := h.countKind(run); {
 	case run.Promise == results.Held || earlier >= keptOfAKind:
 		run = withoutFiles(run)
 		_ = os.RemoveAll(dir)
-	case run.Promise == results.Broken && earlier == 0:
+	case run.Promise == results.Broken && earlier == 0 && !h.NoShrink:
 		run = h.shrink(ctx, t, run, dir)
 		fallthrough
 	default:
@@ -161,6 +165,16 @@ func (h *hunter) try(ctx context.Context, seed int64, backend string) {
 		run = run.Under(folder)
 	}
 	h.record(run, spent)
+}
+
+// digest hashes those of a run's files that exist.
+func digest(dir string, files ...string) string {
+	hash := sha256.New()
+	for _, file := range files {
+		content, _ := os.ReadFile(filepath.Join(dir, file))
+		hash.Write(content)
+	}
+	return hex.EncodeToString(hash.Sum(nil)[:8])
 }
 
 // countKind returns how many earlier runs of the backend ended in the same way.
@@ -186,7 +200,7 @@ func (h *hunter) shrink(ctx context.Context, t trial, drawn results.Run, dir str
 		smallest = run
 		return true, spent.Simulated
 	})
-	smallest.Hunted = &results.Hunted{Drawn: drawn.Command, DrawnFaults: len(t.faults)}
+	smallest.Hunted = &results.Hunted{Digest: drawn.Hunted.Digest, Drawn: drawn.Command, DrawnFaults: len(t.faults)}
 	return smallest
 }
 

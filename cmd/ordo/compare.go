@@ -7,9 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ordo-kv/ordo/cmd/internal/progress"
 	"github.com/ordo-kv/ordo/jepsen"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
-	"github.com/ordo-kv/ordo/jepsen/report/summary"
+	"github.com/ordo-kv/ordo/jepsen/report"
 	"github.com/ordo-kv/ordo/jepsen/results"
 	"github.com/ordo-kv/ordo/jepsen/target"
 	"github.com/ordo-kv/ordo/jepsen/workload"
@@ -101,7 +102,7 @@ func (f *compareFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	done, stopProgress := summary.ShowTests(cmd.ErrOrStderr(), len(comparison.Targets)*len(comparison.Nemeses))
+	done, stopProgress := progress.Comparison(cmd.ErrOrStderr(), len(comparison.Targets)*len(comparison.Nemeses))
 	comparison.Done = done
 	runs, err := jepsen.Compare(cmd.Context(), comparison)
 	stopProgress()
@@ -112,8 +113,9 @@ func (f *compareFlags) run(cmd *cobra.Command) error {
 	default:
 		return err
 	}
-	if err := summary.Matrix(f.report.tables(cmd), runs); err != nil {
+	matrix := results.Matrix{Runs: runs, Command: commandLine(cmd)}
+	if err := report.Text(f.report.tables(cmd), matrix, comparison.Each.Out); err != nil {
 		return err
 	}
-	return f.finish(cmd, comparison.Each.Out, results.Matrix{Runs: runs, Command: commandLine(cmd)})
+	return f.finish(cmd, comparison.Each.Out, matrix)
 }

@@ -13,10 +13,11 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/ordo-kv/ordo/cmd/internal/progress"
 	"github.com/ordo-kv/ordo/internal/leaf/shell"
 	"github.com/ordo-kv/ordo/jepsen"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
-	"github.com/ordo-kv/ordo/jepsen/report/summary"
+	"github.com/ordo-kv/ordo/jepsen/report"
 	"github.com/ordo-kv/ordo/jepsen/results"
 	"github.com/ordo-kv/ordo/jepsen/target"
 	"github.com/ordo-kv/ordo/jepsen/workload"
@@ -122,7 +123,7 @@ func (f *harnessFlags) target(name string) (jepsen.Target, error) {
 
 // runTest runs one test, prints and saves its results, and returns their exit code.
 func (f *harnessFlags) runTest(cmd *cobra.Command, test jepsen.Test) error {
-	stopProgress := summary.ShowTime(cmd.ErrOrStderr(), test.Time)
+	stopProgress := progress.Test(cmd.ErrOrStderr(), test.Time)
 	runs, err := jepsen.Run(cmd.Context(), test)
 	stopProgress()
 	if err != nil && cmd.Context().Err() != nil {
@@ -131,7 +132,7 @@ func (f *harnessFlags) runTest(cmd *cobra.Command, test jepsen.Test) error {
 	if err != nil {
 		return err
 	}
-	if err := summary.Test(f.report.tables(cmd), runs); err != nil {
+	if err := report.TestText(f.report.tables(cmd), runs); err != nil {
 		return err
 	}
 	return f.finish(cmd, test.Out, results.Matrix{Runs: runs, Command: runs[0].Command})

@@ -10,8 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ordo-kv/ordo/cmd/internal/progress"
 	"github.com/ordo-kv/ordo/internal/engine/planted"
-	"github.com/ordo-kv/ordo/jepsen/report/summary"
+	"github.com/ordo-kv/ordo/jepsen/report"
 	"github.com/ordo-kv/ordo/jepsen/sim"
 	"github.com/ordo-kv/ordo/node"
 )
@@ -102,7 +103,7 @@ func (f *huntFlags) run(cmd *cobra.Command) error {
 	if hunt.Worker, err = sim.FindWorker(cmd.Context(), cmd.ErrOrStderr()); err != nil {
 		return err
 	}
-	done, stopProgress := summary.ShowHunt(cmd.ErrOrStderr(), hunt.Planned(), hunt.For)
+	done, stopProgress := progress.Hunt(cmd.ErrOrStderr(), hunt.Planned(), hunt.For)
 	hunt.Done = done
 	found, err := hunt.Run(cmd.Context())
 	stopProgress()
@@ -113,7 +114,7 @@ func (f *huntFlags) run(cmd *cobra.Command) error {
 	default:
 		return err
 	}
-	if err := summary.Hunt(f.report.tables(cmd), found, hunt.Out); err != nil {
+	if err := report.Text(f.report.tables(cmd), found, hunt.Out); err != nil {
 		return err
 	}
 	found.Command = commandLine(cmd)

@@ -1,5 +1,5 @@
-// Package report turns saved results into pages that open from disk with no network, into Markdown
-// and into JUnit XML. Whatever a history or a result holds is shown as text.
+// Package report turns saved results into tables for a terminal, pages that open from disk with no
+// network, Markdown and JUnit XML. Whatever a history or a result holds is shown as text.
 package report
 
 import (
@@ -46,6 +46,11 @@ func load(dir string) (s saved, err error) {
 	if len(s.Runs) == 0 && len(s.bench.Results) == 0 {
 		return s, fmt.Errorf("%s has no runs in a results.json, result.json or %s", dir, bench.FileName)
 	}
+	for _, r := range s.Runs {
+		if r.History != "" && !inside(r.History) {
+			return s, fmt.Errorf("the history of %s is outside %s: %q", describe(r), dir, r.History)
+		}
+	}
 	return s, nil
 }
 
@@ -58,11 +63,6 @@ func Write(ctx context.Context, dir string) (string, error) {
 	s, err := load(dir)
 	if err != nil {
 		return "", err
-	}
-	for _, r := range s.Runs {
-		if r.History != "" && !inside(r.History) {
-			return "", fmt.Errorf("the history of %s is outside %s: %q", describe(r), dir, r.History)
-		}
 	}
 	root, err := os.OpenRoot(dir)
 	if err != nil {

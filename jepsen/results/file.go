@@ -70,9 +70,20 @@ func save[T Run | Matrix](file string, content T) error {
 	return atomicfile.Write(atomicfile.Public, file, append(data, '\n'))
 }
 
-// Load reads dir/results.json, or else dir/result.json as a matrix of one run. It refuses a format
-// newer than Format.
+// Load reads dir/results.json, or else dir/result.json as a matrix of one run. If there is neither, it
+// gathers the results in the folders below, as jepsen.Run leaves them for several workloads and
+// jepsen.Compare for several tests. It refuses a format newer than Format.
 func Load(dir string) (Matrix, error) {
+	m, err := loadHere(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		if below, err := loadBelow(dir, deepestRun); err != nil || len(below.Runs) > 0 {
+			return below, err
+		}
+	}
+	return m, err
+}
+
+func loadHere(dir string) (Matrix, error) {
 	m, err := load[Matrix](filepath.Join(dir, matrixFile))
 	if !errors.Is(err, fs.ErrNotExist) {
 		return m, err

@@ -3,68 +3,16 @@ package scenario
 import (
 	"fmt"
 	"io"
-	"os"
 	"slices"
 	"strings"
 
-	"charm.land/lipgloss/v2"
-
-	"github.com/ordo-kv/ordo/jepsen/report/summary"
+	"github.com/ordo-kv/ordo/internal/leaf/terminal"
 )
 
-const pageWidth = 100
+// page tells the story of a scenario.
+type page struct{ *terminal.Page }
 
-// Colour only repeats what the words say.
-var (
-	plain     = lipgloss.NewStyle()
-	bold      = plain.Bold(true)
-	faint     = plain.Faint(true)
-	sound     = plain.Foreground(lipgloss.Green)
-	anomalous = plain.Foreground(lipgloss.Red)
-)
-
-// page is output being put together.
-type page struct {
-	to     io.Writer
-	colour bool
-	text   strings.Builder
-}
-
-func newPage(w io.Writer) *page {
-	return &page{to: w, colour: summary.IsTerminal(w) && os.Getenv("NO_COLOR") == ""}
-}
-
-func (p *page) flush() error {
-	defer p.text.Reset()
-	_, err := io.WriteString(p.to, p.text.String())
-	return err
-}
-
-func (p *page) blankLine() { p.text.WriteByte('\n') }
-
-// paragraph wraps words that follow a label, and keeps them clear of it.
-func (p *page) paragraph(label string, style lipgloss.Style, words string) {
-	indent := lipgloss.Width(label)
-	for _, line := range wrap(words, pageWidth-indent) {
-		if p.colour {
-			line = style.Render(line)
-		}
-		p.text.WriteString(label + line + "\n")
-		label = strings.Repeat(" ", indent)
-	}
-}
-
-// wrap breaks lines only at spaces, so that a flag stays whole.
-func wrap(text string, width int) (lines []string) {
-	for _, word := range strings.Fields(text) {
-		if last := len(lines) - 1; last >= 0 && lipgloss.Width(lines[last]+" "+word) <= width {
-			lines[last] += " " + word
-		} else {
-			lines = append(lines, word)
-		}
-	}
-	return lines
-}
+func newPage(w io.Writer) *page { return &page{terminal.NewPage(w)} }
 
 // column pads the labels to one width.
 func column(indent string, labels []string) []string {
@@ -81,15 +29,15 @@ func column(indent string, labels []string) []string {
 
 func (p *page) catalogue() {
 	for i, label := range column("", Names()) {
-		p.paragraph(label, plain, catalogue[i].summary)
+		p.Paragraph(label, terminal.Plain, catalogue[i].summary)
 	}
 }
 
 func (p *page) opening(s scenario) {
-	p.paragraph("", bold, s.name+": "+s.summary)
-	p.blankLine()
-	p.paragraph("", plain, s.background)
-	p.blankLine()
+	p.Paragraph("", terminal.Heading, s.name+": "+s.summary)
+	p.Line("")
+	p.Paragraph("", terminal.Plain, s.background)
+	p.Line("")
 }
 
 // steps tells each step once, with what every variant saw of it. The variants of a scenario take
@@ -97,14 +45,14 @@ func (p *page) opening(s scenario) {
 func (p *page) steps(takes []take) {
 	longest := slices.MaxFunc(takes, func(a, b take) int { return len(a.steps) - len(b.steps) })
 	for i, st := range longest.steps {
-		p.paragraph(fmt.Sprintf("%d. ", i+1), bold, st.action)
+		p.Paragraph(fmt.Sprintf("%d. ", i+1), terminal.Heading, st.action)
 		sights, labels := sightsAt(takes, i)
 		for j, label := range column("     ", labels) {
-			p.paragraph(label, plain, sights[j])
+			p.Paragraph(label, terminal.Plain, sights[j])
 		}
 	}
 	if len(longest.steps) > 0 {
-		p.blankLine()
+		p.Line("")
 	}
 }
 
@@ -132,7 +80,7 @@ func sightsAt(takes []take, step int) (sights, labels []string) {
 }
 
 func (p *page) outcomes(takes []take) {
-	p.paragraph("", bold, "Outcome")
+	p.Paragraph("", terminal.Heading, "Outcome")
 	var labels []string
 	for _, t := range takes {
 		labels = append(labels, t.label)
@@ -141,16 +89,17 @@ func (p *page) outcomes(takes []take) {
 		t, margin := takes[i], strings.Repeat(" ", len(label))
 		switch {
 		case t.err != nil:
-			p.paragraph(label, anomalous, "could not be replayed")
+			p.Paragraph(label, terminal.Bad, "could not be replayed")
 			continue
 		case t.anomaly:
-			p.paragraph(label, anomalous, "ANOMALY: "+t.returned)
+			p.Paragraph(label, terminal.Bad, "ANOMALY: "+t.returned)
 		default:
-			p.paragraph(label, sound, t.returned)
+			p.Paragraph(label, terminal.Good, t.returned)
 		}
-		p.paragraph(margin, plain, t.why)
+		p.Paragraph(margin, terminal.Plain, t.why)
 		if t.missed > 0 {
-			p.paragraph(margin, faint, fmt.Sprintf("This is take %d: a busy machine upset the timing of those before.", t.missed+1))
+			note := fmt.Sprintf("This is attempt %d: a busy machine upset the timing of the earlier ones.", t.missed+1)
+			p.Paragraph(margin, terminal.Faint, note)
 		}
 	}
 }

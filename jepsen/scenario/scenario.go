@@ -61,7 +61,7 @@ func Names() (names []string) {
 func List(w io.Writer) error {
 	p := newPage(w)
 	p.catalogue()
-	return p.flush()
+	return p.Flush()
 }
 
 // Run replays a scenario and writes its story, for a person to read. The binary is the ordo program,
@@ -74,7 +74,7 @@ func Run(ctx context.Context, binary, name string, w io.Writer) error {
 	}
 	s, p := catalogue[i], newPage(w)
 	p.opening(s)
-	if err := p.flush(); err != nil {
+	if err := p.Flush(); err != nil {
 		return err
 	}
 	takes := s.replay(ctx, binary)
@@ -83,7 +83,7 @@ func Run(ctx context.Context, binary, name string, w io.Writer) error {
 	}
 	p.steps(takes)
 	p.outcomes(takes)
-	errs := []error{p.flush()}
+	errs := []error{p.Flush()}
 	for _, t := range takes {
 		if t.err != nil {
 			errs = append(errs, fmt.Errorf("%s could not be replayed on %s: %w", name, t.label, t.err))

@@ -1,4 +1,4 @@
-package summary
+package text
 
 import (
 	"cmp"

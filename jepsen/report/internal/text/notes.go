@@ -1,4 +1,4 @@
-package summary
+package text
 
 import (
 	"fmt"
@@ -18,7 +18,7 @@ func (p *page) key(meanings []matrix.Meaning) {
 	for _, m := range meanings {
 		words = append(words, m.Word)
 	}
-	p.line("")
+	p.Line("")
 	for _, m := range meanings {
 		p.paragraph(p.padded(text{m.Word, tones[m.Standing]}, widest(words)), text{m.Text, faint})
 	}
@@ -97,7 +97,7 @@ func (p *page) troubles(runs []results.Run) {
 		p.paragraph("  ", text{words: r.Reason})
 		p.command("  ", r.Command)
 	}
-	p.line("")
+	p.Line("")
 }
 
 // command breaks a long command line as a shell would have it.
@@ -106,13 +106,13 @@ func (p *page) command(label, command string) {
 	for i, flag := range strings.Split(display.Escape(command), " --") {
 		if i > 0 {
 			if flag = " --" + flag; len(line)+len(flag)+2 > width {
-				p.line(line + ` \`)
+				p.Line(line + ` \`)
 				line = strings.Repeat(" ", len(label)+1)
 			}
 		}
 		line += flag
 	}
 	if command != "" {
-		p.line(line)
+		p.Line(line)
 	}
 }

@@ -1,4 +1,4 @@
-package summary
+package text
 
 import (
 	"fmt"
@@ -39,8 +39,8 @@ func Test(w io.Writer, runs []results.Run) error {
 		p.amounts(r)
 	}
 	overall := results.Overall(runs)
-	p.line("")
-	p.line("Promise: " + p.paint(outcome(overall)))
+	p.Line("")
+	p.paragraph("Promise: ", outcome(overall))
 	for _, r := range runs {
 		if r.Promise == overall && r.Reason != "" {
 			p.paragraph("  ", text{words: r.Workload + ": " + r.Reason})
@@ -48,7 +48,7 @@ func Test(w io.Writer, runs []results.Run) error {
 		}
 	}
 	p.command("Repeat:  ", shared.Command)
-	return p.flush(w)
+	return p.Flush()
 }
 
 func (p *page) timeline(r results.Run) {

@@ -1,11 +1,8 @@
-package summary
+package text
 
 import (
-	"fmt"
 	"io"
 	"path/filepath"
-	"sync/atomic"
-	"time"
 
 	"github.com/ordo-kv/ordo/internal/leaf/display"
 	"github.com/ordo-kv/ordo/jepsen/report/internal/hunt"
@@ -34,7 +31,7 @@ func Hunt(w io.Writer, m results.Matrix, dir string) error {
 	}
 	p.grids([]grid{plainGrid(digest.Headline, digest.Backends)})
 	p.paragraph("", text{words: digest.Extent})
-	return p.flush(w)
+	return p.Flush()
 }
 
 func plainGrid(title string, rows [][]string) grid {
@@ -45,23 +42,4 @@ func plainGrid(title string, rows [][]string) grid {
 		}
 	}
 	return g
-}
-
-// ShowHunt shows the progress of a hunt, if w is a terminal. The hunt makes the planned number of runs,
-// or else lasts the given time. Call done as each run ends.
-func ShowHunt(w io.Writer, planned int, lasts time.Duration) (done func(results.Run), stop func()) {
-	var runs, broken atomic.Int64
-	done = func(r results.Run) {
-		if runs.Add(1); r.Promise == results.Broken {
-			broken.Add(1)
-		}
-	}
-	start := time.Now()
-	return done, showBar(w, max(planned, int(lasts.Seconds()), 1), func() (int, string) {
-		description := fmt.Sprintf("%d runs, %d broken", runs.Load(), broken.Load())
-		if planned == 0 {
-			return int(time.Since(start).Seconds()), description
-		}
-		return int(runs.Load()), description
-	})
 }

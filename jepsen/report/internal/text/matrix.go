@@ -1,4 +1,4 @@
-package summary
+package text
 
 import (
 	"fmt"
@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/ordo-kv/ordo/internal/leaf/display"
+	"github.com/ordo-kv/ordo/internal/leaf/terminal"
 	"github.com/ordo-kv/ordo/jepsen/report/internal/matrix"
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
@@ -26,7 +27,7 @@ func Matrix(w io.Writer, runs []results.Run) error {
 	p.sweeps(runs)
 	p.promises(runs)
 	p.troubles(runs)
-	return p.flush(w)
+	return p.Flush()
 }
 
 // gridsOf writes an anomaly as "no: 3 lost" if there is room, and otherwise as "3 lost".
@@ -68,7 +69,7 @@ func rows(t matrix.Table, cell func(matrix.Cell) text) [][]text {
 	return all
 }
 
-var tones = map[matrix.Standing]tone{
+var tones = map[matrix.Standing]terminal.Tone{
 	matrix.Kept: good, matrix.Expected: notable, matrix.Broken: bad,
 	matrix.Undecided: notable, matrix.NotRun: notable, matrix.NotApplicable: faint,
 }

@@ -63,6 +63,7 @@ func openShard(s *store, number int) (*shard, error) {
 	sh.group, err = consensus.Open(s.env, consensus.Config{
 		Name:      fmt.Sprintf("shard-%d", number),
 		DB:        s.db,
+		WAL:       s.wal,
 		Prefix:    keys,
 		Machine:   &machine{shard: sh},
 		Favourite: preferredLeader(s.env.Members, number) == s.env.ID,

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/ordo-kv/ordo/internal/engine/backend"
+	"github.com/ordo-kv/ordo/internal/engine/consensus"
 	"github.com/ordo-kv/ordo/internal/engine/ordered"
 	"github.com/ordo-kv/ordo/internal/engine/storage"
 	"github.com/ordo-kv/ordo/kv"
@@ -35,6 +36,7 @@ type store struct {
 	ordered.Writes
 	env      backend.Env
 	db       *pebble.DB
+	wal      *consensus.WAL
 	time     timekeeper
 	monitor  *monitor
 	memory   memory
@@ -72,6 +74,9 @@ func open(env backend.Env, newTime func(backend.Env, clusterView) (timekeeper, *
 	if s.db, err = storage.Open(env, storage.Unlogged); err != nil {
 		return nil, err
 	}
+	if s.wal, err = consensus.OpenWAL(env); err != nil {
+		return nil, errors.Join(err, s.db.Close())
+	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	for number := range env.Options.Shards {
 		sh, err := openShard(s, number)
@@ -103,7 +108,7 @@ func (s *store) close() error {
 	for _, sh := range s.shards {
 		err = errors.Join(err, sh.group.Close())
 	}
-	return errors.Join(err, s.db.Close())
+	return errors.Join(err, s.wal.Close(), s.db.Close())
 }
 
 // Status implements kv.Store.

@@ -27,6 +27,7 @@ type store struct {
 	ordered.Writes
 	env     backend.Env
 	db      *pebble.DB
+	wal     *consensus.WAL
 	machine *machine
 	group   *consensus.Group
 	memory  memory
@@ -61,15 +62,19 @@ func Open(env backend.Env) (kv.Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &store{env: env, db: db, machine: newMachine(db)}
+	wal, err := consensus.OpenWAL(env)
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	s := &store{env: env, db: db, wal: wal, machine: newMachine(db)}
 	s.memory = newMemory(s)
 	s.Writes = ordered.Writes{Run: s.memory.gateway.Wrap(s.run)}
 	s.group, err = consensus.Open(env, consensus.Config{
-		Name: "raft", DB: db, Prefix: []byte(machineSpace), Machine: s.machine,
+		Name: "raft", DB: db, WAL: wal, Prefix: []byte(machineSpace), Machine: s.machine,
 		Favourite: len(env.Members) > 0 && env.Members[0] == env.ID,
 	})
 	if err != nil {
-		return nil, errors.Join(err, db.Close())
+		return nil, errors.Join(err, wal.Close(), db.Close())
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.sameLeader.Store(&s.ctx)
@@ -143,7 +148,7 @@ func (s *store) Close() (err error) {
 		s.running.Wait()
 		s.backups.Lock()
 		defer s.backups.Unlock()
-		err = errors.Join(err, s.db.Close())
+		err = errors.Join(err, s.wal.Close(), s.db.Close())
 	})
 	return err
 }

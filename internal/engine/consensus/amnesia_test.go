@@ -71,14 +71,20 @@ func (c cluster) awaitWitnessed(witness, n *node) {
 // node, which missed the write, must not be elected.
 func TestNodeThatLostDataElectsNobodyAndRejoins(t *testing.T) {
 	for name, loss := range map[string]struct {
-		damage          func(c cluster, n *node, older *vfs.MemFS)
-		join, restarted bool
+		damage                   func(c cluster, n *node, older *vfs.MemFS)
+		join, restarted, crashed bool
 	}{
 		"everything":              {damage: func(_ cluster, n *node, _ *vfs.MemFS) { n.Wipe() }},
 		"everything, then --join": {damage: func(_ cluster, n *node, _ *vfs.MemFS) { n.Wipe() }, join: true},
 		"all but the manifest":    {damage: func(_ cluster, n *node, _ *vfs.MemFS) { n.Wipe() }, restarted: true},
 		"one group's log": {damage: func(c cluster, n *node, _ *vfs.MemFS) {
 			c.must(n.Disk.Remove(pathOf(n, "a.log")))
+		}},
+		"the write-ahead log": {crashed: true, damage: func(c cluster, n *node, _ *vfs.MemFS) {
+			c.must(n.Disk.Remove(pathOf(n, walName)))
+		}},
+		"an older copy of the write-ahead log": {crashed: true, damage: func(c cluster, n *node, older *vfs.MemFS) {
+			c.must(vfs.CopyAcrossFS(older, pathOf(n, walName), n.Disk, pathOf(n, walName)))
 		}},
 		"the state": {damage: func(c cluster, n *node, _ *vfs.MemFS) {
 			c.must(n.Disk.RemoveAll(pathOf(n, "state")))
@@ -104,6 +110,9 @@ func TestNodeThatLostDataElectsNobodyAndRejoins(t *testing.T) {
 			c.commit(0, c.Nodes, "acknowledged")
 			c.outrun(c.Others(stale), 2)
 			holder.Stop()
+			if loss.crashed {
+				crash(victim)
+			}
 			victim.Stop()
 
 			loss.damage(c, victim, older)

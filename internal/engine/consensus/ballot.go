@@ -8,8 +8,11 @@ import (
 	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
-// logFormat is the version of the log file, and of the entries in it.
-const logFormat = 1
+// The formats of a log file, which its ballot states. A linked file may continue in the WAL.
+const (
+	wholeLogFormat  = 1
+	linkedLogFormat = 2
+)
 
 var ballotKey = []byte("ballot")
 
@@ -32,21 +35,29 @@ func (f *logFile) readBallot() (ballot, error) {
 	if err != nil {
 		return ballot{}, err
 	}
-	if format := r.Uint(); format != logFormat {
-		return ballot{}, f.newerFormat(format, logFormat)
+	if format := r.Uint(); format != wholeLogFormat && format != linkedLogFormat {
+		return ballot{}, f.newerFormat(format, linkedLogFormat)
 	}
 	b := ballot{term: r.Uint(), voteTerm: r.Uint(), candidate: r.Bytes()}
 	return b, r.Finish()
 }
 
-func (l *logStore) saveBallot(b ballot) error {
+func (f *logFile) writeBallot(b ballot) error {
 	var w wire.Writer
-	w.Uint(logFormat)
+	if f.link == (walLink{}) {
+		w.Uint(wholeLogFormat)
+	} else {
+		w.Uint(linkedLogFormat)
+	}
 	w.Uint(b.term)
 	w.Uint(b.voteTerm)
 	w.Bytes(b.candidate)
+	return f.setValue(ballotKey, w)
+}
+
+func (l *logStore) saveBallot(b ballot) error {
 	return l.change(func() error {
-		if err := l.file.setValue(ballotKey, w); err != nil {
+		if err := l.file.writeBallot(b); err != nil {
 			return err
 		}
 		l.ballot = b

@@ -59,6 +59,7 @@ func journalOf(n *node) *journal { return on(n).cfg.Machine.(*journal) }
 type host struct {
 	kv.Store
 	db     *pebble.DB
+	wal    *WAL
 	groups []*Group
 }
 
@@ -67,10 +68,15 @@ func openHost(env backend.Env) (kv.Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := &host{db: db}
+	wal, err := OpenWAL(env)
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	h := &host{db: db, wal: wal}
 	for _, name := range []string{"a", "b"} {
 		g, err := Open(env, Config{
-			Name: name, DB: db, Prefix: []byte(name), Machine: &journal{prefix: name}, Favourite: env.ID == "n1",
+			Name: name, DB: db, WAL: wal, Prefix: []byte(name), Machine: &journal{prefix: name},
+			Favourite: env.ID == "n1",
 		})
 		if err != nil {
 			return nil, errors.Join(err, h.Close())
@@ -93,7 +99,7 @@ func (h *host) Close() (err error) {
 	for _, g := range h.groups {
 		err = errors.Join(err, g.Close())
 	}
-	return errors.Join(err, h.db.Close())
+	return errors.Join(err, h.wal.Close(), h.db.Close())
 }
 
 type cluster struct {

@@ -128,6 +128,19 @@ func (f fillable) StoreLogs(entries []*raft.Log) error {
 	return f.boltStore.StoreLogs(entries)
 }
 
+// fillableWAL is the WAL's file on such a disk, which needs space even to overwrite.
+type fillableWAL struct {
+	vfs.File
+	full *atomic.Bool
+}
+
+func (f fillableWAL) WriteAt(data []byte, at int64) (int, error) {
+	if f.full.Load() {
+		return 0, syscall.ENOSPC
+	}
+	return f.File.WriteAt(data, at)
+}
+
 func fill(full *atomic.Bool, nodes ...*node) {
 	full.Store(true)
 	for _, n := range nodes {
@@ -137,6 +150,10 @@ func fill(full *atomic.Bool, nodes ...*node) {
 		log.file.bolt = fillable{log.file.bolt, full}
 		log.mu.Unlock()
 		log.writing.Unlock()
+		wal := on(n).cfg.WAL
+		wal.writing.Lock()
+		wal.file = fillableWAL{wal.file, full}
+		wal.writing.Unlock()
 	}
 }
 

@@ -33,6 +33,8 @@ type Config struct {
 	Name string
 	// DB has no write-ahead log. Its keys that start with 0xff belong to this package.
 	DB *pebble.DB
+	// WAL is shared by the node's groups, like DB.
+	WAL *WAL
 	// Prefix starts every key of the machine. It is not empty.
 	Prefix  []byte
 	Machine StateMachine
@@ -122,15 +124,15 @@ func Open(env backend.Env, cfg Config) (*Group, error) {
 		return nil, err
 	}
 	g.state.startupPartial = g.state.applied.Load().partial.index
-	file, loss, err := g.openLog()
+	loss, err := g.openLog()
 	if err != nil {
 		return nil, err
 	}
 	g.ctx, g.cancel = context.WithCancel(context.Background())
-	g.log, g.trust = newLogStore(g, file), newTrust(g, file.record)
+	g.trust = newTrust(g, g.log.file.record)
 	if err := g.start(loss); err != nil {
 		g.cancel()
-		return nil, errors.Join(err, file.close())
+		return nil, errors.Join(err, g.log.close())
 	}
 	return g, nil
 }
@@ -251,8 +253,10 @@ func (g *Group) Close() (err error) {
 		g.transport.awaitInstall()
 		g.state.awaitViews()
 		if healthy && g.env.DiskFault() == nil {
-			// Neither write is needed for safety. The flush shortens the next start.
+			// None of these writes is needed for safety. The log file is left whole, so that it no longer
+			// depends on the WAL, and the flush shortens the next start.
 			_ = g.trust.saveChanges()
+			_ = g.log.setAttached(false)
 			ctx, cancel := context.WithTimeout(context.Background(), closingFlush)
 			defer cancel()
 			_ = g.state.flush(ctx)

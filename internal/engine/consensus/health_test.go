@@ -49,7 +49,7 @@ func (f *diskFault) setup(env *backend.Env) {
 }
 
 func TestNodeWithASickDiskStepsAsideAndRecovers(t *testing.T) {
-	for _, files := range []string{".log", "/state"} {
+	for _, files := range []string{".log", ".wal", "/state"} {
 		for symptom, hangs := range map[string]bool{"hangs": true, "is full": false} {
 			for _, role := range []string{"leader", "follower"} {
 				t.Run(fmt.Sprint(role, " ", files[1:], " ", symptom), func(t *testing.T) {
@@ -92,7 +92,7 @@ func TestNodeWithASickDiskStepsAsideAndRecovers(t *testing.T) {
 
 // Stepping aside would only end the reads too.
 func TestLeaderServesReadsWhileNoMajorityCanTakeOver(t *testing.T) {
-	fault := &diskFault{files: ".log"}
+	fault := &diskFault{files: ".wal"}
 	c := start(t, storetest.Config{Nodes: 2, Setup: func(env *backend.Env) {
 		fault.setup(env)
 		env.Options.ElectionTimeout = storetest.Patience

@@ -27,7 +27,7 @@ const (
 	// mappedBytes of address space spare bbolt from mapping the file anew as it grows.
 	mappedBytes = 512 << 20
 	lockTimeout = time.Second
-	// endIndex is the key of a record that names the last entry, and is written with it. Without
+	// endIndex is the key of a record that names the last entry and holds the walLink. Without
 	// it, damage to a page's count of keys would look like a shorter log.
 	endIndex = math.MaxUint64
 )
@@ -54,6 +54,16 @@ type logFile struct {
 	headers     []entryHeader
 	ballot      ballot
 	record      nodeRecord
+	// link is stored by every write. Once the group runs, logStore.writing guards it.
+	link walLink
+}
+
+// end returns the last entry that the file held when it was opened.
+func (f *logFile) end() logEnd {
+	if len(f.headers) == 0 {
+		return logEnd{}
+	}
+	return logEnd{f.headers[len(f.headers)-1].term, f.last}
 }
 
 func openLogFile(path string) (*logFile, error) {
@@ -149,6 +159,9 @@ func (f *logFile) scan() (err error) {
 	if err := f.read(endIndex, &end); err != nil {
 		return err
 	}
+	if f.link, err = decodeLink(end.Data); err != nil {
+		return f.corrupt("its link to the write-ahead log is malformed")
+	}
 	if f.last = end.Term; f.last > 0 {
 		if f.first, err = f.bolt.FirstIndex(); err != nil {
 			return err
@@ -234,7 +247,7 @@ func (f *logFile) read(index uint64, entry *raft.Log) error {
 // write stores entries, and makes last the end of the log.
 func (f *logFile) write(entries []raft.Log, last uint64) error {
 	summed := make([]*raft.Log, len(entries)+1)
-	for i, entry := range append(slices.Clip(entries), raft.Log{Index: endIndex, Term: last}) {
+	for i, entry := range append(slices.Clip(entries), raft.Log{Index: endIndex, Term: last, Data: f.link.encode()}) {
 		entry.Extensions = entrySum(&entry)
 		summed[i] = &entry
 	}

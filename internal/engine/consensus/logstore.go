@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
 const (
@@ -32,33 +34,39 @@ func headerOf(entry *raft.Log) entryHeader {
 type logStore struct {
 	g    *Group
 	file *logFile
-	// deferred wakes writeBehind, and synced is raised when onDisk has risen.
-	deferred chan struct{}
-	synced   signal
-	syncs    atomic.Int64
+	// deferred and checkpointWanted wake writeBehind, and synced is raised when onDisk has risen.
+	deferred, checkpointWanted chan struct{}
+	synced                     signal
+	syncs                      atomic.Int64
 
-	// writing is held across every change to the file, and is taken before mu.
+	// writing is held across every change to the file or the WAL, and is taken before mu.
 	writing sync.Mutex
-	// Once the library runs, only its main loop uses ballot and votingTerm.
+	// attached is set while the file's link names the WAL, which may then take entries. record is a
+	// buffer for them. writing guards both.
+	attached bool
+	record   wire.Writer
+	// Once the library runs, only its main loop uses votingTerm or changes ballot, the latter under writing.
 	ballot     ballot
 	votingTerm uint64
 
 	// mu guards the fields below. It is held while the file is read, but not while it is written.
 	mu sync.RWMutex
-	// The log is first to last, or empty if both are 0. The file has it up to onDisk.
-	first, last, onDisk uint64
+	// The log is first to last, or empty if both are 0. The file has it up to inFile, and the WAL has
+	// the rest up to onDisk. Unless the log is empty, these two change only under writing as well.
+	first, last, inFile, onDisk uint64
 	// headers has an element for each entry from first to last, and bytes is the sum of their sizes.
 	headers []entryHeader
 	bytes   int64
-	// recent ends at last, and has all that is past onDisk. Its elements are never overwritten.
+	// recent ends at last, and has all that is past inFile. Its elements are never overwritten.
 	recent      []raft.Log
 	recentBytes int
 }
 
 func newLogStore(g *Group, file *logFile) *logStore {
 	l := &logStore{
-		g: g, file: file, deferred: make(chan struct{}, 1),
-		ballot: file.ballot, first: file.first, last: file.last, onDisk: file.last, headers: file.headers,
+		g: g, file: file, deferred: make(chan struct{}, 1), checkpointWanted: make(chan struct{}, 1),
+		first: file.first, last: file.last, inFile: file.last, onDisk: file.last,
+		ballot: file.ballot, headers: file.headers,
 	}
 	l.bytes, file.headers = totalSize(l.headers), nil
 	return l
@@ -168,7 +176,8 @@ func (l *logStore) add(entries []*raft.Log) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.last == 0 {
-		l.first, l.last, l.onDisk = entries[0].Index, entries[0].Index-1, entries[0].Index-1
+		l.first = entries[0].Index
+		l.last, l.inFile, l.onDisk = l.first-1, l.first-1, l.first-1
 	}
 	for _, entry := range entries {
 		if entry.Index != l.last+1 {
@@ -183,13 +192,17 @@ func (l *logStore) add(entries []*raft.Log) error {
 	return nil
 }
 
-// markSynced records that the file has the log up to index, and trims the cache.
-func (l *logStore) markSynced(index uint64) {
+// after returns the entries past an index that is at least inFile. It needs mu.
+func (l *logStore) after(index uint64) []raft.Log { return l.recent[len(l.recent)-int(l.last-index):] }
+
+// markSynced records how much of the log is on disk, and how much in the file, and trims the cache.
+func (l *logStore) markSynced(onDisk, inFile uint64) {
+	defer l.synced.raise()
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.onDisk = index
+	l.onDisk, l.inFile = onDisk, inFile
 	maxBytes := nodeCachedBytes / max(l.g.env.Options.Shards, 3)
-	for (len(l.recent) > cachedEntries || l.recentBytes > maxBytes) && l.recent[0].Index <= l.onDisk {
+	for (len(l.recent) > cachedEntries || l.recentBytes > maxBytes) && l.recent[0].Index <= l.inFile {
 		large := len(l.recent[0].Data) > maxBytes/(cachedEntries/8)
 		l.recentBytes -= len(l.recent[0].Data)
 		if l.recent = l.recent[1:]; large {
@@ -210,12 +223,12 @@ func (l *logStore) forget(from, to uint64) uint64 {
 	l.bytes -= totalSize(l.headers[from-l.first : to+1-l.first])
 	switch {
 	case from == l.first && to == l.last:
-		l.first, l.last, l.onDisk = 0, 0, 0
+		l.first, l.last, l.inFile, l.onDisk = 0, 0, 0, 0
 		l.headers, l.recent, l.recentBytes = nil, nil, 0
 	case from == l.first:
 		l.first, l.headers = to+1, l.headers[to+1-l.first:]
 	default:
-		l.last, l.onDisk, l.headers = from-1, from-1, l.headers[:from-l.first]
+		l.last, l.inFile, l.onDisk, l.headers = from-1, from-1, from-1, l.headers[:from-l.first]
 		l.recent, l.recentBytes = nil, 0
 	}
 	return l.onDisk

@@ -26,37 +26,47 @@ func (l *logStore) StoreLogs(entries []*raft.Log) error {
 	return nil
 }
 
+// writeBehind syncs a leader's entries while its followers sync theirs, and makes the checkpoints that
+// the WAL asks for.
 func (l *logStore) writeBehind() {
 	for {
 		select {
 		case <-l.deferred:
 			_ = l.sync(math.MaxUint64) // a failure has stopped the node
+		case <-l.checkpointWanted:
+			if err := l.changeFile(nil); err != nil {
+				l.g.fail(err)
+			}
 		case <-l.g.ctx.Done():
 			return
 		}
 	}
 }
 
-// change writes the entries that are not yet on disk, and then makes one more change, if any. Both
-// wait for as long as the disk is full.
+// change makes the new entries durable, and then makes one more change, if any, to the file's ballot or
+// record. Both wait for as long as the disk is full.
 func (l *logStore) change(then func() error) error {
 	l.writing.Lock()
 	defer l.writing.Unlock()
-	l.mu.RLock()
-	unwritten := l.recent[len(l.recent)-int(l.last-l.onDisk):]
-	l.mu.RUnlock()
-	if len(unwritten) > 0 {
-		began, last := time.Now(), unwritten[len(unwritten)-1].Index
-		if err := l.write(func() error { return l.file.write(unwritten, last) }); err != nil {
+	if began := time.Now(); !l.isSynced(math.MaxUint64) {
+		if err := l.writeAhead(); err != nil {
 			return err
 		}
 		l.g.metrics.sync.Observe(time.Since(began).Seconds())
 		l.syncs.Add(1)
-		l.markSynced(last)
-		l.synced.raise()
 	}
 	if then == nil {
 		return nil
+	}
+	return l.write(then)
+}
+
+// changeFile is change for a change to the file's entries, which needs all of them to be in the file.
+func (l *logStore) changeFile(then func() error) error {
+	l.writing.Lock()
+	defer l.writing.Unlock()
+	if err := l.checkpoint(); err != nil || then == nil {
+		return err
 	}
 	return l.write(then)
 }
@@ -121,7 +131,7 @@ func (l *logStore) DeleteRange(from, to uint64) error {
 
 // remove drops the entries in a range that includes one end of the log.
 func (l *logStore) remove(from, to uint64) error {
-	return l.change(func() error {
+	return l.changeFile(func() error {
 		// Readers must stop looking for the entries before they go.
 		if last := l.forget(from, to); last < to {
 			if err := l.file.write(nil, last); err != nil {

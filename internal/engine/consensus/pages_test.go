@@ -29,7 +29,7 @@ func sampleLog(t *testing.T) []byte {
 	if err != nil {
 		t.Fatal(err)
 	}
-	err = f.setValue(ballotKey, []byte{logFormat, 1, 0, 0})
+	err = f.setValue(ballotKey, []byte{wholeLogFormat, 1, 0, 0})
 	for index := uint64(1); index <= sampleEntries; index++ {
 		err = errors.Join(err, f.write([]raft.Log{
 			{Index: index, Term: 1, Data: bytes.Repeat([]byte{'.'}, 200)},

@@ -10,6 +10,7 @@ var (
 	logRetained       = paths.Path("a leader kept its log for a follower that was catching up")
 	logTruncated      = paths.Path("a follower dropped entries that a new leader overwrote")
 	stateAheadOfLog   = paths.Path("a node started with its state ahead of its log")
+	walReplayed       = paths.Path("a node replayed entries from its write-ahead log")
 	entrySplit        = paths.Path("an entry was applied in several batches")
 	entryResumed      = paths.Path("a node resumed an entry that a crash had left half applied")
 	staleTermCommand  = paths.Path("a command reached the log in a later term, and was skipped")

@@ -16,12 +16,12 @@ import (
 	"github.com/ordo-kv/ordo/internal/engine/planted"
 )
 
-// orphanSuffix is added to the name of a log whose state was lost.
+// orphanSuffix is added to the name of a log whose state was lost, and of a damaged WAL.
 const orphanSuffix = ".orphaned"
 
-// openLog opens the group's log, and judges from it and from the state whether the node has kept
+// openLog sets g.log, and judges from it and from the state whether the node has kept
 // its promises. If it may not have, loss describes the evidence. The state is loaded already.
-func (g *Group) openLog() (_ *logFile, loss string, err error) {
+func (g *Group) openLog() (loss string, err error) {
 	path := filepath.Join(g.env.Dir, g.cfg.Name+".log")
 	open, rename := openLogFile, os.Rename
 	if g.env.SimulatedDisk {
@@ -30,8 +30,9 @@ func (g *Group) openLog() (_ *logFile, loss string, err error) {
 	}
 	file, err := open(path)
 	if err != nil {
-		return nil, "", err
+		return "", err
 	}
+	replayed, walLoss := g.cfg.WAL.replay(g.cfg.Name, file)
 	applied, record := g.state.applied.Load(), file.record
 	gap := file.first > applied.Index+1
 	switch {
@@ -42,6 +43,8 @@ func (g *Group) openLog() (_ *logFile, loss string, err error) {
 		loss = fmt.Sprintf("the state ends at entry %d but %s starts at entry %d", applied.Index, path, file.first)
 	case applied.Index > 0 && file.ballot.term == 0:
 		loss = path + " is empty though the node has state"
+	case walLoss != "":
+		loss = walLoss
 	case file.ballot.term < applied.term:
 		loss = path + " is older than the state"
 	case g.env.Restarted && !g.env.Join && record.standing == 0 && file.ballot.term == 0:
@@ -51,21 +54,34 @@ func (g *Group) openLog() (_ *logFile, loss string, err error) {
 	if loss != "" && (g.env.Recover && gap || !g.env.Recover && alone) {
 		err = fmt.Errorf("%s, and no other member is known to refill it. Put the missing files back, or list "+
 			"the other members in --peers, or start on an empty data directory and run `ordo restore`", loss)
-		if !gap && applied.Index > 0 {
+		if !gap && max(applied.Index, file.last) > 0 {
 			err = fmt.Errorf("%w. `ordo serve --recover` goes on from the state, without the latest writes", err)
 		}
 	}
 	if err != nil {
-		return nil, "", errors.Join(err, file.close())
+		return "", errors.Join(err, file.close())
 	}
 	if gap {
 		// The log is of no use without the state before it. It is kept, in case that turns up.
 		if err := errors.Join(file.close(), rename(path, path+orphanSuffix)); err != nil {
-			return nil, "", err
+			return "", err
 		}
-		file, err = open(path)
+		if file, err = open(path); err != nil {
+			return "", err
+		}
+		replayed = nil
 	}
-	return file, loss, err
+	// A link that shows a loss stays in the file until prepareLog has recorded the loss.
+	g.log = newLogStore(g, file)
+	g.log.attached = file.link != walLink{} && walLoss == ""
+	if len(replayed) > 0 {
+		walReplayed.Taken()
+		if err := g.log.add(replayed); err != nil {
+			return "", errors.Join(err, file.close())
+		}
+		g.log.markSynced(replayed[len(replayed)-1].Index, file.last)
+	}
+	return loss, nil
 }
 
 // prepareLog makes the log fit the state, decides the node's standing, and records this start.
@@ -95,6 +111,9 @@ func (g *Group) prepareLog(loss string) error {
 	record.node, record.group = g.env.ID, g.cfg.Name
 	record.starts, record.startID = record.starts+1, mathrand.Uint64()
 	if err := g.trust.save(func(*nodeRecord) {}); err != nil {
+		return err
+	}
+	if err := g.log.setAttached(true); err != nil {
 		return err
 	}
 	if record.standing == trusted && empty && !hasRun(g.log.ballot.term) {
@@ -152,6 +171,9 @@ func (g *Group) writeFirstEntry() error {
 // with the best log in the ordinary way. The library's recovery would have each commit its own
 // log, even where they disagree.
 func (g *Group) forceMembers() error {
+	if err := g.log.changeFile(nil); err != nil {
+		return err
+	}
 	members := raft.EncodeConfiguration(g.givenMembers())
 	first, last, _ := g.log.extent()
 	for index := max(first, 1); index <= last; index++ {
@@ -166,6 +188,7 @@ func (g *Group) forceMembers() error {
 			}
 		}
 	}
+	g.log.recent, g.log.recentBytes = nil, 0 // replayed entries are cached with the old members
 	g.env.Log.Warn("forced new members on the group", "group", g.cfg.Name, "members", g.env.Members)
 	m := *g.state.applied.Load()
 	if m.Index == 0 {

@@ -76,7 +76,9 @@ func (o Options) detect(head string) format {
 // Each may be gzipped or in UTF-16. An error names the line or the span at fault, and
 // [Trace.Notes] lists what was skipped or assumed.
 func (o Options) Read(ctx context.Context, logs ...Log) (*Trace, error) {
-	orders := map[string]records.Order{"": records.Auto, "auto": records.Auto, "listed": records.Listed, "time": records.ByTime}
+	orders := map[string]records.Order{
+		"": records.Auto, "auto": records.Auto, "listed": records.Listed, "time": records.ByTime,
+	}
 	order, known := orders[o.Order]
 	switch {
 	case !known:

@@ -118,6 +118,8 @@ func TestUntidyMessages(t *testing.T) {
 		"repeated names": {
 			head + "A,io,m,\nB,io,,m\nB,io,,", "", []string{"A:io before B:1", "B:2 after B:1", "A:1 equal A:io"},
 		},
+		"names that look alike":      {head + "web,a,,\nWeb,b,,", `"web" and "Web" as two`, []string{"a concurrent b"}},
+		"a date that is no time":     {"process,event,date\nA,a,Monday", "ignored a time", nil},
 		"unknown names for messages": {"process,event,emits,takes\nA,a,m,\nB,b,,m", `"emits", "takes"`, nil},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -134,11 +134,17 @@ func TestWhatSpansSayAboutClocks(t *testing.T) {
 			append(call("", 90, 95), span{id: 3, parent: 2, host: "a", start: 85 * ms, end: 86 * ms}),
 			10 * ms, "no one offset fits",
 		},
+		"far ahead, and drifting": {
+			append(call("server", 5105, 5115),
+				span{id: 3, host: "a", kind: "client", start: 200 * ms, end: 220 * ms},
+				span{id: 4, parent: 3, host: "b", kind: "server", start: 5260 * ms, end: 5265 * ms}),
+			4985 * ms, "or a clock drifted",
+		},
 		"a time-out that was not marked": {
 			append(call("server", 105, 115),
 				span{id: 3, host: "a", kind: "client", start: 200 * ms, end: 220 * ms},
 				span{id: 4, parent: 3, host: "b", kind: "server", start: 260 * ms, end: 265 * ms}),
-			0, "a client gave up without marking",
+			0, "gave up without marking",
 		},
 	} {
 		tr := must(read(replace(otlpLines(c.spans), `"app"`, `""`)))

@@ -39,6 +39,19 @@ func TestTraceOutputs(t *testing.T) {
 	}
 }
 
+func TestTraceNotesStayOffStandardOutput(t *testing.T) {
+	var out, notes strings.Builder
+	cmd := newRootCommand()
+	cmd.SetArgs([]string{"trace", "-", "--relate", "a,b"})
+	cmd.SetIn(strings.NewReader("process,event,send,receive\nA,a,m,\nB,b,,m"))
+	cmd.SetOut(&out)
+	cmd.SetErr(&notes)
+	err := cmd.ExecuteContext(t.Context())
+	if err != nil || out.String() != "before\n" || notes.String() != `note: read the field "receive" as "recv"`+"\n" {
+		t.Errorf("got %v, %q and the notes %q", err, out.String(), notes.String())
+	}
+}
+
 func TestTraceRefusals(t *testing.T) {
 	for args, want := range map[string]string{
 		"":                         "name a log file",

@@ -41,7 +41,7 @@ var spellings = [roles][]string{
 	},
 	timeOfEvent: {
 		"time", "timestamp", "ts", "datetime", "walltime", "eventtime", "timeutc", "timems", "timestampms",
-		"timeus", "timens", "timestampns", "unixtime", "epoch", "t", "at", "when",
+		"timeus", "timens", "timestampns", "unixtime", "t", "at", "when",
 	},
 	date:      {"date"},
 	direction: {"direction", "dir", "kind", "type", "eventtype", "action", "op"},

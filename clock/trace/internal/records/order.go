@@ -41,6 +41,7 @@ func Arrange(files [][]*input.Event, order Order, notes *input.Notes) []*input.E
 			runs[name] = append(runs[name], r)
 		}
 	}
+	noteLookalikes(processes, notes)
 	var all []*input.Event
 	for _, name := range processes {
 		if order == Auto {

@@ -35,6 +35,8 @@ type candidate struct {
 	doubtful bool
 	// inferred means that its message was taken from a direction and a message field.
 	inferred bool
+	// badTime means that a field which might be its time could not be read as one.
+	badTime bool
 	// err is the record's fault, which counts only if it is an event.
 	err error
 }
@@ -105,7 +107,10 @@ func (r *reader) add(f *fields, line int, doubtful bool) error {
 		c.Process = f.text(process)
 		r.processes[c.Process] = c.Process
 	}
-	c.Time, c.err = input.ParseTime(f.timeText())
+	if c.Time, c.err = input.ParseTime(f.timeText()); c.err != nil && !f.hasStandard(timeOfEvent) {
+		// Under another name, the field may not be a time at all.
+		c.Time, c.err, c.badTime = input.Time{Wall: input.NoTime}, nil, true
+	}
 	for _, col := range f.all {
 		col.seen = true
 	}
@@ -142,6 +147,8 @@ func (r *reader) events() ([]*input.Event, error) {
 			continue
 		case c.err != nil:
 			return nil, c.Place.Errorf("%w", c.err)
+		case c.badTime:
+			r.Notes.Count("ignored a time that is neither a Unix time nor like 2026-01-05T10:00:00.120Z", c.Place)
 		case c.Zoneless:
 			r.Notes.Count("took a time with no zone as UTC", c.Place)
 		}

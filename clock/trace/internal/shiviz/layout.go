@@ -39,7 +39,8 @@ func splitClockLine(line string) (l clockLine, ok bool) {
 		return found && isKey && after != "" && unicode.IsDigit(rune(after[0]))
 	}
 	l.host = prefix
-	if first, rest, _ := strings.Cut(prefix, " "); rest != "" && strings.Trim(first, "0123456789") == "" && !counts(prefix) {
+	first, rest, _ := strings.Cut(prefix, " ")
+	if rest != "" && strings.Trim(first, "0123456789") == "" && !counts(prefix) {
 		l.time, l.host = first, rest
 	}
 	if l.countsItself = counts(l.host); l.countsItself || l.text == "" && !strings.Contains(l.host, " ") {
@@ -54,9 +55,18 @@ func splitClockLine(line string) (l clockLine, ok bool) {
 	return l, false
 }
 
-// textComesFirst works out, for a file with no pattern, whether the text of an event stands above
-// its clock, as ShiVector writes it, or below, as GoVector does. Only the ends of the file can tell.
-func (r *fileReader) textComesFirst(body string) bool {
+// layout says where an event's text stands, if it is not on the line of its clock.
+type layout int
+
+const (
+	textAbove layout = iota // as ShiVector writes it
+	textBelow               // as GoVector writes it
+	// textAlwaysBelow takes the next line as text even if it looks like a clock.
+	textAlwaysBelow
+)
+
+// guessLayout works out the layout of a file with no pattern. Only the ends of the file can tell.
+func (r *fileReader) guessLayout(body string) layout {
 	var sawText, endsInClock bool
 	for line := range strings.Lines(body) {
 		if line = input.Trim(line); line == "" || line[0] == '=' && r.delimiter.MatchString(line) {
@@ -64,22 +74,22 @@ func (r *fileReader) textComesFirst(body string) bool {
 		}
 		l, ok := splitClockLine(line)
 		if endsInClock = ok && l.countsItself; endsInClock && !sawText {
-			return false
+			return textBelow
 		}
 		sawText = true
 	}
 	if endsInClock {
-		return true
+		return textAbove
 	}
 	if strings.Contains(r.Head, "}\nIniti") { // GoVector's first event is "Initialization Complete"
-		return false
+		return textBelow
 	}
 	r.Notes.Count("took the text above each clock as its event; if it is the text below, give --pattern", r.At(1))
-	return true
+	return textAbove
 }
 
 // readLines reads the layouts in which a clock stands on a line of its own or before its event's text.
-func (r *fileReader) readLines(body string, firstLine int, textFirst bool) error {
+func (r *fileReader) readLines(body string, firstLine int, where layout) error {
 	lines := strings.Split(body, "\n")
 	at := func(i int) (clockLine, bool) {
 		if i >= len(lines) {
@@ -92,7 +102,7 @@ func (r *fileReader) readLines(body string, firstLine int, textFirst bool) error
 		line := firstLine + i
 		switch {
 		case isClock && l.countsItself && l.text != "":
-		case textFirst && !(isClock && l.countsItself):
+		case where == textAbove && !(isClock && l.countsItself):
 			below, ok := at(i + 1)
 			if ok && below.text == "" {
 				l, line = below, line+1
@@ -105,10 +115,11 @@ func (r *fileReader) readLines(body string, firstLine int, textFirst bool) error
 		case !isClock:
 			r.other(lines[i], line)
 			continue
-		case !textFirst && i+1 < len(lines):
-			// If another clock follows, and not itself followed by one, this entry lost its text.
+		case where != textAbove && i+1 < len(lines):
+			// If the next line is a clock, and the one after it is not, this entry lost its text.
 			below, _ := at(i + 1)
-			if further, _ := at(i + 2); !below.countsItself || below.text != "" || further.countsItself {
+			further, _ := at(i + 2)
+			if where == textAlwaysBelow || !below.countsItself || below.text != "" || further.countsItself {
 				i++
 				l.text = lines[i]
 			}

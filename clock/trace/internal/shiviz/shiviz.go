@@ -6,11 +6,8 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"net/url"
 	"regexp"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -106,9 +103,9 @@ func (l *Log) Read(file *input.File, pattern string) error {
 	case pattern == "" && tlcState.MatchString(file.Head):
 		err = r.readMatches(body, line, tlcPattern)
 	case pattern == "":
-		err = r.readLines(body, line, r.textComesFirst(body))
-	case pattern == Pattern: // the same result as readMatches, many times faster
-		err = r.readLines(body, line, false)
+		err = r.readLines(body, line, r.guessLayout(body))
+	case pattern == Pattern: // many times faster than readMatches
+		err = r.readLines(body, line, textAlwaysBelow)
 	default:
 		err = r.readMatches(body, line, pattern)
 	}
@@ -191,39 +188,6 @@ func (r *fileReader) add(host, clockText, name, timeText string, line int) error
 	}
 	r.current.entries = append(r.current.entries, e)
 	return nil
-}
-
-// host returns the number of a host.
-func (l *Log) host(name string) int32 {
-	index, known := l.hostIndex[name]
-	if !known {
-		if l.hostIndex == nil {
-			l.hostIndex = map[string]int32{}
-		}
-		index, name = int32(len(l.hosts)), strings.Clone(name)
-		l.hostIndex[name] = index
-		if plain, err := url.PathUnescape(name); err == nil && EscapeHost(plain) == name {
-			name = plain
-		}
-		l.hosts = append(l.hosts, name)
-	}
-	return index
-}
-
-// EscapeHost makes a name fit Pattern, by percent-encoding spaces, braces, control characters and
-// percent signs. Reading undoes it.
-func EscapeHost(name string) string {
-	var host []byte
-	for _, r := range name {
-		if unicode.IsPrint(r) && !strings.ContainsRune(" %{}", r) {
-			host = utf8.AppendRune(host, r)
-			continue
-		}
-		for _, c := range utf8.AppendRune(nil, r) {
-			host = fmt.Appendf(host, "%%%02X", c)
-		}
-	}
-	return string(host)
 }
 
 // Events checks the clocks and returns the events, with the messages that the clocks imply. If there

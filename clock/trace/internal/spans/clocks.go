@@ -3,9 +3,9 @@ package spans
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/ordo-kv/ordo/clock/trace/internal/input"
 	"github.com/ordo-kv/ordo/clock/trace/internal/skew"
@@ -77,57 +77,19 @@ func (l lags) list() []skew.Lag {
 	return list
 }
 
-// mayOverlap reports whether only fact 2 holds between s and its cause.
-func (s *Span) mayOverlap(c Cause) bool { return s.polls || c.Link && s.kind != consumer }
-
-// Resolution is how far below the truth s's start may be. Many tracers cut times to whole milliseconds.
-func (s *Span) Resolution() int64 {
-	for _, unit := range [...]time.Duration{time.Millisecond, time.Microsecond} {
-		if s.Start%int64(unit) == 0 {
-			return int64(unit)
-		}
-	}
-	return 1
+// evidence is the lags that the spans show.
+type evidence struct {
+	// starts comes from facts 1 and 2, and replies from fact 3.
+	starts, replies lags
+	// unanimous is what every call on a route shows by fact 3: the least of their lags, not the greatest.
+	unanimous lags
+	// nested would hold if every server span ended before its call.
+	nested lags
 }
 
-// startsBefore returns how long before wall s starts, or 0 if the cut of its time explains that.
-func (s *Span) startsBefore(wall int64) int64 { return beyond(wall-s.Start, s.Resolution()) }
-
-// endsBefore is startsBefore for the end, which is a start and a duration that may both be cut.
-func (s *Span) endsBefore(wall int64) int64 { return beyond(wall-s.End, 2*s.Resolution()) }
-
-func beyond(lag, slack int64) int64 {
-	if lag < slack {
-		return min(lag, 0)
-	}
-	return lag
-}
-
-// Early returns how long before its cause s seems to start, or 0. It shows skew only if the hosts
-// differ and the span cannot have been running already.
-func (s *Span) Early(c Cause) (by int64, showsSkew bool) {
-	if !s.timed() || !c.timed() {
-		return 0, false
-	}
-	by = max(s.startsBefore(c.Start), 0)
-	lag, bounded := s.lag(c)
-	return by, bounded && lag > 0 && s.hasClock() && c.hasClock() && !s.sameHost(c.Span)
-}
-
-// lag applies facts 1 and 2 to s and a cause.
-func (s *Span) lag(c Cause) (by int64, bounded bool) {
-	if s.mayOverlap(c) {
-		return s.endsBefore(c.Start), s.End != input.NoTime
-	}
-	return s.startsBefore(c.Start), true
-}
-
-func (s *Span) hasClock() bool { return s.timed() && s.Origin.known() }
-
-// gather returns the lags from facts 1 and 2, those from fact 3, and those that would hold if every
-// server span ended before its call.
-func (g *Graph) gather() (starts, replies, nested lags) {
-	starts, replies, nested = lags{}, lags{}, lags{}
+// gather needs the timeline to have causes first.
+func (g *Graph) gather() evidence {
+	e := evidence{lags{}, lags{}, lags{}, lags{}}
 	standIn := map[*Span]*Span{} // for a span with no clock, its nearest ancestor that has one
 	for _, s := range g.Timeline {
 		for _, c := range s.Causes {
@@ -147,47 +109,67 @@ func (g *Graph) gather() (starts, replies, nested lags) {
 			}
 			r := route{c.Origin.Index, s.Origin.Index}
 			if by, bounded := s.lag(c); bounded {
-				starts.raise(r, by)
+				e.starts.raise(r, by)
 			}
 			if s.answers && c.Span == s.parent() {
-				replies.raise(r.back(), c.endsBefore(s.Start))
-				nested.raise(r.back(), c.endsBefore(s.End))
+				by := c.endsBefore(s.Start)
+				if least, ok := e.unanimous[r.back()]; !ok || by < least {
+					e.unanimous[r.back()] = by
+				}
+				e.replies.raise(r.back(), by)
+				e.nested.raise(r.back(), c.endsBefore(s.End))
 			}
 		}
 	}
-	return starts, replies, nested
+	return e
 }
 
-// compareClocks needs the timeline to have causes first.
-func (g *Graph) compareClocks(ctx context.Context, notes *input.Notes) (c Clocks, err error) {
-	starts, replies, nested := g.gather()
-	// Fact 3 is the weakest, since a client may give up on a call without marking it as failed.
-	// It is dropped wherever it contradicts the rest.
-	const doubt = "either a client gave up without marking its call as failed, or a clock stepped; " +
-		"the bounds leave out when those calls ended"
-	for _, l := range replies.list() {
+const noteLateCalls = "some calls are served after they end, and no fixed offset explains that: either a client " +
+	"gave up without marking its call as failed, or a clock drifted or stepped; those calls are left out of the bounds"
+
+// between names the hosts of a route of replies in a note.
+type between struct{ client, server string }
+
+func (b between) String() string { return fmt.Sprintf("from %.80q to %.80q", b.client, b.server) }
+
+// compareClocks solves the evidence. Fact 3 is the least certain, since a client may give up on a
+// call without marking it as failed. Where it contradicts the rest, only what all the calls on a
+// route agree on is kept, and failing that, none of it.
+func (g *Graph) compareClocks(ctx context.Context, notes *input.Notes) (Clocks, error) {
+	e := g.gather()
+	for _, l := range e.replies.list() {
 		r := route{l.Cause, l.Effect}
-		if out, ok := starts[r.back()]; ok && l.By > -out {
-			delete(replies, r)
-			notes.Say("some calls from %.80q to %.80q are served after they end, and no one offset explains that: %s",
-				g.Hosts[r.effect], g.Hosts[r.cause], doubt)
+		out, bounded := e.starts[r.back()]
+		if !bounded || l.By <= -out {
+			continue
+		}
+		notes.Count(noteLateCalls, between{g.Hosts[r.effect], g.Hosts[r.cause]})
+		if e.replies[r] = e.unanimous[r]; e.unanimous[r] > -out {
+			delete(e.replies, r)
+			delete(e.unanimous, r)
 		}
 	}
-	all := starts.with(replies)
-	if c.Least, c.Behind, err = skew.Solve(ctx, len(g.Hosts), all.list()); err == nil && c.Behind == nil {
-		all = starts
-		if c.Least, c.Behind, err = skew.Solve(ctx, len(g.Hosts), all.list()); c.Behind != nil {
-			notes.Say("some calls are served after they end, and no fixed offsets explain that: %s", doubt)
+	var drifting Clocks
+	for attempt, replies := range []lags{e.replies, e.unanimous, nil} {
+		all := e.starts.with(replies)
+		least, behind, err := skew.Solve(ctx, len(g.Hosts), all.list())
+		switch {
+		case err != nil:
+			return Clocks{}, err
+		case behind == nil && attempt == 0:
+			drifting = Clocks{Least: least, Pairs: pairs(all, e.nested)}
+		case behind != nil:
+			if attempt > 0 {
+				notes.Say(noteLateCalls)
+			}
+			if len(g.Hosts) <= maxClosed {
+				all = closed(len(g.Hosts), all)
+			}
+			return Clocks{least, behind, pairs(all, e.nested)}, nil
 		}
 	}
-	if err != nil {
-		return c, err
-	}
-	if c.Behind != nil && len(g.Hosts) <= maxClosed {
-		all = closed(len(g.Hosts), all)
-	}
-	c.Pairs = pairs(all, nested)
-	return c, nil
+	// Even the starts fit no fixed offsets, so the calls are not to blame.
+	return drifting, nil
 }
 
 // closed tightens the lags through other hosts, and adds the pairs that must disagree though they

@@ -126,7 +126,8 @@ func replay[S any](stamp stamper[S], processes, from []int) []S {
 
 func TestLamportExtendsHappensBeforeToATotalOrder(t *testing.T) {
 	for seed, x := range execution.Many() {
-		execution.Check(x, stamperOf[lamport.Stamp](x.Processes, lamport.New), func(a, b lamport.Stamp, truth clock.Order) {
+		stamp := stamperOf[lamport.Stamp](x.Processes, lamport.New)
+		execution.Check(x, stamp, func(a, b lamport.Stamp, truth clock.Order) {
 			if truth == clock.Before && a.Counter >= b.Counter || (truth == clock.Equal) != (a.Compare(b) == 0) {
 				t.Fatalf("seed %d: %v is %v %v", seed, a, truth, b)
 			}

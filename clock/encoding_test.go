@@ -29,7 +29,8 @@ type textStamp interface {
 
 func blankStamps() map[string]binaryStamp {
 	return map[string]binaryStamp{
-		"lamport": new(lamport.Stamp), "hlc": new(hlc.Timestamp), "vector": new(vector.Vector), "timed": new(vector.Timed),
+		"lamport": new(lamport.Stamp), "hlc": new(hlc.Timestamp),
+		"vector": new(vector.Vector), "timed": new(vector.Timed),
 		"dvv": new(dvv.Set), "itc": new(itc.Stamp), "bloom": new(bloom.Stamp),
 	}
 }

@@ -48,7 +48,8 @@ func checkRoundTrips[T encoding.BinaryMarshaler, P interface {
 			check(json.Unmarshal(must(json.Marshal(value)), &fromJSON))
 			check(P(&fromBinary).UnmarshalBinary(must(value.MarshalBinary())))
 			if !equal(fromJSON, value) || !equal(fromBinary, value) {
-				t.Fatalf("seed %d: %v came back as %v from JSON and as %v from binary", seed, value, fromJSON, fromBinary)
+				t.Fatalf("seed %d: %v came back as %v from JSON and as %v from binary",
+					seed, value, fromJSON, fromBinary)
 			}
 			value = step(g, value)
 		}

@@ -21,7 +21,8 @@ func Example() {
 
 	b, _ = b.Merge(a)
 	b = b.Tick("b2")
-	fmt.Printf("%v, where concurrent stamps would look so %.1f%% of the time\n", a.Compare(b), 100*a.FalsePositiveRate(b))
+	fmt.Printf("%v, where concurrent stamps would look so %.1f%% of the time\n",
+		a.Compare(b), 100*a.FalsePositiveRate(b))
 	// Output:
 	// concurrent
 	// before, where concurrent stamps would look so 0.8% of the time

@@ -58,7 +58,8 @@ func TestKnownUpdates(t *testing.T) {
 
 func TestAnActorThatWouldReuseADotIsRefused(t *testing.T) {
 	for state, context := range map[string]string{"": "a:1", "a:1[x]": "a:2", "a:18446744073709551615[]": ""} {
-		if _, err := must(dvv.Parse(state)).Put("a", must(vector.Parse(context)), nil); !errors.Is(err, dvv.ErrStaleActor) {
+		_, err := must(dvv.Parse(state)).Put("a", must(vector.Parse(context)), nil)
+		if !errors.Is(err, dvv.ErrStaleActor) {
 			t.Errorf("%q with context %q: %v", state, context, err)
 		}
 	}

@@ -55,7 +55,7 @@ func (s *Set) UnmarshalBinary(data []byte) error {
 	return nil
 }
 
-// check says why e cannot follow the given entries.
+// check returns an error if e is not valid after the given entries.
 func (e entry) check(before []entry) error {
 	if e.counter == 0 || e.counter < uint64(len(e.values)) {
 		return fmt.Errorf("actor %.40q has %d values at counter %d", e.actor, len(e.values), e.counter)

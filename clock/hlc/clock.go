@@ -43,7 +43,7 @@ func (c *Clock) Physical() time.Time { return c.source.Now() }
 // MaxOffset returns how far ahead of physical time Update lets a timestamp be.
 func (c *Clock) MaxOffset() time.Duration { return c.maxOffset }
 
-// Now stamps a local event or a send. It panics where [Clock.Tick] fails, since no timestamp is safe then.
+// Now stamps a local event or a send. It panics if [Clock.Tick] would fail, since no timestamp is safe then.
 func (c *Clock) Now() Timestamp {
 	t, err := c.Tick()
 	if err != nil {

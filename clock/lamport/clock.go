@@ -50,7 +50,8 @@ func Open(node string, store clock.BoundStore, window uint32) (*Clock, error) {
 	return c, nil
 }
 
-// Now stamps a local event or a send. It panics where [Clock.Tick] fails, which a clock from [New] never does.
+// Now stamps a local event or a send. It panics if [Clock.Tick] would fail, which cannot happen to
+// a clock from [New].
 func (c *Clock) Now() Stamp {
 	s, err := c.Tick()
 	if err != nil {

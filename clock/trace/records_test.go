@@ -51,12 +51,14 @@ func TestMessyLogsGiveTheCleanResultAndANote(t *testing.T) {
 		files []string
 		note  string
 	}{
-		"newest first":           {[]string{lines(3, 2, 1, 0)}, "newest first"},
-		"newest first, by host":  {[]string{lines(2, 1, 3, 0)}, "newest first"},
-		"rotated files":          {[]string{lines(2, 3), lines(0, 1)}, "order of their first times"},
-		"overlapping exports":    {[]string{clean, clean}, "copy of an earlier event (line 1, and 3 more)"},
-		"an empty file":          {[]string{"\n", clean}, "empty file"},
-		"text between":           {[]string{lines("booting", 0, "[WARN] low {memory}", 1, 2, "{1 2}", 3)}, "line 1, and 2 more"},
+		"newest first":          {[]string{lines(3, 2, 1, 0)}, "newest first"},
+		"newest first, by host": {[]string{lines(2, 1, 3, 0)}, "newest first"},
+		"rotated files":         {[]string{lines(2, 3), lines(0, 1)}, "order of their first times"},
+		"overlapping exports":   {[]string{clean, clean}, "copy of an earlier event (line 1, and 3 more)"},
+		"an empty file":         {[]string{"\n", clean}, "empty file"},
+		"text between": {
+			[]string{lines("booting", 0, "[WARN] low {memory}", 1, 2, "{1 2}", 3)}, "line 1, and 2 more",
+		},
 		"other objects between":  {[]string{lines(0, `{"host":"web","msg":"hi","time":"noon"}`, 1, 2, 3)}, "line 2"},
 		"an event of no process": {[]string{lines(0, `{"event":"gc","level":"debug"}`, 1, 2, 3)}, "line 2"},
 		"a counter in a message": {[]string{lines(0, `INFO retry {"retry": 2}`, 1, 2, 3)}, "line 2"},
@@ -70,10 +72,14 @@ func TestMessyLogsGiveTheCleanResultAndANote(t *testing.T) {
 			[]string{replace(clean, `"send":`, `"type":"send","msg_id":`, `"recv":`, `"type":"receive","msg_id":`)},
 			`"msg_id"`,
 		},
-		"other column names": {[]string{replace(exchangeCSV, "recv,time", "Receive,Time Stamp")}, `"Time Stamp" as "time"`},
-		"an unknown column":  {[]string{replace(exchangeCSV, "time\n", "time,level\n", "Z", "Z,info")}, `fields: "level"`},
-		"date and time":      {[]string{replace(exchangeCSV, "time", "date,time", "T08", ",08")}, ""},
-		"placeholders":       {[]string{replace(exchangeCSV, ",,", ",NULL,")}, ""},
+		"other column names": {
+			[]string{replace(exchangeCSV, "recv,time", "Receive,Time Stamp")}, `"Time Stamp" as "time"`,
+		},
+		"an unknown column": {
+			[]string{replace(exchangeCSV, "time\n", "time,level\n", "Z", "Z,info")}, `fields: "level"`,
+		},
+		"date and time": {[]string{replace(exchangeCSV, "time", "date,time", "T08", ",08")}, ""},
+		"placeholders":  {[]string{replace(exchangeCSV, ",,", ",NULL,")}, ""},
 		"text between rows": {
 			[]string{replace(exchangeCSV, "db,hear", "restarted, pid 7\nsaid \"hello\"\ndone\ndb,hear")}, "and 2 more",
 		},
@@ -104,7 +110,9 @@ func TestUntidyMessages(t *testing.T) {
 		text, note string
 		claims     []string
 	}{
-		"a resend":          {head + "A,a1,m,\nA,a2,m,\nB,b,,m", "sent again", []string{"a1 before b", "a2 concurrent b"}},
+		"a resend": {
+			head + "A,a1,m,\nA,a2,m,\nB,b,,m", "sent again", []string{"a1 before b", "a2 concurrent b"},
+		},
 		"passed on":         {head + "A,a,m,m\nB,b,,m\nC,c,m,", "passed on", []string{"c before b", "a concurrent b"}},
 		"a send not logged": {head + "A,a,,lost\nA,a2,m,\nB,b,,m", "no send in the log", []string{"a before b"}},
 		"a list in a cell":  {head + "A,a,m,\nB,b,n,\nC,c,,m; n", "list", []string{"a before c", "b before c"}},
@@ -113,8 +121,10 @@ func TestUntidyMessages(t *testing.T) {
 			`{"process":1,"event":"a","send":["m",7]} {"process":2,"event":"b","send":"n"}
 			 {"process":3,"event":"c","recv":[7,"n"]}`, "", []string{"a before c", "b before c", "a concurrent b"},
 		},
-		"newest first, with no times": {head + "A,d,,n\nB,c,n,\nB,b,,m\nA,a,m,", "newest first", []string{"a before d"}},
-		"the receiver's log first":    {head + "B,b1,,m\nB,b2,,n\nA,a1,m,\nA,a2,n,", "", []string{"b1 before b2"}},
+		"newest first, with no times": {
+			head + "A,d,,n\nB,c,n,\nB,b,,m\nA,a,m,", "newest first", []string{"a before d"},
+		},
+		"the receiver's log first": {head + "B,b1,,m\nB,b2,,n\nA,a1,m,\nA,a2,n,", "", []string{"b1 before b2"}},
 		"repeated names": {
 			head + "A,io,m,\nB,io,,m\nB,io,,", "", []string{"A:io before B:1", "B:2 after B:1", "A:1 equal A:io"},
 		},

@@ -21,7 +21,9 @@ func (t *Trace) Relate(a, b string) (clock.Order, error) {
 	return relateNamed(a, b, t.find, relate)
 }
 
-func relateNamed[E any](a, b string, find func(string) (E, error), relate func(a, b E) clock.Order) (clock.Order, error) {
+func relateNamed[E any](
+	a, b string, find func(string) (E, error), relate func(a, b E) clock.Order,
+) (clock.Order, error) {
 	first, errA := find(input.Canonical(a))
 	second, errB := find(input.Canonical(b))
 	if err := cmp.Or(errA, errB); err != nil {

@@ -33,19 +33,24 @@ func TestShiVizLayouts(t *testing.T) {
 	want := written(must(read(goVectorLog)).WriteJSON)
 	checkOrders(t, must(read(goVectorLog)), "ask before hear", "show after answer")
 	for name, files := range map[string][]string{
-		"a file for each host":   {dbLog, webLog},
-		"the pattern line":       {goVectorPattern + "\n\n\n" + goVectorLog},
-		"no delimiter line":      {goVectorPattern + "\n" + goVectorLog},
-		"CRLF":                   {replace(goVectorPattern+"\n\n"+goVectorLog, "\n", "\r\n")},
-		"the text first":         {relaid("%[3]s\n%[1]s %[2]s  \n")},
-		"on one line":            {relaid("[INFO] [pool-1] [actor://system/%s] %s %s\n", ":", " : ")},
-		"a monotonic time":       {relaid("81234567890123 %s %s\n%s\n")},
-		"zeros":                  {relaid("%s %s\n%s\n", "{", `{"idle":0, `)},
-		"a banner":               {"=== starting ===\n" + webLog + "=== database ===\n" + dbLog},
-		"a message of 2 lines":   {replace(goVectorLog, "hear\n", "hear\n  at line 7\n")},
-		"a repeated entry":       {goVectorLog + "db {\"db\":2, \"web\":1}\nanswer\n"},
-		"a pattern of its own":   {`(?<clock>\{.*\}) @(?<host>\w+): (?<event>.*)` + "\n\n" + relaid("%[2]s @%[1]s: %[3]s\n")},
-		"the TLA+ model checker": {relaid("State 2: <%[3]s line 9>\n/\\ Host = %[1]s\n/\\ Clock = \"%[2]s\"\n\n", `"`, `\"`)},
+		"a file for each host": {dbLog, webLog},
+		"the pattern line":     {goVectorPattern + "\n\n\n" + goVectorLog},
+		"no delimiter line":    {goVectorPattern + "\n" + goVectorLog},
+		"CRLF":                 {replace(goVectorPattern+"\n\n"+goVectorLog, "\n", "\r\n")},
+		"the text first":       {relaid("%[3]s\n%[1]s %[2]s  \n")},
+		"on one line":          {relaid("[INFO] [pool-1] [actor://system/%s] %s %s\n", ":", " : ")},
+		"a monotonic time":     {relaid("81234567890123 %s %s\n%s\n")},
+		"zeros":                {relaid("%s %s\n%s\n", "{", `{"idle":0, `)},
+		"a title and a gap":    {"started at noon\n\n" + goVectorLog},
+		"a banner":             {"=== starting ===\n" + webLog + "=== database ===\n" + dbLog},
+		"a message of 2 lines": {replace(goVectorLog, "hear\n", "hear\n  at line 7\n")},
+		"a repeated entry":     {goVectorLog + "db {\"db\":2, \"web\":1}\nanswer\n"},
+		"a pattern of its own": {
+			`(?<clock>\{.*\}) @(?<host>\w+): (?<event>.*)` + "\n\n" + relaid("%[2]s @%[1]s: %[3]s\n"),
+		},
+		"the TLA+ model checker": {
+			relaid("State 2: <%[3]s line 9>\n/\\ Host = %[1]s\n/\\ Clock = \"%[2]s\"\n\n", `"`, `\"`),
+		},
 	} {
 		if tr, err := read(files...); err != nil {
 			t.Errorf("%s: %v", name, err)
@@ -130,7 +135,8 @@ func TestOurShiVizOutputReadsBack(t *testing.T) {
 		original := must(trace.New(t.Context(), slices.Values(records)))
 		out := written(original.WriteShiViz)
 		tr := must(read(out))
-		if written(tr.WriteShiViz) != out || !slices.Equal(tr.Processes(), original.Processes()) || len(tr.Notes()) > 0 {
+		sameProcesses := slices.Equal(tr.Processes(), original.Processes())
+		if written(tr.WriteShiViz) != out || !sameProcesses || len(tr.Notes()) > 0 {
 			t.Fatalf("seed %d: the log changed, with the notes %q", seed, tr.Notes())
 		}
 		for i := range x.Events {

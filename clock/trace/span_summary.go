@@ -89,7 +89,9 @@ func (t *Trace) summarizeSpans() Summary {
 		}
 	}
 	for _, p := range g.Clocks.Pairs {
-		o := Offset{Host: g.Hosts[p.Host], Other: g.Hosts[p.Other], AtLeast: time.Duration(p.AtLeast), Changed: p.Changed}
+		o := Offset{
+			Host: g.Hosts[p.Host], Other: g.Hosts[p.Other], AtLeast: time.Duration(p.AtLeast), Changed: p.Changed,
+		}
 		if p.AtMost != nil {
 			o.AtMost = new(time.Duration(*p.AtMost))
 		}

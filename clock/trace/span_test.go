@@ -56,7 +56,8 @@ func TestSpansAgainstTrueTime(t *testing.T) {
 		c := randomCalls(seed, 1+int(seed%7), skew)
 		tr := must(read(jaeger(c.spans)))
 		s := must(tr.Summarize(t.Context()))
-		if s.Wall.Behind == nil || s.Wall.LeastSkew > skew || skew == 0 && len(s.Spans.Early) > 0 || len(tr.Notes()) > 0 {
+		falseAlarm := skew == 0 && len(s.Spans.Early) > 0
+		if s.Wall.Behind == nil || s.Wall.LeastSkew > skew || falseAlarm || len(tr.Notes()) > 0 {
 			t.Fatalf("seed %d:\n%v%q", seed, s, tr.Notes())
 		}
 		for _, o := range s.Spans.Offsets {
@@ -108,15 +109,21 @@ func TestWhatSpansSayAboutClocks(t *testing.T) {
 		skew  time.Duration
 		text  string
 	}{
-		"nested":               {call("server", 105, 115), 0, "b is at most 5ms ahead of a, and at most 15ms behind"},
-		"behind":               {call("server", 75, 85), 25 * ms, "b is behind a by at least 25ms and at most 45ms (25ms to 35ms"},
-		"ahead":                {call("server", 155, 165), 35 * ms, "a is behind b by at least 35ms and at most 55ms (45ms to"},
+		"nested": {call("server", 105, 115), 0, "b is at most 5ms ahead of a, and at most 15ms behind"},
+		"behind": {
+			call("server", 75, 85), 25 * ms, "b is behind a by at least 25ms and at most 45ms (25ms to 35ms",
+		},
+		"ahead": {
+			call("server", 155, 165), 35 * ms, "a is behind b by at least 35ms and at most 55ms (45ms to",
+		},
 		"outlives its parent":  {call("server", 115, 130), 0, "disagree: 0"},
 		"longer than the call": {call("server", 125, 200), 0, "disagree: 0"},
 		"a later consumer":     {call("consumer", 500, 510), 0, "nothing limits how far behind"},
 		"an early consumer":    {call("consumer", 70, 110), 30 * ms, "at least 30ms; nothing limits it from above"},
-		"a call that failed":   {edit(call("server", 155, 165), func(p, _ *span) { p.failed = true }), 0, "disagree: 0"},
-		"one host":             {edit(call("", 90, 95), func(_, c *span) { c.host = "a" }), 0, "they share a host"},
+		"a call that failed": {
+			edit(call("server", 155, 165), func(p, _ *span) { p.failed = true }), 0, "disagree: 0",
+		},
+		"one host": {edit(call("", 90, 95), func(_, c *span) { c.host = "a" }), 0, "they share a host"},
 		"a long poll": {
 			edit(call("consumer", 20, 110), func(_, c *span) { c.name = "jobs receive" }), 0, "running already",
 		},
@@ -149,7 +156,8 @@ func TestWhatSpansSayAboutClocks(t *testing.T) {
 	} {
 		tr := must(read(replace(otlpLines(c.spans), `"app"`, `""`)))
 		s := must(tr.Summarize(t.Context()))
-		if text := s.String() + strings.Join(tr.Notes(), "\n"); s.Wall.LeastSkew != c.skew || !strings.Contains(text, c.text) {
+		text := s.String() + strings.Join(tr.Notes(), "\n")
+		if s.Wall.LeastSkew != c.skew || !strings.Contains(text, c.text) {
 			t.Errorf("%s: want a skew of %v and %q in:\n%s", name, c.skew, c.text, text)
 		}
 	}
@@ -191,6 +199,15 @@ func TestLinksInACycleGiveNoOrder(t *testing.T) {
 	checkOrders(t, tr, "1 concurrent 2", "1 before 3", "2 before 3")
 	if !noted(tr, "closes a cycle") || !noted(tr, "parent is not in the input") {
 		t.Errorf("got the notes %q", tr.Notes())
+	}
+}
+
+func TestTheParentIsTheReferenceWithinTheTrace(t *testing.T) {
+	tr := must(read(`{"spans":[{"traceID":"1","spanID":"a","operationName":"first","startTime":5},
+		{"traceID":"1","spanID":"b","startTime":7,"references":[{"traceID":"9","spanID":"f"},
+		{"refType":"FOLLOWS_FROM","traceID":"1","spanID":"a"},{"refType":"CHILD_OF","traceID":"1","spanID":"a"}]}]}`))
+	if s := must(tr.Summarize(t.Context())); s.Receives != 1 || noted(tr, "as a root") {
+		t.Errorf("%v%q", s, tr.Notes())
 	}
 }
 

@@ -21,7 +21,8 @@ func causeIDs(s *spans.Span) []string {
 
 func (t *Trace) spanEvents(yield func(Event) bool) {
 	for _, s := range t.spans.Timeline {
-		record := Record{Process: s.Origin.Host, Event: s.ID, Recv: strings.Join(causeIDs(s), ","), Time: timeOf(s.Start)}
+		causes := strings.Join(causeIDs(s), ",")
+		record := Record{Process: s.Origin.Host, Event: s.ID, Recv: causes, Time: timeOf(s.Start)}
 		if !yield(Event{Record: record, Lamport: uint64(s.Lamport), HLC: s.HLC}) {
 			return
 		}

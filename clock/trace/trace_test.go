@@ -95,7 +95,8 @@ func TestAgainstReachability(t *testing.T) {
 		for j, b := range events {
 			for _, a := range events[:j] {
 				truth := x.Order(must(strconv.Atoi(a.Event)), must(strconv.Atoi(b.Event)))
-				if truth == clock.After || must(tr.Relate(a.Event, b.Event)) != truth || a.Vector.Compare(b.Vector) != truth {
+				related := must(tr.Relate(a.Event, b.Event))
+				if truth == clock.After || related != truth || a.Vector.Compare(b.Vector) != truth {
 					t.Fatalf("seed %d: %+v is %v %+v", seed, a, truth, b)
 				}
 				if truth == clock.Concurrent {

@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// ErrUnsynchronized reports that no time daemon vouches for the host's clock.
+// ErrUnsynchronized reports that no time daemon keeps an error bound for the host's clock.
 var ErrUnsynchronized = errors.New("truetime: the kernel's clock is not synchronised, so its error has no bound; " +
 	"run chrony or ntpd, or give a fixed epsilon")
 

@@ -9,5 +9,6 @@ import (
 )
 
 func kernelBound() (time.Duration, error) {
-	return 0, fmt.Errorf("truetime: only Linux reports its clock's error; give a fixed epsilon: %w", errors.ErrUnsupported)
+	return 0, fmt.Errorf("truetime: only Linux reports its clock's error; give a fixed epsilon: %w",
+		errors.ErrUnsupported)
 }

@@ -43,7 +43,8 @@ func TestCommitWaitLastsTwoEpsilonAndFollowsSteps(t *testing.T) {
 			time.AfterFunc(time.Millisecond, func() { source.Step(step) })
 			start := time.Now()
 			err := c.CommitWait(t.Context(), c.Now().Latest)
-			if extra := time.Since(start) - (2*epsilon - step); err != nil || extra <= 0 || extra > 10*time.Microsecond {
+			extra := time.Since(start) - (2*epsilon - step)
+			if err != nil || extra <= 0 || extra > 10*time.Microsecond {
 				t.Errorf("step %v: %v after %v", step, err, time.Since(start))
 			}
 		})

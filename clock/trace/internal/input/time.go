@@ -79,7 +79,8 @@ func ParseTime(text string) (Time, error) {
 		parsed.Zoneless = layout == zonelessLayout
 		return parsed, err
 	}
-	return Time{}, fmt.Errorf("cannot read the time %.60q: want the form 2026-01-05T10:00:00.120Z, or a Unix time", text)
+	return Time{}, fmt.Errorf(
+		"cannot read the time %.60q: want the form 2026-01-05T10:00:00.120Z, or a Unix time", text)
 }
 
 // withDecimals converts a time that was written with the given number of decimals of a second.

@@ -96,7 +96,8 @@ func (c *checker) link(e *entry, previous clock) error {
 		}
 		lane := c.lanes[seen.host]
 		if len(lane) == 0 {
-			c.notes.Say("the clocks count events of %.80q, whose log is not among the files", c.prefix+c.hosts[seen.host])
+			c.notes.Say("the clocks count events of %.80q, whose log is not among the files",
+				c.prefix+c.hosts[seen.host])
 			continue
 		}
 		if last := lane[len(lane)-1]; seen.count > last.count {

@@ -65,23 +65,30 @@ const (
 	textAlwaysBelow
 )
 
-// guessLayout works out the layout of a file with no pattern. Only the ends of the file can tell.
+// guessLayout works out the layout of a file with no pattern. It picks the one that leaves fewer
+// clocks without a text, which shows at the ends of the file, at blank lines and at delimiters.
 func (r *fileReader) guessLayout(body string) layout {
-	var sawText, endsInClock bool
-	for line := range strings.Lines(body) {
-		if line = input.Trim(line); line == "" || line[0] == '=' && r.delimiter.MatchString(line) {
-			continue
-		}
+	var clocks, noTextAbove, noTextBelow int
+	var afterText, afterClock bool
+	for line := range strings.SplitSeq(body+"\n", "\n") {
+		line = input.Trim(line)
 		l, ok := splitClockLine(line)
-		if endsInClock = ok && l.countsItself; endsInClock && !sawText {
-			return textBelow
+		isText := !(ok && l.countsItself) && line != "" && (line[0] != '=' || !r.delimiter.MatchString(line))
+		if afterClock && !isText {
+			noTextBelow++
 		}
-		sawText = true
+		if afterClock = ok && l.countsItself && l.text == ""; afterClock {
+			if clocks++; !afterText {
+				noTextAbove++
+			}
+		}
+		afterText = isText
 	}
-	if endsInClock {
+	startsAsGoVector := strings.Contains(r.Head, "}\nIniti") // its first event is "Initialization Complete"
+	switch {
+	case noTextBelow > noTextAbove:
 		return textAbove
-	}
-	if strings.Contains(r.Head, "}\nIniti") { // GoVector's first event is "Initialization Complete"
+	case noTextAbove > noTextBelow, clocks == 0, startsAsGoVector:
 		return textBelow
 	}
 	r.Notes.Count("took the text above each clock as its event; if it is the text below, give --pattern", r.At(1))

@@ -97,7 +97,9 @@ func (r *reader) object(listed bool) {
 	o := object{Span: Span{Start: input.NoTime, End: input.NoTime}, duration: input.NoTime}
 	first := len(r.spans)
 	r.members(func(name string) {
-		if !r.commonMember(&o, name) && !r.otlpMember(&o, name) && !r.jaegerMember(&o, name) && !r.zipkinMember(&o, name) {
+		known := r.commonMember(&o, name) || r.otlpMember(&o, name) ||
+			r.jaegerMember(&o, name) || r.zipkinMember(&o, name)
+		if !known {
 			r.skip()
 		}
 	})
@@ -186,23 +188,37 @@ func (r *reader) add(o *object) {
 // pollingName matches the names that tracers give to a consumer's wait for messages.
 var pollingName = regexp.MustCompile(`(?i)\b(?:receive|poll)\b`)
 
-// references puts the parent first: the first "child of" within the trace, or else the first
-// "follows from". Every other reference is a link. Some tracers make a root its own parent.
+// references returns the span's references, with the parent first. The parent is the first "child of"
+// within the trace, or else in another, or else the first "follows from". Every other reference is a
+// link. A reference to the span itself is dropped, since some tracers make a root its own parent.
 func (r *reader) references(o *object, self key) []reference {
-	slices.SortStableFunc(o.refs, func(a, b textReference) int { return cmp.Compare(a.relation, b.relation) })
 	var refs []reference
 	for _, text := range o.refs {
 		ref := reference{key{self.trace, strings.TrimLeft(normalID(text.id), "0")}, text.relation}
 		if text.traceID != "" && text.traceID != o.traceID {
 			ref.trace = r.trace(text.traceID)
 		}
-		if ref.id == "" || ref.key == self || len(refs) > 0 && ref.key == refs[0].key {
-			continue
-		}
-		if len(refs) > 0 || ref.trace != self.trace && ref.relation == followsFrom {
+		if ref.trace != self.trace && ref.relation == followsFrom {
 			ref.relation = link
 		}
-		refs = append(refs, ref)
+		if ref.id != "" && ref.key != self {
+			refs = append(refs, ref)
+		}
+	}
+	if len(refs) < 2 {
+		return refs
+	}
+	slices.SortStableFunc(refs, func(a, b reference) int {
+		return cmp.Or(cmp.Compare(a.relation, b.relation), btoi(a.trace != self.trace)-btoi(b.trace != self.trace))
+	})
+	seen := map[key]bool{}
+	refs = slices.DeleteFunc(refs, func(ref reference) bool {
+		repeated := seen[ref.key]
+		seen[ref.key] = true
+		return repeated
+	})
+	for i := range refs[1:] {
+		refs[1+i].relation = link
 	}
 	return refs
 }

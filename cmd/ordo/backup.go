@@ -4,15 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
 	"github.com/ordo-kv/ordo/client"
+	"github.com/ordo-kv/ordo/cmd/internal/remote"
 	"github.com/ordo-kv/ordo/internal/format/backup"
-	"github.com/ordo-kv/ordo/internal/leaf/textfile"
 	"github.com/ordo-kv/ordo/kv"
 )
 
@@ -28,18 +27,15 @@ The file appears only once it is whole and its checksums have been verified.`,
 	force := cmd.Flags().Bool("force", false, "replace the file if it exists")
 	cmd.ValidArgsFunction = nil
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		path := args[0]
-		if err := backupCheckTarget(path, *force); err != nil {
+		archive := remote.Archive{Path: args[0], Stdout: cmd.OutOrStdout()}
+		if archive.Path == "-" && term.IsTerminal(int(os.Stdout.Fd())) {
+			return errors.New("a backup is not text: name a file, or redirect standard output")
+		}
+		if err := archive.CheckTarget(*force); err != nil {
 			return err
 		}
-		return cluster.call(cmd, func(ctx context.Context, c *client.Client) (err error) {
-			download := func(w io.Writer) error { return c.Backup(ctx, w) }
-			var summary backup.Summary
-			if path == "-" {
-				summary, err = backup.Copy(cmd.OutOrStdout(), download)
-			} else {
-				summary, err = backup.Save(path, download)
-			}
+		return cluster.call(cmd, func(ctx context.Context, c *client.Client) error {
+			summary, err := archive.Save(ctx, c)
 			if err == nil {
 				cmd.PrintErrln("saved", backupDescribe(summary))
 			}
@@ -47,24 +43,6 @@ The file appears only once it is whole and its checksums have been verified.`,
 		})
 	}
 	return cmd
-}
-
-func backupCheckTarget(path string, force bool) error {
-	if path == "-" {
-		if term.IsTerminal(int(os.Stdout.Fd())) {
-			return errors.New("a backup is not text: name a file, or redirect standard output")
-		}
-		return nil
-	}
-	switch info, err := os.Lstat(path); {
-	case err != nil:
-		return nil // if it cannot be written, that is reported when it is
-	case !info.Mode().IsRegular():
-		return fmt.Errorf(`%s is not a plain file; name one, or "-" for standard output`, path)
-	case !force:
-		return fmt.Errorf("%s exists; --force replaces it", path)
-	}
-	return nil
 }
 
 func backupDescribe(s backup.Summary) string {
@@ -89,22 +67,23 @@ Exit status: 0 done; 2 stopped part way; 3 refused, and nothing was written.`,
 	}
 	cluster := bindRemote(cmd, remoteAdmin, 0)
 	check := cmd.Flags().Bool("check", false, "only verify the file; no cluster is needed")
-	overwrite := cmd.Flags().Bool("overwrite", false, "merge into a cluster that has keys; those not in the backup stay")
+	overwrite := cmd.Flags().Bool("overwrite", false,
+		"merge into a cluster that has keys; those not in the backup stay")
 	cmd.ValidArgsFunction = nil
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		path := args[0]
-		// A pipe can be read only once, and is left to the node to verify.
-		info, err := os.Stat(path)
-		pipe := path == "-" || err == nil && !info.Mode().IsRegular() && !info.IsDir()
-		if *check || !pipe {
-			if err := restoreVerify(cmd, path); err != nil || *check {
+		archive := remote.Archive{Path: args[0], Stdin: cmd.InOrStdin()}
+		// A pipe can be read only once, so only the node verifies it.
+		if *check || !archive.IsPipe() {
+			summary, err := archive.Verify(cmd.Context())
+			if err == nil {
+				_, err = fmt.Fprintln(cmd.OutOrStdout(), "verified", backupDescribe(summary))
+			}
+			if err != nil || *check {
 				return err
 			}
 		}
 		return cluster.call(cmd, func(ctx context.Context, c *client.Client) error {
-			err := restoreRead(cmd, path, func(r io.Reader) error {
-				return c.Restore(ctx, r, client.RestoreOptions{Overwrite: *overwrite})
-			})
+			err := archive.Restore(ctx, c, client.RestoreOptions{Overwrite: *overwrite})
 			if err == nil {
 				_, err = fmt.Fprintln(cmd.OutOrStdout(), "restored")
 			}
@@ -115,32 +94,4 @@ Exit status: 0 done; 2 stopped part way; 3 refused, and nothing was written.`,
 		})
 	}
 	return cmd
-}
-
-func restoreVerify(cmd *cobra.Command, path string) error {
-	return restoreRead(cmd, path, func(r io.Reader) error {
-		summary, err := backup.Inspect(r, "")
-		if err != nil {
-			return fmt.Errorf("%s: %w", path, err)
-		}
-		_, err = fmt.Fprintln(cmd.OutOrStdout(), "verified", backupDescribe(summary))
-		return err
-	})
-}
-
-func restoreRead(cmd *cobra.Command, path string, use func(io.Reader) error) error {
-	from := cmd.InOrStdin()
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return err
-		}
-		defer func() { _ = file.Close() }()
-		from = file
-	}
-	unpacked, err := backup.Unpack(textfile.Interruptible(cmd.Context(), from))
-	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
-	}
-	return use(unpacked)
 }

@@ -36,7 +36,8 @@ func newClusterCommand() *cobra.Command {
 	flags.IntVar(&config.Nodes, "nodes", 3, "how many nodes")
 	flags.IntVar(&config.Port, "port", 7070, "the first node's port, which the others follow; 0 picks free ones")
 	flags.BoolVar(&store.Faults, "faults", false, "let the nodes' clocks be moved through /v1/admin/faults/clock")
-	flags.StringArrayVar(&store.Flags, "serve-flag", nil, "a flag for every node, as in --serve-flag=--shards=8; may be repeated")
+	flags.StringArrayVar(&store.Flags, "serve-flag", nil,
+		"a flag for every node, as in --serve-flag=--shards=8; may be repeated")
 	completeFlag(cmd, "backend", node.Backends()...)
 	return cmd
 }

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/ordo-kv/ordo/client"
+	"github.com/ordo-kv/ordo/cmd/internal/remote"
 	"github.com/ordo-kv/ordo/internal/format/apijson"
 	"github.com/ordo-kv/ordo/kv"
 )
@@ -45,7 +46,9 @@ values are printed one on each line, quoted if they hold control characters.` + 
 			case len(args) == 0:
 				return remoteArgs(1, 1)(cmd, args)
 			}
-			return o.cluster.call(cmd, func(ctx context.Context, c *client.Client) error { return o.get(ctx, cmd, c, args[0]) })
+			return o.cluster.call(cmd, func(ctx context.Context, c *client.Client) error {
+				return o.get(ctx, cmd, c, args[0])
+			})
 		},
 	}
 	o.cluster = bindRemote(cmd, remoteData, apijson.DefaultTimeout)
@@ -76,7 +79,8 @@ func (o *getOptions) readOptions() kv.ReadOptions {
 }
 
 func (o *getOptions) get(ctx context.Context, cmd *cobra.Command, c *client.Client, key string) error {
-	got, err := c.Get(ctx, kv.GetRequest{Key: key, ReadOptions: o.readOptions(), Resolve: o.resolve, Conflicts: o.conflicts})
+	req := kv.GetRequest{Key: key, ReadOptions: o.readOptions(), Resolve: o.resolve, Conflicts: o.conflicts}
+	got, err := c.Get(ctx, req)
 	if err != nil {
 		return err
 	}
@@ -106,31 +110,14 @@ func (o *getOptions) get(ctx context.Context, cmd *cobra.Command, c *client.Clie
 	return err
 }
 
-// scan reads all its pages at one version where the backend keeps a history.
 func (o *getOptions) scan(cmd *cobra.Command, c *client.Client, prefix string) error {
 	req := kv.ScanRequest{Prefix: prefix, ReadOptions: o.readOptions(), InConflict: o.conflicts}
-	for {
-		ctx, cancel := o.cluster.bound(cmd.Context())
-		page, err := c.Scan(ctx, req)
-		cancel()
-		if err != nil {
-			return err
+	return remote.Scan(cmd.Context(), c, req, o.cluster.timeout, func(item kv.Item) error {
+		if o.json {
+			return remotePrintJSON(cmd, apijson.NewItem(item))
 		}
-		for _, item := range page.Items {
-			if o.json {
-				err = remotePrintJSON(cmd, apijson.NewItem(item))
-			} else {
-				err = getPrintLines(cmd, remoteCell(item.Key)+"\t", getValues(item))
-			}
-			if err != nil {
-				return err
-			}
-		}
-		if page.Next == "" {
-			return nil
-		}
-		req.After, req.At = page.Next, page.Version
-	}
+		return getPrintLines(cmd, remoteCell(item.Key)+"\t", getValues(item))
+	})
 }
 
 func getValues(item kv.Item) []kv.Sibling {

@@ -79,12 +79,13 @@ func TestImportsRunDownwards(t *testing.T) {
 
 func TestPackagesStayIndependent(t *testing.T) {
 	const (
-		stores  = `^\w+store$`
-		engines = `^internal/engine/|pebble|hashicorp`
-		clients = `jackc/pgx|valkey-go|go-redis|mongo-driver`
+		libraries = `^(clock|crdt|jepsen/history|jepsen/checker)(/|$)`
+		stores    = `^\w+store$`
+		engines   = `^internal/engine/|pebble|hashicorp`
+		clients   = `jackc/pgx|valkey-go|go-redis|mongo-driver`
 	)
 	rules := []struct{ reason, importer, banned string }{
-		{"libraries build without a server", `^(clock|crdt|jepsen/history|jepsen/checker)(/|$)`, `gin-gonic|` + engines + `|` + clients},
+		{"libraries build without a server", libraries, `gin-gonic|` + engines + `|` + clients},
 		{"the API knows no backend", `^(kv|api|client)$`, stores + `|` + engines},
 		{"no backend knows another", stores, stores},
 	}

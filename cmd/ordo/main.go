@@ -19,7 +19,7 @@ const (
 	exitCannotRun exitCode = 3
 )
 
-// exitCode is returned by a command that has already said all there is to say.
+// exitCode is the error of a command that has already printed its result, so main prints nothing more.
 type exitCode int
 
 func (c exitCode) Error() string { return fmt.Sprintf("exit status %d", int(c)) }

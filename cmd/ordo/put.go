@@ -35,7 +35,8 @@ func newPutCommand() *cobra.Command {
 				return err
 			}
 			return o.write(cmd, args[0], func(ctx context.Context, c *client.Client) (kv.WriteResult, error) {
-				return c.Put(ctx, kv.PutRequest{Key: args[0], Value: value, If: o.condition(), WriteOptions: o.writeOptions()})
+				req := kv.PutRequest{Key: args[0], Value: value, If: o.condition(), WriteOptions: o.writeOptions()}
+				return c.Put(ctx, req)
 			})
 		},
 	}
@@ -68,7 +69,8 @@ func (o *putOptions) bind(cmd *cobra.Command) {
 	bindConsistency(cmd, &o.consistency)
 	flags := cmd.Flags()
 	flags.StringVar(&o.ifVersion, "if-version", "", "write only if this is the key's version")
-	flags.StringVar(&o.context, "context", "", "from get --json; on dvv and revtree, says which values the write replaces")
+	flags.StringVar(&o.context, "context", "",
+		"from get --json; on dvv and revtree, says which values the write replaces")
 	flags.StringVar(&o.idempotencyKey, "idempotency-key", "", "makes the command safe to repeat")
 	flags.BoolVar(&o.json, "json", false, "print the key, its version and the context as JSON")
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ordo-kv/ordo/client"
+	"github.com/ordo-kv/ordo/cmd/internal/remote"
 	"github.com/ordo-kv/ordo/internal/format/apijson"
 	"github.com/ordo-kv/ordo/internal/leaf/credential"
 	"github.com/ordo-kv/ordo/kv"
@@ -86,14 +87,6 @@ func (r *remoteCluster) options() (options []client.Option, err error) {
 	return options, err
 }
 
-// bound applies --timeout. Zero leaves a call the client's own, which for a stream is none.
-func (r *remoteCluster) bound(ctx context.Context) (context.Context, context.CancelFunc) {
-	if r.timeout == 0 {
-		return context.WithCancel(ctx)
-	}
-	return context.WithTimeout(ctx, r.timeout)
-}
-
 // connect runs use with a client, and gives its error the exit code that remoteExitHelp describes.
 func (r *remoteCluster) connect(use func(*client.Client) error) error {
 	options, err := r.options()
@@ -128,7 +121,7 @@ func (r *remoteCluster) connect(use func(*client.Client) error) error {
 
 // call is connect for a command that must end by its time-out.
 func (r *remoteCluster) call(cmd *cobra.Command, use func(context.Context, *client.Client) error) error {
-	ctx, cancel := r.bound(cmd.Context())
+	ctx, cancel := remote.Bound(cmd.Context(), r.timeout)
 	defer cancel()
 	return r.connect(func(c *client.Client) error { return use(ctx, c) })
 }

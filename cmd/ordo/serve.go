@@ -98,7 +98,8 @@ func (o *serveOptions) newLogger(to io.Writer) (*slog.Logger, error) {
 	return nil, fmt.Errorf("--log-format must be text or json, not %q", o.logFormat)
 }
 
-// serveLog can be closed, so that the cause of an exit is the last line whatever still runs.
+// serveLog drops what is logged after close, so that the cause of an exit is the last line even if
+// goroutines are still running. mu guards to.
 type serveLog struct {
 	mu sync.Mutex
 	to io.Writer

@@ -46,10 +46,10 @@ func newServedNodes(t *testing.T, backend string, founders, joiners int) []*serv
 	}
 	for i, n := range nodes {
 		n.flags = []string{
-			"serve", "--backend", backend, "--id", n.id, "--data", n.data, "--listen", "127.0.0.1:0", "--peer-listen",
-			"fd:3",
-			"--peers", strings.Join(peers[:max(founders, i+1)], ","), "--log-format", "json", "--election-timeout",
-			"2s",
+			"serve", "--backend", backend, "--id", n.id, "--data", n.data,
+			"--listen", "127.0.0.1:0", "--peer-listen", "fd:3",
+			"--peers", strings.Join(peers[:max(founders, i+1)], ","),
+			"--log-format", "json", "--election-timeout", "2s",
 		}
 		if i >= founders {
 			n.flags = append(n.flags, "--join")
@@ -71,8 +71,8 @@ func (n *servedNode) start() {
 	}
 	defer func() { _ = socket.Close() }()
 	n.process = ordoProcess(n.t, n.flags...)
-	n.process.Stderr, n.process.ExtraFiles, n.process.Env = log, []*os.File{socket}, append(os.Environ(),
-		n.variables...)
+	n.process.Stderr, n.process.ExtraFiles = log, []*os.File{socket}
+	n.process.Env = append(os.Environ(), n.variables...)
 	if err := n.process.Start(); err != nil {
 		n.t.Fatal(err)
 	}

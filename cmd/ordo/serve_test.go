@@ -132,6 +132,13 @@ func TestBackupCommands(t *testing.T) {
 	target.want(0, "restored", "restore", file)
 	target.want(0, "hello", "get", "greeting")
 	target.want(3, "see --overwrite", "restore", file)
+
+	target.want(0, "", "put", "greeting", "changed")
+	target.want(0, "", "put", "later", "kept")
+	target.want(0, "restored", "restore", file, "--overwrite")
+	if got := target.want(0, "", "get", "--prefix"); got != "greeting\thello\nlater\tkept\n" {
+		t.Errorf("the merge that the help promises left %q", got)
+	}
 }
 
 func TestServeRefusesADirectoryThatIsNotItsOwn(t *testing.T) {

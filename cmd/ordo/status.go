@@ -2,30 +2,18 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/ordo-kv/ordo/client"
+	"github.com/ordo-kv/ordo/cmd/internal/remote"
 	"github.com/ordo-kv/ordo/internal/format/apijson"
 	"github.com/ordo-kv/ordo/kv"
 )
-
-const statusInterval = 100 * time.Millisecond
-
-// statusLine is what one endpoint said. Status is nil if it said nothing.
-type statusLine struct {
-	Endpoint string `json:"endpoint"`
-	Ready    bool   `json:"ready"`
-	Error    string `json:"error,omitempty"`
-	*kv.Status
-}
 
 func newStatusCommand() *cobra.Command {
 	var (
@@ -41,21 +29,21 @@ func newStatusCommand() *cobra.Command {
 Exit status: 0 all are ready; 1 some are not; 3 none gave its status.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			deadline := time.Now().Add(wait)
-			for {
-				lines, err := statusOfAll(cmd.Context(), cluster)
-				if err != nil {
-					return err
-				}
-				verdict := statusVerdict(lines)
-				if verdict == nil || time.Now().After(deadline) || cmd.Context().Err() != nil {
-					if err := statusPrint(cmd, lines, asJSON); err != nil {
-						return err
-					}
-					return verdict
-				}
-				time.Sleep(statusInterval)
+			options, err := cluster.options()
+			if err != nil {
+				return err
 			}
+			survey := remote.Survey{
+				Endpoints: cluster.addresses(), Options: options, Timeout: cluster.timeout, Wait: wait,
+			}
+			if len(survey.Endpoints) == 0 {
+				return errors.New("--endpoints is empty")
+			}
+			answers, err := survey.Run(cmd.Context())
+			if err != nil {
+				return fmt.Errorf("--endpoints: %w", err)
+			}
+			return cmp.Or(statusPrint(cmd, answers, asJSON), statusExit(answers))
 		},
 	}
 	cluster = bindRemote(cmd, remoteAdmin, apijson.DefaultTimeout)
@@ -64,59 +52,17 @@ Exit status: 0 all are ready; 1 some are not; 3 none gave its status.`,
 	return cmd
 }
 
-func statusOfAll(ctx context.Context, cluster *remoteCluster) ([]statusLine, error) {
-	options, err := cluster.options()
-	if err != nil {
-		return nil, err
-	}
-	endpoints := cluster.addresses()
-	if len(endpoints) == 0 {
-		return nil, errors.New("--endpoints is empty")
-	}
-	ctx, cancel := cluster.bound(ctx)
-	defer cancel()
-	lines := make([]statusLine, len(endpoints))
-	var asking sync.WaitGroup
-	for i, endpoint := range endpoints {
-		c, err := client.New([]string{endpoint}, append(options, client.WithoutRetries())...)
-		if err != nil {
-			return nil, fmt.Errorf("--endpoints: %w", err)
-		}
-		asking.Go(func() {
-			defer func() { _ = c.Close() }()
-			lines[i] = statusOf(ctx, c, endpoint)
-		})
-	}
-	asking.Wait()
-	return lines, nil
-}
-
-func statusOf(ctx context.Context, c *client.Client, endpoint string) statusLine {
-	line := statusLine{Endpoint: endpoint}
-	status, err := c.Status(ctx)
-	if err == nil {
-		line.Status = &status
-		err = c.Ready(ctx)
-	}
-	if line.Ready = err == nil; !line.Ready {
-		line.Error = err.Error()
-	} else if later, err := c.Status(ctx); err == nil {
-		line.Status = &later // a leader may have been found in the meantime
-	}
-	return line
-}
-
-func statusVerdict(lines []statusLine) error {
+func statusExit(answers []remote.Answer) error {
 	switch {
-	case !slices.ContainsFunc(lines, func(l statusLine) bool { return l.Status != nil }):
+	case !slices.ContainsFunc(answers, func(a remote.Answer) bool { return a.Status != nil }):
 		return exitCannotRun
-	case slices.ContainsFunc(lines, func(l statusLine) bool { return !l.Ready }):
+	case !remote.AllReady(answers):
 		return exitBroken
 	}
 	return nil
 }
 
-func statusPrint(cmd *cobra.Command, lines []statusLine, asJSON bool) error {
+func statusPrint(cmd *cobra.Command, lines []remote.Answer, asJSON bool) error {
 	if asJSON {
 		var err error
 		for _, line := range lines {

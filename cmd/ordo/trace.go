@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bufio"
 	"context"
 	"encoding/json"
 	"errors"
@@ -128,14 +127,7 @@ func (o *traceOptions) printSimulation(ctx context.Context, out io.Writer) error
 		}
 		return o.print(ctx, out, t)
 	}
-	buffered := bufio.NewWriter(out)
-	encoder := json.NewEncoder(buffered)
-	for record := range records {
-		if err := encoder.Encode(record); err != nil {
-			return err
-		}
-	}
-	return buffered.Flush()
+	return traceio.WriteRecords(out, records)
 }
 
 func (o *traceOptions) print(ctx context.Context, out io.Writer, t *trace.Trace) error {

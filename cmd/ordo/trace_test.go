@@ -19,10 +19,11 @@ func traceExecute(t *testing.T, stdin, args string) (string, error) {
 
 func TestTraceOutputs(t *testing.T) {
 	for args, want := range map[string]string{
-		"FILE":                         "25ms before its send",
-		"FILE --summary":               "Concurrent pairs: 5 of 10 (50.0%)",
-		"FILE --summary --json":        `"least_skew_ns":35000000`,
-		"FILE --json":                  `"lamport":3,"vector":{"bank":1,"depot":2,"shop":1},"hlc":"1767607200120000000.0000000002"}`,
+		"FILE":                  "25ms before its send",
+		"FILE --summary":        "Concurrent pairs: 5 of 10 (50.0%)",
+		"FILE --summary --json": `"least_skew_ns":35000000`,
+		"FILE --json": `"lamport":3,"vector":{"bank":1,"depot":2,"shop":1},` +
+			`"hlc":"1767607200120000000.0000000002"}`,
 		"FILE --relate order,ship":     "before\n",
 		"FILE --relate ship,order":     "after\n",
 		"FILE --relate cancel,paid":    "concurrent\n",
@@ -33,7 +34,8 @@ func TestTraceOutputs(t *testing.T) {
 		"--simulate --messages 2":      `"event":"e4","recv":`,
 		"--simulate --summary":         "Events: 20.",
 	} {
-		if got, err := traceExecute(t, "process,event,recv\nops,audit,stop", args); err != nil || !strings.Contains(got, want) {
+		got, err := traceExecute(t, "process,event,recv\nops,audit,stop", args)
+		if err != nil || !strings.Contains(got, want) {
 			t.Errorf("%s: %v; want %q in:\n%s", args, err, want, got)
 		}
 	}

@@ -3,8 +3,11 @@
 package traceio
 
 import (
+	"bufio"
 	"context"
+	"encoding/json"
 	"io"
+	"iter"
 	"os"
 	"runtime/debug"
 
@@ -28,6 +31,18 @@ func Read(ctx context.Context, options trace.Options, stdin io.Reader, files []s
 		logs = append(logs, trace.Log{Name: name, Reader: file})
 	}
 	return options.Read(ctx, logs...)
+}
+
+// WriteRecords writes a log as JSON lines.
+func WriteRecords(out io.Writer, records iter.Seq[trace.Record]) error {
+	buffered := bufio.NewWriter(out)
+	encoder := json.NewEncoder(buffered)
+	for record := range records {
+		if err := encoder.Encode(record); err != nil {
+			return err
+		}
+	}
+	return buffered.Flush()
 }
 
 // Output returns a writer that fails once ctx has ended, which stops a long listing.

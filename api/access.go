@@ -19,7 +19,7 @@ const (
 	anyToken           = dataAccess | adminAccess
 )
 
-// tokens holds digests, so that comparing takes the same time whatever the lengths.
+// tokens holds the digests of the node's tokens, so that a comparison's time reveals no token's length.
 type tokens []token
 
 type token struct {
@@ -80,7 +80,7 @@ func (c *call) checkOrigin() error {
 
 func allowedHost(hostPort string, allowed []string) bool {
 	host := hostName(hostPort)
-	// Browsers always send a Host, and no one can rebind an address.
+	// DNS rebinding needs a name, so an IP address is safe. A request with no Host is not a browser's.
 	if _, err := netip.ParseAddr(host); err == nil || hostPort == "" || host == "localhost" {
 		return true
 	}

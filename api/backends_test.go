@@ -44,7 +44,8 @@ func TestRealBackends(t *testing.T) {
 		part(t, name, func(t *testing.T) {
 			var nodes []kv.Store
 			for _, store := range storetest.Start(t, storetest.Config{Open: open}).Stores() {
-				nodes = append(nodes, serve(t, store, api.Config{Backend: name, Secret: []byte("secret")}).client(client.WithoutRetries()))
+				config := api.Config{Backend: name, Secret: []byte("secret")}
+				nodes = append(nodes, serve(t, store, config).client(client.WithoutRetries()))
 			}
 			kvtest.Run(t, nodes)
 		})
@@ -113,7 +114,8 @@ func testBackup(t *testing.T) {
 		}
 	}
 	to.want(200, `"items":[]`, "GET /v1/kv", "")
-	if err := restore(serve(t, oneNode(t, lwwstore.Open), api.Config{Backend: "lww"}), whole, true); !errors.Is(err, kv.ErrInvalid) {
+	otherBackend := serve(t, oneNode(t, lwwstore.Open), api.Config{Backend: "lww"})
+	if err := restore(otherBackend, whole, true); !errors.Is(err, kv.ErrInvalid) {
 		t.Errorf("another backend's backup: %v", err)
 	}
 
@@ -140,9 +142,11 @@ func testBackup(t *testing.T) {
 
 func testNodeRoutes(t *testing.T) {
 	store, faults := oneNode(t, lwwstore.Open), make(chan kv.ClockFault, 1)
-	s := serve(t, store, api.Config{Backend: "lww", Pprof: true, SetClock: func(fault kv.ClockFault) { faults <- fault }})
+	setClock := func(fault kv.ClockFault) { faults <- fault }
+	s := serve(t, store, api.Config{Backend: "lww", Pprof: true, SetClock: setClock})
 	written := s.want(200, "", "PUT /v1/kv/k", "v")
-	if head := s.want(200, "", "HEAD /v1/kv/k", ""); head.Header.Get("ETag") != written.Header.Get("ETag") || head.body != "" {
+	head := s.want(200, "", "HEAD /v1/kv/k", "")
+	if head.Header.Get("ETag") != written.Header.Get("ETag") || head.body != "" {
 		t.Errorf("HEAD gave %v and %q", head.Header, head.body)
 	}
 	s.want(404, "", "HEAD /v1/kv/none", "")

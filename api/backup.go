@@ -120,7 +120,7 @@ func restore(c *call) error {
 		}
 	}
 	if err := backup.Restore(c.ctx, io.NewSectionReader(spool, 0, size), c.Backend, archiver); err != nil {
-		// One batch's "not applied" says nothing of those before it.
+		// Earlier batches may have been written even if the last one was not, so the outcome is unknown.
 		failure := kv.AsError(err)
 		return failure.Code.InDoubt("the restore stopped part way, and can be repeated with overwrite: %s",
 			failure.Detail)

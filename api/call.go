@@ -15,7 +15,8 @@ import (
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// call is one request being served.
+// call is one request being served. Only the request's goroutine uses it, except in a watch, where
+// feed.mu guards it.
 type call struct {
 	*server
 	route   *route
@@ -35,7 +36,7 @@ type call struct {
 	wanted []kv.Capability
 	// version is the operation's logical timestamp, for its span.
 	version kv.Version
-	// values backs the reply's header values, to spare an allocation for each.
+	// values backs the reply's header values, to spare an allocation for each. The first used are taken.
 	values [3]string
 	used   int
 }
@@ -101,7 +102,7 @@ func (c *call) run(start time.Time) (err error) {
 	return r.handle(c)
 }
 
-// catchPanic turns a bug into an answer whose outcome is unknown.
+// catchPanic turns a panic into a 500. Its outcome is unknown, since the store may already have written.
 func (c *call) catchPanic(err *error) {
 	cause := recover()
 	if cause == nil {

@@ -23,7 +23,8 @@ var (
 
 func TestCurlExamplesInTheDocs(t *testing.T) {
 	t.Parallel()
-	if out, err := exec.Command("bash", "-c", "curl -s -w '%header{a}' file:///dev/null").CombinedOutput(); err != nil || len(out) > 0 {
+	probe := exec.Command("bash", "-c", "curl -s -w '%header{a}' file:///dev/null")
+	if out, err := probe.CombinedOutput(); err != nil || len(out) > 0 {
 		t.Skip("the examples need bash, and curl 7.84 or later")
 	}
 	page, err := os.ReadFile("../docs/api.md")

@@ -100,7 +100,8 @@ func (s site) want(status int, text, line, body string, headers ...string) answe
 	s.t.Helper()
 	a := s.ask(line, body, headers...)
 	if a.StatusCode != status || !strings.Contains(a.body, text) {
-		s.t.Errorf("%.100s %.100q %.100q: got %d %.300s, want %d with %q", line, body, headers, a.StatusCode, a.body, status, text)
+		s.t.Errorf("%.100s %.100q %.100q: got %d %.300s, want %d with %q",
+			line, body, headers, a.StatusCode, a.body, status, text)
 	}
 	return a
 }

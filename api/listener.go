@@ -83,8 +83,10 @@ func refusePlainHTTP(socket net.Conn) {
 // net/http writes these replies itself, each in one call, to a request that it cannot parse.
 const (
 	plainHeaders   = "\r\nContent-Type: text/plain; charset=utf-8\r\nConnection: close\r\n\r\n"
-	plainMalformed = "HTTP/1.1 400 Bad Request" + plainHeaders + "400 Bad Request"
-	plainTooLarge  = "HTTP/1.1 431 Request Header Fields Too Large" + plainHeaders + "431 Request Header Fields Too Large"
+	status400      = "400 Bad Request"
+	status431      = "431 Request Header Fields Too Large"
+	plainMalformed = "HTTP/1.1 " + status400 + plainHeaders + status400
+	plainTooLarge  = "HTTP/1.1 " + status431 + plainHeaders + status431
 )
 
 func (c *conn) Write(p []byte) (int, error) {

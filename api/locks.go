@@ -8,7 +8,8 @@ import (
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// lockRequest is what the route takes of a lock's name, token and time to live. It needs all of them.
+// lockRequest is a request about a lock. The token and the time to live are required on the routes
+// that take them, and zero on the others.
 type lockRequest struct {
 	kv.Locker
 	name  string

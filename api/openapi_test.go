@@ -46,7 +46,8 @@ var succeeded sync.Map
 func findRoute(spec *openapi3.T, r *http.Request) *routers.Route {
 	for path, item := range spec.Paths.Map() {
 		prefix, _, open := strings.Cut(path, "{")
-		if operation := item.Operations()[r.Method]; operation != nil && (r.URL.Path == path || open && strings.HasPrefix(r.URL.Path, prefix)) {
+		operation := item.Operations()[r.Method]
+		if operation != nil && (r.URL.Path == path || open && strings.HasPrefix(r.URL.Path, prefix)) {
 			return &routers.Route{Spec: spec, Path: path, PathItem: item, Method: r.Method, Operation: operation}
 		}
 	}
@@ -141,7 +142,8 @@ func validateEvents(spec *openapi3.T, stream string) error {
 
 func TestDescriptionHasExactlyTheRoutes(t *testing.T) {
 	var served, described []string
-	for _, route := range api.New(&stub{}, api.Config{SetClock: func(kv.ClockFault) {}, Pprof: true}).(*gin.Engine).Routes() {
+	config := api.Config{SetClock: func(kv.ClockFault) {}, Pprof: true}
+	for _, route := range api.New(&stub{}, config).(*gin.Engine).Routes() {
 		served = append(served, route.Method+" "+regexp.MustCompile(`[:*](\w+)`).ReplaceAllString(route.Path, "{$1}"))
 	}
 	for path, item := range description(t).Paths.Map() {

@@ -57,7 +57,8 @@ func wantCutOff(t *testing.T, conn net.Conn, status int) {
 	}
 	body, err := io.ReadAll(resp.Body)
 	if err != nil || resp.StatusCode != status || !strings.Contains(string(body), "not-applied") || !resp.Close {
-		t.Errorf("got %d %s (%v, closing %t), want %d and the connection closed", resp.StatusCode, body, err, resp.Close, status)
+		t.Errorf("got %d %s (%v, closing %t), want %d and the connection closed",
+			resp.StatusCode, body, err, resp.Close, status)
 	}
 }
 
@@ -101,7 +102,8 @@ func TestBodiesAreBounded(t *testing.T) {
 	store := &stub{}
 	s := serve(t, store, api.Config{MaxInFlightBytes: 1000, StallTimeout: time.Minute})
 	wantCutOff(t, s.begin("PUT /v1/kv/k", "Content-Length: 9000000000", ""), 413)
-	wantCutOff(t, s.begin("PUT /v1/kv/k", "Transfer-Encoding: chunked", "200000\r\n"+strings.Repeat("v", kv.MaxValueBytes+1)), 413)
+	chunk := "200000\r\n" + strings.Repeat("v", kv.MaxValueBytes+1)
+	wantCutOff(t, s.begin("PUT /v1/kv/k", "Transfer-Encoding: chunked", chunk), 413)
 	wantCutOff(t, s.begin("PUT /v1/kv/k?timeout=50ms", "Content-Length: 10", "half"), 408)
 
 	slow := s.begin("PUT /v1/kv/k?timeout=1m", "Content-Length: 900", "half")
@@ -128,14 +130,15 @@ func TestSlowClientsAreCutOff(t *testing.T) {
 func TestASlowWatcherIsCutOffUnbuffered(t *testing.T) {
 	emitted := make(chan int, 1)
 	change := kv.Change{Version: "1", Events: []kv.Event{{Key: "k", Value: []byte(strings.Repeat("v", 256<<10))}}}
-	store := &stub{capabilities: []kv.Capability{kv.CapWatch}, watch: func(_ context.Context, _ kv.WatchRequest, emit func(kv.Change) error) (err error) {
+	store := &stub{capabilities: []kv.Capability{kv.CapWatch}}
+	store.watch = func(_ context.Context, _ kv.WatchRequest, emit func(kv.Change) error) (err error) {
 		n := 0
 		for ; err == nil && n < 1000; n++ {
 			err = emit(change)
 		}
 		emitted <- n
 		return err
-	}}
+	}
 	s := serve(t, store, api.Config{StallTimeout: 100 * time.Millisecond})
 	s.begin("GET /v1/watch", "Accept: */*", "")
 	// Only the two sockets' buffers hold any of it.
@@ -146,16 +149,18 @@ func TestASlowWatcherIsCutOffUnbuffered(t *testing.T) {
 }
 
 func TestWatchesAreBoundedAndEndOnShutdown(t *testing.T) {
-	store := &stub{capabilities: []kv.Capability{kv.CapWatch}, watch: func(ctx context.Context, req kv.WatchRequest, _ func(kv.Change) error) error {
+	store := &stub{capabilities: []kv.Capability{kv.CapWatch}}
+	store.watch = func(ctx context.Context, req kv.WatchRequest, _ func(kv.Change) error) error {
 		req.Started("1")
 		<-ctx.Done()
 		return ctx.Err()
-	}}
+	}
 	s := serve(t, store, api.Config{MaxWatchers: 1})
 	var watching sync.WaitGroup
 	started := make(chan struct{})
 	watching.Go(func() {
-		err := s.client(client.WithoutRetries()).Watch(t.Context(), kv.WatchRequest{Started: func(kv.Version) { close(started) }}, nil)
+		req := kv.WatchRequest{Started: func(kv.Version) { close(started) }}
+		err := s.client(client.WithoutRetries()).Watch(t.Context(), req, nil)
 		if !errors.Is(err, kv.ErrUnavailable) || !strings.Contains(err.Error(), "shutting down") {
 			t.Errorf("the watch ended with %v", err)
 		}

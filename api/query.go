@@ -84,7 +84,8 @@ func unknownParam(name string, allowed param) error {
 			names = append(names, known)
 		}
 	}
-	return kv.ErrInvalid.Refuse("%.40q is not a parameter of this route, which takes %s", name, strings.Join(names, ", "))
+	return kv.ErrInvalid.Refuse("%.40q is not a parameter of this route, which takes %s",
+		name, strings.Join(names, ", "))
 }
 
 func (q *query) has(p param) bool    { return q.given&p != 0 }
@@ -102,7 +103,7 @@ func (q *query) duration(p param, fallback time.Duration) (time.Duration, error)
 	return d, nil
 }
 
-// flag takes a parameter without a value for true.
+// flag reads a boolean. A parameter that is given without a value is true.
 func (q *query) flag(p param) (bool, error) {
 	if q.text(p) == "" {
 		return q.has(p), nil

@@ -26,10 +26,10 @@ var (
 	noStore     = []string{"no-store"}
 )
 
-// smallReply is the size up to which net/http works out a reply's length by itself, and largeReply
-// that from which a reply counts against the budget of bytes.
 const (
+	// smallReply is the size up to which net/http works out a reply's Content-Length by itself.
 	smallReply = 2 << 10
+	// largeReply is the size above which a reply counts against the budget of bytes.
 	largeReply = 16 << 10
 )
 

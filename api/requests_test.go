@@ -21,12 +21,15 @@ func TestKeysAreDecodedOnceAndNeverRedirected(t *testing.T) {
 	store := oneNode(t, raftstore.Open)
 	s := serve(t, store, api.Config{})
 	keys := map[string]string{
-		"foo%25foo": "foo%foo", "a%252Fb": "a%2Fb", "x%2Fy": "x/y", "a/b": "a/b", "a//b": "a//b", "/a": "/a", "a/": "a/", "/": "/",
-		"..": "..", "../../status": "../../status", "a/./b": "a/./b", "a+b": "a+b", "a%20b": "a b", "%3F%23": "?#", "%C3%A9%22%0A": "é\"\n",
+		"foo%25foo": "foo%foo", "a%252Fb": "a%2Fb", "x%2Fy": "x/y", "a/b": "a/b", "a//b": "a//b",
+		"/a": "/a", "a/": "a/", "/": "/",
+		"..": "..", "../../status": "../../status", "a/./b": "a/./b", "a+b": "a+b", "a%20b": "a b",
+		"%3F%23": "?#", "%C3%A9%22%0A": "é\"\n",
 	}
 	for path, key := range keys {
 		var written apijson.Item
-		if err := json.Unmarshal([]byte(s.want(200, "", "PUT /v1/kv/"+path, path).body), &written); err != nil || written.Key != key {
+		reply := s.want(200, "", "PUT /v1/kv/"+path, path)
+		if err := json.Unmarshal([]byte(reply.body), &written); err != nil || written.Key != key {
 			t.Errorf("%s was taken for %q: %v", path, written.Key, err)
 		}
 	}
@@ -44,7 +47,8 @@ func TestKeysAreDecodedOnceAndNeverRedirected(t *testing.T) {
 // etcd's 64-bit ids come out of jq rounded (its issue 14294).
 func TestLargeNumbersAreStrings(t *testing.T) {
 	s := serve(t, oneNode(t, raftstore.Open), api.Config{})
-	s.want(200, `"value":"2658674479976361868","version":"`, "POST /v1/txn", `{"ops":[{"op":"add","key":"n","delta":2658674479976361868}]}`)
+	s.want(200, `"value":"2658674479976361868","version":"`, "POST /v1/txn",
+		`{"ops":[{"op":"add","key":"n","delta":2658674479976361868}]}`)
 	s.want(200, `"value":"1"`, "POST /v1/txn", `{"ops":[{"op":"add","key":"n","delta":"-2658674479976361867"}]}`)
 	s.want(200, `"token":"`, "POST /v1/locks/l?ttl=1s", "")
 }
@@ -59,13 +63,15 @@ func TestVersionsAreTakenQuotedOrBare(t *testing.T) {
 			t.Errorf("a miss has the ETag %s, want %s", missed.Header.Get("ETag"), tag)
 		}
 	}
-	s.want(200, "", "POST /v1/txn", fmt.Sprintf(`{"if":[{"key":"k","version":%q}],"ops":[{"op":"get","key":"k"}]}`, tag))
+	guarded := fmt.Sprintf(`{"if":[{"key":"k","version":%q}],"ops":[{"op":"get","key":"k"}]}`, tag)
+	s.want(200, "", "POST /v1/txn", guarded)
 	s.want(412, `"version":""`, "DELETE /v1/kv/none", "", "If-Match: *")
 }
 
 func TestJSONAsPeopleSaveIt(t *testing.T) {
 	s := serve(t, oneNode(t, raftstore.Open), api.Config{})
-	const txn = "{\r\n\"ops\": [{\"op\":\"put\",\"key\":\"k\",\"value\":\"é\\ud83d\\ude00\\\\ud83d\"}, {\"op\":\"get\",\"key\":\"k\"}]}\r\n"
+	const txn = "{\r\n\"ops\": [{\"op\":\"put\",\"key\":\"k\",\"value\":\"é\\ud83d\\ude00\\\\ud83d\"}, " +
+		"{\"op\":\"get\",\"key\":\"k\"}]}\r\n"
 	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(txn)
 	if err != nil {
 		t.Fatal(err)
@@ -76,7 +82,9 @@ func TestJSONAsPeopleSaveIt(t *testing.T) {
 }
 
 func TestBadRequestsNeverReachTheStore(t *testing.T) {
-	store := &stub{capabilities: []kv.Capability{kv.CapCAS, kv.CapTxn, kv.CapPatch, kv.CapHistory, kv.CapIdempotency, kv.CapClientTimestamp}}
+	store := &stub{capabilities: []kv.Capability{
+		kv.CapCAS, kv.CapTxn, kv.CapPatch, kv.CapHistory, kv.CapIdempotency, kv.CapClientTimestamp,
+	}}
 	s := serve(t, store, api.Config{})
 	op := func(fields string) string { return `{"ops":[{` + fields + `}]}` }
 	repeated := func(n int, op string) string { return `{"ops":[` + strings.Repeat(op+",", n-1) + op + `]}` }
@@ -145,7 +153,8 @@ func TestBadRequestsNeverReachTheStore(t *testing.T) {
 
 func TestWhatABackendCannotDoIsNamed(t *testing.T) {
 	store := &stub{capabilities: []kv.Capability{kv.CapBatch}}
-	s := serve(t, store, api.Config{Backend: "plain", Supporting: func(c kv.Capability) []string { return []string{"has-" + string(c)} }})
+	supporting := func(c kv.Capability) []string { return []string{"has-" + string(c)} }
+	s := serve(t, store, api.Config{Backend: "plain", Supporting: supporting})
 	for _, tc := range [][]string{
 		{"has-cas or has-revisions", "PUT /v1/kv/k", "", "If-Match: 1"},
 		{"has-idempotency", "DELETE /v1/kv/k", "", "Idempotency-Key: a"},

@@ -39,7 +39,8 @@ func TestTokensKeepDataAndAdminApart(t *testing.T) {
 			s.want(status, "", line, "{}", "Authorization: "+headers[i])
 		}
 	}
-	serve(t, &stub{}, api.Config{DataTokens: []string{"data"}}).want(403, "admin token", "GET /v1/admin/backup", "", "Authorization: Bearer data")
+	dataOnly := serve(t, &stub{}, api.Config{DataTokens: []string{"data"}})
+	dataOnly.want(403, "admin token", "GET /v1/admin/backup", "", "Authorization: Bearer data")
 }
 
 func TestContextsAreSigned(t *testing.T) {
@@ -61,7 +62,8 @@ func TestWebPagesAreKeptOut(t *testing.T) {
 	store := &stub{value: []byte("<html><script>")}
 	s := serve(t, store, api.Config{Hosts: []string{"Ordo.test", "*.nodes.test"}})
 	for _, header := range []string{
-		"Origin: http://other.test", "Origin: null", "Origin: http://127.0.0.1:1", "Sec-Fetch-Site: cross-site", "Sec-Fetch-Site: same-site",
+		"Origin: http://other.test", "Origin: null", "Origin: http://127.0.0.1:1",
+		"Sec-Fetch-Site: cross-site", "Sec-Fetch-Site: same-site",
 		"Host: other.test", "Host: localhost.other.test:7070", "Host: 127.0.0.1.other.test", "Host: badnodes.test",
 	} {
 		s.want(403, "forbidden", "GET /v1/kv/k", "", header)
@@ -84,14 +86,18 @@ func TestWebPagesAreKeptOut(t *testing.T) {
 
 func TestLogsHoldNoSecretsOrRawText(t *testing.T) {
 	var logged bytes.Buffer
-	store := &stub{before: func(context.Context) error { return kv.ErrInternal.InDoubt("cannot write \x1b[2J\nlevel=INFO") }}
-	handler := api.New(store, api.Config{DataTokens: []string{"s3cret"}, Log: slog.New(slog.NewJSONHandler(&logged, nil))})
+	forged := kv.ErrInternal.InDoubt("cannot write \x1b[2J\nlevel=INFO")
+	store := &stub{before: func(context.Context) error { return forged }}
+	log := slog.New(slog.NewJSONHandler(&logged, nil))
+	handler := api.New(store, api.Config{DataTokens: []string{"s3cret"}, Log: log})
 	for _, token := range []string{"s3cret-typo", "s3cret"} {
-		req := httptest.NewRequest(http.MethodPut, "http://localhost/v1/kv/s3cret-key", strings.NewReader("s3cret-value"))
+		body := strings.NewReader("s3cret-value")
+		req := httptest.NewRequest(http.MethodPut, "http://localhost/v1/kv/s3cret-key", body)
 		req.Header.Set("Authorization", "Bearer "+token)
 		handler.ServeHTTP(httptest.NewRecorder(), req)
 	}
-	if text := logged.String(); strings.Contains(text, "s3cret") || !strings.Contains(text, `cannot write \\x1b[2J\\nlevel`) {
+	text := logged.String()
+	if strings.Contains(text, "s3cret") || !strings.Contains(text, `cannot write \\x1b[2J\\nlevel`) {
 		t.Errorf("the log has %s", text)
 	}
 }
@@ -102,12 +108,14 @@ func TestSpansFollowTheCallerAndCarryTheVersion(t *testing.T) {
 	inStore := make(chan trace.SpanContext, 1)
 	store := &stub{before: func(ctx context.Context) error { inStore <- trace.SpanContextFromContext(ctx); return nil }}
 	ctx, caller := provider.Tracer("test").Start(t.Context(), "caller")
-	if _, err := serve(t, store, api.Config{Tracing: provider}).client().Put(ctx, kv.PutRequest{Key: "private"}); err != nil {
+	traced := serve(t, store, api.Config{Tracing: provider}).client()
+	if _, err := traced.Put(ctx, kv.PutRequest{Key: "private"}); err != nil {
 		t.Fatal(err)
 	}
 	storetest.Eventually(t, "the span ends", func(context.Context) error { return unless(len(spans.Ended()) == 1) })
 	span := spans.Ended()[0]
-	if span.Parent().SpanID() != caller.SpanContext().SpanID() || span.SpanContext().TraceID() != caller.SpanContext().TraceID() {
+	sent := caller.SpanContext()
+	if span.Parent().SpanID() != sent.SpanID() || span.SpanContext().TraceID() != sent.TraceID() {
 		t.Errorf("the span's parent is %v", span.Parent())
 	}
 	if !(<-inStore).Equal(span.SpanContext()) {

@@ -85,12 +85,13 @@ func checkTxn(req kv.TxnRequest) (err error) {
 	}
 	if size > kv.MaxTxnBytes {
 		return kv.ErrTooLarge.Refuse(
-			"a transaction is limited to 2 MiB (%d bytes) of keys and values, and this one has %d", kv.MaxTxnBytes, size)
+			"a transaction is limited to 2 MiB (%d bytes) of keys and values, and this one has %d",
+			kv.MaxTxnBytes, size)
 	}
 	return nil
 }
 
-// isBatch reports whether a transaction needs no isolation, because it reads nothing.
+// isBatch reports whether a transaction only puts and deletes, with no guards, and so needs no isolation.
 func isBatch(req kv.TxnRequest) bool {
 	for _, op := range req.Ops {
 		if op.Kind != kv.OpPut && op.Kind != kv.OpDelete {

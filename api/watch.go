@@ -18,8 +18,8 @@ type feed struct {
 	call *call
 	end  context.CancelCauseFunc
 
-	// mu keeps the store's events and the heartbeats apart. It guards out, which is nil until the
-	// reply has begun.
+	// mu serialises the writes of the store's events and of the heartbeats, which come from two
+	// goroutines. It guards call's reply and out, which is nil until the reply has begun.
 	mu  sync.Mutex
 	out *apijson.Stream
 }

@@ -95,7 +95,7 @@ func fitsHeader[Text ~string | ~[]byte](text Text) bool {
 }
 
 // idempotencyHeader is in lower case, which means the same to a server. Under the usual spelling
-// net/http would take the header as leave to resend the request, without telling the caller.
+// net/http would take the header as permission to resend the request, without telling the caller.
 const idempotencyHeader = "idempotency-key"
 
 // build returns one attempt's HTTP request, without its body. A timeout of zero is not sent.

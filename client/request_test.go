@@ -26,7 +26,8 @@ func TestEndpoints(t *testing.T) {
 		"http://me:s3cret@a:1": "use a token",
 	} {
 		e, err := parseEndpoint(text, false)
-		if err == nil && e.address+e.base != want || err != nil && (!strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "s3cret")) {
+		namesCause := err != nil && strings.Contains(err.Error(), want) && !strings.Contains(err.Error(), "s3cret")
+		if err == nil && e.address+e.base != want || err != nil && !namesCause {
 			t.Errorf("%q: got %+v, %v, want %q", text, e, err, want)
 		}
 	}

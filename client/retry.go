@@ -79,8 +79,9 @@ func transient(err *kv.Error) bool {
 // attempts is what a call's failed attempts add up to.
 type attempts struct {
 	count int
-	// best is the most telling failure: the latest from a node, or else the latest.
-	best         *kv.Error
+	// best is the failure to report: the latest that a node sent, or else the latest of all.
+	best *kv.Error
+	// answered is set once any node has replied, and maybeApplied once any outcome is unknown.
 	answered     bool
 	maybeApplied bool
 	retryAfter   time.Duration

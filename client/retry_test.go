@@ -72,7 +72,8 @@ func plainly(status int, text string) http.HandlerFunc {
 }
 
 func put(ctx context.Context, c *Client, idempotencyKey string) error {
-	_, err := c.Put(ctx, kv.PutRequest{Key: "k", Value: []byte("v"), WriteOptions: kv.WriteOptions{IdempotencyKey: idempotencyKey}})
+	options := kv.WriteOptions{IdempotencyKey: idempotencyKey}
+	_, err := c.Put(ctx, kv.PutRequest{Key: "k", Value: []byte("v"), WriteOptions: options})
 	return err
 }
 
@@ -94,8 +95,12 @@ func TestOnlyWhatIsSafeIsRetried(t *testing.T) {
 		"no outcome given": {problem(504, kv.ErrTimeout, ""), [3]kv.Outcome{kv.Unknown, retried, retried}},
 		"connection cut":   {hangUp, [3]kv.Outcome{kv.Unknown, retried, retried}},
 		"a proxy's error":  {plainly(502, "Bad Gateway"), [3]kv.Outcome{kv.Unknown, retried, retried}},
-		"invalid":          {problem(400, kv.ErrInvalid, kv.NotApplied), [3]kv.Outcome{kv.NotApplied, kv.NotApplied, kv.NotApplied}},
-		"a bug":            {problem(500, kv.ErrInternal, kv.Unknown), [3]kv.Outcome{kv.Unknown, kv.Unknown, kv.NotApplied}},
+		"invalid": {
+			problem(400, kv.ErrInvalid, kv.NotApplied), [3]kv.Outcome{kv.NotApplied, kv.NotApplied, kv.NotApplied},
+		},
+		"a bug": {
+			problem(500, kv.ErrInternal, kv.Unknown), [3]kv.Outcome{kv.Unknown, kv.Unknown, kv.NotApplied},
+		},
 	} {
 		for i, call := range calls {
 			first, second := newFakeNode(t, c.first), newFakeNode(t, acknowledge)
@@ -104,7 +109,8 @@ func TestOnlyWhatIsSafeIsRetried(t *testing.T) {
 				got, wantSecond = kv.AsError(err).Outcome, 0
 			}
 			if got != c.want[i] || first.reached.Load() != 1 || second.reached.Load() != wantSecond {
-				t.Errorf("%s, call %d: %s after %d and %d requests, want %s", name, i, got, first.reached.Load(), second.reached.Load(), c.want[i])
+				t.Errorf("%s, call %d: %s after %d and %d requests, want %s",
+					name, i, got, first.reached.Load(), second.reached.Load(), c.want[i])
 			}
 		}
 	}
@@ -129,7 +135,8 @@ func (c noticedConn) Close() error {
 }
 
 func TestFailoverSticksAndSkipsADeadNode(t *testing.T) {
-	dead, busy, good := newFakeNode(t, acknowledge), newFakeNode(t, problem(503, kv.ErrUnavailable, kv.NotApplied)), newFakeNode(t, acknowledge)
+	dead, good := newFakeNode(t, acknowledge), newFakeNode(t, acknowledge)
+	busy := newFakeNode(t, problem(503, kv.ErrUnavailable, kv.NotApplied))
 	c := clientOf(t, dead, busy, good)
 	closed := make(chan struct{})
 	dial := c.dial
@@ -158,7 +165,8 @@ func TestFailoverSticksAndSkipsADeadNode(t *testing.T) {
 
 func TestASilentNodeLeavesAReadTimeForTheNext(t *testing.T) {
 	silent := newFakeNode(t, func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
-	if _, err := clientOf(t, silent, newFakeNode(t, acknowledge)).Get(t.Context(), kv.GetRequest{Key: "k"}); err != nil {
+	failingOver := clientOf(t, silent, newFakeNode(t, acknowledge))
+	if _, err := failingOver.Get(t.Context(), kv.GetRequest{Key: "k"}); err != nil {
 		t.Error(err)
 	}
 }
@@ -193,7 +201,8 @@ func TestAnotherServersAnswerIsNoResult(t *testing.T) {
 func TestWatchResumesAfterTheLastWholeChange(t *testing.T) {
 	const change = "id: %[1]d\ndata: {\"version\":\"%[1]d\",\"events\":[]}\n\n"
 	first := newFakeNode(t, func(w http.ResponseWriter, _ *http.Request) {
-		_, _ = io.WriteString(w, "id: 1\n\n: alive\n\n"+fmt.Sprintf(change, 2)+strings.TrimSuffix(fmt.Sprintf(change, 3), "\n"))
+		cutShort := strings.TrimSuffix(fmt.Sprintf(change, 3), "\n")
+		_, _ = io.WriteString(w, "id: 1\n\n: alive\n\n"+fmt.Sprintf(change, 2)+cutShort)
 	})
 	second := newFakeNode(t, func(w http.ResponseWriter, r *http.Request) {
 		if after := r.URL.Query().Get("after"); after != "2" {
@@ -215,7 +224,8 @@ func TestWatchResumesAfterTheLastWholeChange(t *testing.T) {
 func TestABackupIsNeverSplicedFromTwoNodes(t *testing.T) {
 	whole := newFakeNode(t, plainly(200, "whole"))
 	var file bytes.Buffer
-	if err := clientOf(t, newFakeNode(t, hangUp), whole).Backup(patiently(t), &file); err != nil || file.String() != "whole\n" {
+	secondWorks := clientOf(t, newFakeNode(t, hangUp), whole)
+	if err := secondWorks.Backup(patiently(t), &file); err != nil || file.String() != "whole\n" {
 		t.Errorf("got %q, %v", &file, err)
 	}
 	cut := newFakeNode(t, func(w http.ResponseWriter, r *http.Request) {

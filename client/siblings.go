@@ -20,7 +20,8 @@ func (c *Client) Resolve(ctx context.Context, req kv.GetRequest, resolve Resolve
 		return got, err
 	}
 	siblings := got.Siblings
-	put := kv.PutRequest{Key: req.Key, WriteOptions: kv.WriteOptions{Consistency: req.Consistency, Context: got.Context}}
+	options := kv.WriteOptions{Consistency: req.Consistency, Context: got.Context}
+	put := kv.PutRequest{Key: req.Key, WriteOptions: options}
 	if len(got.Conflicts) > 0 {
 		siblings = append([]kv.Sibling{{Value: got.Value, Version: got.Version}}, got.Conflicts...)
 	}

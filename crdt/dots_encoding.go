@@ -8,7 +8,7 @@ import (
 	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
-// shape says which keys and payloads a type can hold, so that decoding lets no other in.
+// shape says which keys and payloads a type can hold, so that decoding can refuse any other.
 type shape struct {
 	holds   func(steps []step, payload string) bool
 	removes func(steps []step) bool

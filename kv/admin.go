@@ -54,7 +54,7 @@ type ClockFault struct {
 	// Offset is the clock's distance from the host's, from which it then drifts.
 	Offset   time.Duration
 	DriftPPM float64
-	// Admitted is added to the error bound that an interval clock reports. A clock whose
-	// offset is past its bound lies.
+	// Admitted is added to the error bound that an interval clock reports. If the offset exceeds
+	// that bound, the clock's intervals no longer hold the true time.
 	Admitted time.Duration
 }

@@ -51,7 +51,10 @@ func checkValues(s *suite) {
 	for b := range 256 {
 		everyByte = append(everyByte, byte(b))
 	}
-	values := []string{"", "\x00", "null", `{"b": 1,  "a": 2}`, "<script>&", "\ufeffé\r\n", string(everyByte), strings.Repeat("0123456789abcde\xff", kv.MaxValueBytes/16)}
+	values := []string{
+		"", "\x00", "null", `{"b": 1,  "a": 2}`, "<script>&", "\ufeffé\r\n", string(everyByte),
+		strings.Repeat("0123456789abcde\xff", kv.MaxValueBytes/16),
+	}
 	for i, value := range values {
 		s.put(fmt.Sprint(i), value)
 		s.holds(fmt.Sprint(i), value)
@@ -63,11 +66,12 @@ func checkValues(s *suite) {
 	}
 }
 
-// checkKeys uses keys that URLs, paths and storage encodings are tempted to give a meaning.
+// checkKeys uses characters that have a special meaning in URLs, paths or storage encodings.
 func checkKeys(s *suite) {
 	keys := []string{
 		"a", "a/", "a//", "a/b", "a//b", "/a", "a/../b", "b", "..", ".", "a/./b", "a%2Fb", "foo%foo", "%", "%25",
-		"a b", "a+b", "a?b=c&d", "a#b", "a;b", `a"b\c`, "a\x00", "a\x00b", "a\x00\x01", "a\nb", "A", "é", "e\u0301", "鍵", "\U0010FFFF",
+		"a b", "a+b", "a?b=c&d", "a#b", "a;b", `a"b\c`, "a\x00", "a\x00b", "a\x00\x01", "a\nb",
+		"A", "é", "e\u0301", "鍵", "\U0010FFFF",
 		strings.Repeat("k", kv.MaxKeyBytes-len(s.prefix)),
 	}
 	for _, key := range keys {
@@ -116,7 +120,8 @@ func checkScan(s *suite) {
 }
 
 func checkLevels(s *suite) {
-	own, foreign := []kv.Consistency{kv.Linearizable, kv.Session, kv.Stale}, []kv.Consistency{kv.One, kv.Quorum, kv.All}
+	own := []kv.Consistency{kv.Linearizable, kv.Session, kv.Stale}
+	foreign := []kv.Consistency{kv.One, kv.Quorum, kv.All}
 	switch {
 	case s.Can(kv.CapQuorums):
 		own, foreign = foreign, own
@@ -136,9 +141,10 @@ func checkLevels(s *suite) {
 		}
 	}
 	for _, level := range append(foreign, "eventually") {
-		refused(s, kv.ErrInvalid, s.next().Get, kv.GetRequest{Key: s.prefix + "k", ReadOptions: kv.ReadOptions{Consistency: level}})
-		refused(s, kv.ErrInvalid, s.next().Scan, kv.ScanRequest{Prefix: s.prefix, ReadOptions: kv.ReadOptions{Consistency: level}})
-		refused(s, kv.ErrInvalid, s.next().Put, kv.PutRequest{Key: s.prefix + "new", WriteOptions: kv.WriteOptions{Consistency: level}})
+		reading, writing := kv.ReadOptions{Consistency: level}, kv.WriteOptions{Consistency: level}
+		refused(s, kv.ErrInvalid, s.next().Get, kv.GetRequest{Key: s.prefix + "k", ReadOptions: reading})
+		refused(s, kv.ErrInvalid, s.next().Scan, kv.ScanRequest{Prefix: s.prefix, ReadOptions: reading})
+		refused(s, kv.ErrInvalid, s.next().Put, kv.PutRequest{Key: s.prefix + "new", WriteOptions: writing})
 	}
 	s.absent("new")
 }
@@ -194,7 +200,8 @@ func checkAgainstMap(s *suite) {
 		case roll < 9:
 			got := s.get(key)
 			_, found := model[key]
-			equal(s, what, fmt.Sprintln(got.Found, string(got.Value), len(got.Siblings)), fmt.Sprintln(found, model[key], 0))
+			want := fmt.Sprintln(found, model[key], 0)
+			equal(s, what, fmt.Sprintln(got.Found, string(got.Value), len(got.Siblings)), want)
 		default:
 			var want string
 			for _, k := range slices.Sorted(maps.Keys(model)) {

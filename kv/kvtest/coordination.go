@@ -50,7 +50,11 @@ func checkWatch(s *suite) {
 	s.remove("in/absent") // changes nothing, so it is no event
 	second := s.txn(nil, s.op(kv.OpPut, "in/b", "\xff"), s.op(kv.OpPut, "out", "y"), s.op(kv.OpPut, "in/c", "")).Version
 	third := s.remove("in/a")
-	want := []string{string(first) + ` a="1\n\n",false`, string(second) + ` b="\xff",false c="",false`, string(third) + ` a="",true`}
+	want := []string{
+		string(first) + ` a="1\n\n",false`,
+		string(second) + ` b="\xff",false c="",false`,
+		string(third) + ` a="",true`,
+	}
 	equal(s, "the live feed", <-live, strings.Join(want, "\n"))
 	for range s.nodes {
 		watcher := nextAs[kv.Watcher](s)

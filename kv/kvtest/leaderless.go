@@ -15,7 +15,8 @@ import (
 func checkClientTimestamp(s *suite) {
 	base := time.Now().Add(-time.Second).UnixMicro()
 	putAt := func(value string, micros int64) kv.PutRequest {
-		return kv.PutRequest{Key: s.prefix + "k", Value: []byte(value), WriteOptions: kv.WriteOptions{Timestamp: micros}}
+		options := kv.WriteOptions{Timestamp: micros}
+		return kv.PutRequest{Key: s.prefix + "k", Value: []byte(value), WriteOptions: options}
 	}
 	must(s, s.next().Put, putAt("b", base))
 	must(s, s.next().Put, putAt("older", base-1))
@@ -32,7 +33,8 @@ func checkClientTimestamp(s *suite) {
 
 // putSeeing writes to every replica with exactly this context.
 func (s *suite) putSeeing(key, value string, seen kv.Context) kv.PutRequest {
-	return kv.PutRequest{Key: s.prefix + key, Value: []byte(value), WriteOptions: kv.WriteOptions{Consistency: kv.All, Context: seen}}
+	options := kv.WriteOptions{Consistency: kv.All, Context: seen}
+	return kv.PutRequest{Key: s.prefix + key, Value: []byte(value), WriteOptions: options}
 }
 
 func checkSiblings(s *suite) {
@@ -62,11 +64,13 @@ func checkSiblings(s *suite) {
 	conflicts := s.scan(kv.ScanRequest{Prefix: s.prefix, InConflict: true})
 	equal(s, "keys in conflict", s.listing(conflicts), "k= ")
 	equal(s, "siblings in a scan", len(conflicts[0].Siblings), 2)
-	equal(s, "resolved by lww", string(must(s, s.next().Get, kv.GetRequest{Key: s.prefix + "k", Resolve: "lww"}).Value), "merged")
+	resolved := must(s, s.next().Get, kv.GetRequest{Key: s.prefix + "k", Resolve: "lww"})
+	equal(s, "resolved by lww", string(resolved.Value), "merged")
 	refused(s, kv.ErrInvalid, s.next().Get, kv.GetRequest{Key: s.prefix + "k", Resolve: "coin-toss"})
 
 	must(s, s.next().Put, s.putSeeing("k", "unseen", nil))
-	must(s, s.next().Delete, kv.DeleteRequest{Key: s.prefix + "k", WriteOptions: kv.WriteOptions{Consistency: kv.All, Context: sawMerged}})
+	afterMerge := kv.WriteOptions{Consistency: kv.All, Context: sawMerged}
+	must(s, s.next().Delete, kv.DeleteRequest{Key: s.prefix + "k", WriteOptions: afterMerge})
 	s.holds("k", "unseen")
 	refused(s, kv.ErrInvalid, s.next().Put, s.putSeeing("k", "no", kv.Context("\xff")))
 }
@@ -107,7 +111,8 @@ func checkCRDT(s *suite) {
 			return nextAs[kv.CRDTStore](s).UpdateCRDT(ctx, req, update)
 		}
 	}
-	likes := kv.CRDTUpdate{Fields: []kv.CRDTField{{Name: "likes", Type: kv.CRDTCounter, Update: kv.CRDTUpdate{Delta: 2}}}}
+	addTwo := kv.CRDTUpdate{Delta: 2}
+	likes := kv.CRDTUpdate{Fields: []kv.CRDTField{{Name: "likes", Type: kv.CRDTCounter, Update: addTwo}}}
 	for _, tc := range []struct {
 		kind          kv.CRDTType
 		first, second kv.CRDTUpdate
@@ -149,6 +154,7 @@ func checkRepair(s *suite) {
 		options.Consistency = kv.One
 	}
 	for _, node := range s.nodes {
-		equal(s, "a replica's own value", string(must(s, node.Get, kv.GetRequest{Key: s.prefix + "k", ReadOptions: options}).Value), "v")
+		got := must(s, node.Get, kv.GetRequest{Key: s.prefix + "k", ReadOptions: options})
+		equal(s, "a replica's own value", string(got.Value), "v")
 	}
 }

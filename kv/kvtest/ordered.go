@@ -50,7 +50,9 @@ func checkCASRace(s *suite) {
 				return err
 			}
 			n, _ := strconv.Atoi(string(got.Value))
-			_, err = try(s.Context(), node.Put, kv.PutRequest{Key: s.prefix + "n", Value: fmt.Append(nil, n+1), If: kv.Condition{Version: got.Version}})
+			put := kv.PutRequest{Key: s.prefix + "n", Value: fmt.Append(nil, n+1)}
+			put.If.Version = got.Version
+			_, err = try(s.Context(), node.Put, put)
 			if err == nil {
 				won++
 			} else if !errors.Is(err, kv.ErrPrecondition) {
@@ -87,7 +89,8 @@ func checkHistory(s *suite) {
 
 func checkIdempotency(s *suite) {
 	once := func(name string) kv.WriteOptions { return kv.WriteOptions{IdempotencyKey: s.prefix + name} }
-	put := kv.PutRequest{Key: s.prefix + "k", Value: []byte("one"), If: kv.Condition{Absent: true}, WriteOptions: once("put")}
+	put := kv.PutRequest{Key: s.prefix + "k", Value: []byte("one"), WriteOptions: once("put")}
+	put.If.Absent = true
 	first := must(s, s.next().Put, put).Version
 	s.put("k", "later")
 	for range s.nodes {

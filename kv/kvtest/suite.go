@@ -20,8 +20,10 @@ type suite struct {
 	kv.Status
 	nodes  []kv.Store
 	prefix string
-	turn   int
-	past   kv.Context
+	// turn counts the calls of next.
+	turn int
+	// past is the session's latest context, on a backend that has sessions.
+	past kv.Context
 }
 
 // next returns each node in turn.
@@ -41,12 +43,15 @@ func nextAs[Interface any](s *suite) Interface {
 	return typed
 }
 
-// try calls a node, and again for as long as it is certain that a busy one did nothing.
-func try[Request, Result any](ctx context.Context, method func(context.Context, Request) (Result, error), req Request) (Result, error) {
+// method is one method of a node, such as its Put.
+type method[Request, Result any] = func(context.Context, Request) (Result, error)
+
+// try calls a node. It repeats only a request that a busy node certainly did not apply.
+func try[Request, Result any](ctx context.Context, call method[Request, Result], req Request) (Result, error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	for {
-		result, err := method(ctx, req)
+		result, err := call(ctx, req)
 		busy := errors.Is(err, kv.ErrUnavailable) || errors.Is(err, kv.ErrOverloaded)
 		if !busy || !kv.IsNotApplied(err) || ctx.Err() != nil {
 			return result, err
@@ -56,9 +61,9 @@ func try[Request, Result any](ctx context.Context, method func(context.Context, 
 }
 
 // must is try for a request that has to succeed.
-func must[Request, Result any](s *suite, method func(context.Context, Request) (Result, error), req Request) Result {
+func must[Request, Result any](s *suite, call method[Request, Result], req Request) Result {
 	s.Helper()
-	result, err := try(s.Context(), method, req)
+	result, err := try(s.Context(), call, req)
 	if err != nil {
 		s.Fatalf("%.300s: %v", fmt.Sprintf("%T%+v", req, req), err)
 	}
@@ -66,9 +71,9 @@ func must[Request, Result any](s *suite, method func(context.Context, Request) (
 }
 
 // refused is try for a request that has to fail with a code, and certainly have no effect.
-func refused[Request, Result any](s *suite, code kv.Code, method func(context.Context, Request) (Result, error), req Request) kv.Error {
+func refused[Request, Result any](s *suite, code kv.Code, call method[Request, Result], req Request) kv.Error {
 	s.Helper()
-	_, err := try(s.Context(), method, req)
+	_, err := try(s.Context(), call, req)
 	return s.wantRefusal(fmt.Sprintf("%T%+v", req, req), code, err)
 }
 
@@ -199,7 +204,7 @@ func (s *suite) listing(items []kv.Item) (text string) {
 	return text
 }
 
-// together runs work for each of n workers at once, each on a node of its own as far as they go.
+// together runs work for each of n workers at once, spread over the nodes.
 func (s *suite) together(n int, work func(worker int, node kv.Store) error) {
 	s.Helper()
 	var group errgroup.Group

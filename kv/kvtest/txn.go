@@ -19,7 +19,8 @@ func (s *suite) add(key string, delta int64) kv.Op {
 
 func (s *suite) txn(guards []kv.Guard, ops ...kv.Op) kv.TxnResult {
 	s.Helper()
-	result := must(s, nextAs[kv.Transactor](s).Txn, kv.TxnRequest{If: guards, Ops: ops, WriteOptions: kv.WriteOptions{Context: s.past}})
+	req := kv.TxnRequest{If: guards, Ops: ops, WriteOptions: kv.WriteOptions{Context: s.past}}
+	result := must(s, nextAs[kv.Transactor](s).Txn, req)
 	s.remember(result.Context)
 	equal(s, "results", len(result.Results), len(ops))
 	for i, op := range ops {
@@ -36,13 +37,20 @@ func checkTxn(s *suite) {
 		{Key: s.prefix + "a", Condition: kv.Condition{Absent: true}},
 	}
 	result := s.txn(guards,
-		s.op(kv.OpGet, "old", ""), s.op(kv.OpGet, "a", ""), s.op(kv.OpPut, "a", "1"), s.op(kv.OpAppend, "a", "0"), s.add("a", -3),
-		s.add("big", math.MaxInt64), s.op(kv.OpAppend, "bytes", "\xff"), s.op(kv.OpDelete, "old", ""), s.op(kv.OpGet, "old", ""))
+		s.op(kv.OpGet, "old", ""), s.op(kv.OpGet, "a", ""),
+		s.op(kv.OpPut, "a", "1"), s.op(kv.OpAppend, "a", "0"), s.add("a", -3),
+		s.add("big", math.MaxInt64), s.op(kv.OpAppend, "bytes", "\xff"),
+		s.op(kv.OpDelete, "old", ""), s.op(kv.OpGet, "old", ""))
 	now := result.Version
 	for i, want := range []struct {
 		value   string
 		version kv.Version
-	}{{"x", old}, {"", ""}, {"", now}, {"10", now}, {"7", now}, {"9223372036854775807", now}, {"\xff", now}, {"", ""}, {"", ""}} {
+	}{
+		{"x", old}, {"", ""},
+		{"", now}, {"10", now}, {"7", now},
+		{"9223372036854775807", now}, {"\xff", now},
+		{"", ""}, {"", ""},
+	} {
 		equal(s, fmt.Sprint("the value of result ", i), string(result.Results[i].Value), want.value)
 		equal(s, fmt.Sprint("the version of result ", i), result.Results[i].Version, want.version)
 	}
@@ -64,14 +72,18 @@ func checkTxnAborts(s *suite) {
 	for i := range 6 {
 		writes = append(writes, s.op(kv.OpPut, fmt.Sprint("w", i), "never"))
 	}
-	guards := []kv.Guard{{Key: s.prefix + "max", Condition: kv.Condition{Present: true}}, {Key: s.prefix + "text", Condition: kv.Condition{Version: stale}}}
+	guards := []kv.Guard{
+		{Key: s.prefix + "max", Condition: kv.Condition{Present: true}},
+		{Key: s.prefix + "text", Condition: kv.Condition{Version: stale}},
+	}
 	miss := refused(s, kv.ErrPrecondition, nextAs[kv.Transactor](s).Txn, kv.TxnRequest{If: guards, Ops: writes})
 	equal(s, "the key that failed", miss.Key, s.prefix+"text")
 	equal(s, "the version seen", miss.Version, current)
 	for _, last := range []kv.Op{s.add("text", 1), s.add("max", 1)} {
 		refused(s, kv.ErrConflict, nextAs[kv.Transactor](s).Txn, kv.TxnRequest{Ops: append(writes, last)})
 	}
-	refused(s, kv.ErrInvalid, nextAs[kv.Transactor](s).Txn, kv.TxnRequest{Ops: append(writes, s.op("swap", "max", ""))})
+	unknownOp := s.op("swap", "max", "")
+	refused(s, kv.ErrInvalid, nextAs[kv.Transactor](s).Txn, kv.TxnRequest{Ops: append(writes, unknownOp)})
 	equal(s, "keys written by aborted transactions", s.listing(s.scan(kv.ScanRequest{Prefix: s.prefix + "w"})), "")
 }
 
@@ -80,7 +92,8 @@ func checkTxnIsolation(s *suite) {
 	const accounts, each = 5, 6
 	s.together(accounts, func(worker int, node kv.Store) error {
 		for range each {
-			transfer := []kv.Op{s.add(fmt.Sprint(worker), -int64(worker)), s.add(fmt.Sprint((worker+1)%accounts), int64(worker)), s.add("~count", 1)}
+			from, to, amount := fmt.Sprint(worker), fmt.Sprint((worker+1)%accounts), int64(worker)
+			transfer := []kv.Op{s.add(from, -amount), s.add(to, amount), s.add("~count", 1)}
 			if _, err := try(s.Context(), node.(kv.Transactor).Txn, kv.TxnRequest{Ops: transfer}); err != nil {
 				return err
 			}
@@ -114,7 +127,8 @@ func checkBatch(s *suite) {
 func checkPatch(s *suite) {
 	patched := func(members, want string) {
 		s.Helper()
-		result := must(s, nextAs[kv.Patcher](s).Patch, kv.PatchRequest{Key: s.prefix + "k", Members: []byte(members), WriteOptions: s.replacing("k")})
+		req := kv.PatchRequest{Key: s.prefix + "k", Members: []byte(members), WriteOptions: s.replacing("k")}
+		result := must(s, nextAs[kv.Patcher](s).Patch, req)
 		s.remember(result.Context)
 		var object map[string]json.RawMessage
 		if err := json.Unmarshal(s.get("k").Value, &object); err != nil {
@@ -131,7 +145,8 @@ func checkPatch(s *suite) {
 	s.remove("k")
 	patched(`{"d":[]}`, `{"d":[]}`)
 	for _, bad := range []string{"", "null", "[1]", `{"a":`} {
-		refused(s, kv.ErrInvalid, nextAs[kv.Patcher](s).Patch, kv.PatchRequest{Key: s.prefix + "k", Members: []byte(bad)})
+		req := kv.PatchRequest{Key: s.prefix + "k", Members: []byte(bad)}
+		refused(s, kv.ErrInvalid, nextAs[kv.Patcher](s).Patch, req)
 	}
 	patched(`{}`, `{"d":[]}`)
 }

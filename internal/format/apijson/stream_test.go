@@ -43,6 +43,7 @@ func FuzzStream(f *testing.F) {
 		want, err = Marshal(TxnResult{"4", []Item{NewItem(one), {Key: key, Version: "1"}, {Key: key}}})
 		read := kv.OpResult{Key: key, Value: value, Version: "1"}
 		result := kv.TxnResult{Version: "4", Results: []kv.OpResult{read, read, {Key: key}}}
-		same(func(s Stream) { s.TxnResult([]kv.Op{{Kind: kv.OpGet}, {Kind: kv.OpPut}, {Kind: kv.OpGet}}, result) }, want, err)
+		ops := []kv.Op{{Kind: kv.OpGet}, {Kind: kv.OpPut}, {Kind: kv.OpGet}}
+		same(func(s Stream) { s.TxnResult(ops, result) }, want, err)
 	})
 }

@@ -46,6 +46,7 @@ type KeyPair struct {
 	certPath, keyPath string
 	log               *slog.Logger
 
+	// mu guards current, and looked, which is when the files were last read.
 	mu      sync.Mutex
 	current *tls.Certificate
 	looked  time.Time
@@ -75,7 +76,8 @@ func (p *KeyPair) reload() error {
 		return fmt.Errorf("%s and %s: %w", p.certPath, p.keyPath, err)
 	}
 	if from, to := pair.Leaf.NotBefore, pair.Leaf.NotAfter; p.looked.Before(from) || p.looked.After(to) {
-		return fmt.Errorf("%s is valid only from %s to %s", p.certPath, from.Format(time.RFC3339), to.Format(time.RFC3339))
+		return fmt.Errorf("%s is valid only from %s to %s",
+			p.certPath, from.Format(time.RFC3339), to.Format(time.RFC3339))
 	}
 	p.current = &pair
 	return nil
@@ -113,15 +115,20 @@ func (p *KeyPair) Mutual(authorities *x509.CertPool) (*tls.Config, error) {
 		intermediates.AddCert(cert)
 	}
 	for _, usage := range []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth} {
-		options := x509.VerifyOptions{Roots: authorities, Intermediates: intermediates, KeyUsages: []x509.ExtKeyUsage{usage}}
+		options := x509.VerifyOptions{
+			Roots: authorities, Intermediates: intermediates, KeyUsages: []x509.ExtKeyUsage{usage},
+		}
 		if _, err := pair.Leaf.Verify(options); err != nil {
-			return nil, fmt.Errorf("%s must be signed by the peers' authority for both serverAuth and clientAuth: %w", p.certPath, err)
+			return nil, fmt.Errorf("%s must be signed by the peers' authority for both serverAuth and clientAuth: %w",
+				p.certPath, err)
 		}
 	}
 	config := p.Server()
 	config.MinVersion = tls.VersionTLS13
 	config.RootCAs, config.ClientCAs = authorities, authorities
 	config.ClientAuth = tls.RequireAndVerifyClientCert
-	config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return p.Current(), nil }
+	config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+		return p.Current(), nil
+	}
 	return config, nil
 }

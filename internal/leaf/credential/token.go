@@ -33,10 +33,12 @@ func Tokens(path string) ([]string, error) {
 			continue
 		}
 		if at := strings.IndexFunc(token, foreignToToken); at >= 0 {
-			return nil, fmt.Errorf("%s line %d: character %d cannot be in a token, which has only letters, digits and -._~+/= and no quotes", path, i+1, at+1)
+			return nil, fmt.Errorf("%s line %d: character %d cannot be in a token, "+
+				"which has only letters, digits and -._~+/= and no quotes", path, i+1, at+1)
 		}
 		if len(token) < minTokenLength {
-			return nil, fmt.Errorf("%s line %d: a token needs %d characters or more; `openssl rand -hex 32` makes one", path, i+1, minTokenLength)
+			return nil, fmt.Errorf("%s line %d: a token needs %d characters or more; `openssl rand -hex 32` makes one",
+				path, i+1, minTokenLength)
 		}
 		tokens = append(tokens, token)
 	}

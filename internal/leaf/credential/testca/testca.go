@@ -25,7 +25,9 @@ type Authority struct {
 // New returns an authority that nothing else trusts.
 func New(t testing.TB) *Authority {
 	a := &Authority{t: t}
-	template := &x509.Certificate{IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign, NotAfter: time.Now().Add(time.Hour)}
+	template := &x509.Certificate{
+		IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign, NotAfter: time.Now().Add(time.Hour),
+	}
 	a.Path, _ = a.sign(template)
 	return a
 }

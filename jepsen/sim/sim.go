@@ -70,8 +70,8 @@ func ascii(d time.Duration) string { return strings.Replace(d.String(), "µ", "u
 // Worker is the path of the program that runs simulations.
 type Worker string
 
-// FindWorker returns the worker that lies beside this program, or else one from the user's cache. It
-// builds that one with the local Go on first use, and says so to notes.
+// FindWorker returns the worker that ORDO_SIM_WORKER names, the one beside this program, or else one from
+// the user's cache. It builds that one with the local Go on first use, and says so to notes.
 func FindWorker(ctx context.Context, notes io.Writer) (Worker, error) {
 	path, err := worker.Find(ctx, notes)
 	return Worker(path), err

@@ -16,7 +16,8 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/sim/internal/worker/overlay"
 )
 
-const advice = "use " + overlay.GoRelease + " (for example with GOTOOLCHAIN=go1.26.8), or a release archive, which includes the worker"
+const advice = "use " + overlay.GoRelease + " (for example with GOTOOLCHAIN=go1.26.8), " +
+	"or a release archive, which includes the worker"
 
 // toolchain is the local Go, as "go env" describes it.
 type toolchain struct{ GOVERSION, GOROOT, GOMODCACHE string }

@@ -6,14 +6,19 @@ package worker
 import (
 	"context"
 	"crypto/sha256"
+	"debug/buildinfo"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 	"slices"
+	"strings"
 	"time"
+
+	"github.com/ordo-kv/ordo/jepsen/sim/internal/sched"
 )
 
 // Name is the worker's file name in a release archive.
@@ -22,14 +27,23 @@ const Name = "ordo-sim"
 // cachedWorkers is how many workers the cache keeps, since each new build of ordo adds one.
 const cachedWorkers = 4
 
+// Variable is the environment variable that names a worker to use in place of the usual one.
+const Variable = "ORDO_SIM_WORKER"
+
 // Find returns the path of the worker that belongs to this program: the one beside it, or else one in
 // the user's cache, which it builds on first use. It tells notes when it builds.
 func Find(ctx context.Context, notes io.Writer) (string, error) {
+	if named := os.Getenv(Variable); named != "" {
+		if !exists(named) {
+			return "", fmt.Errorf("%s names %q, which is not a file", Variable, named)
+		}
+		return filepath.Abs(named)
+	}
 	self, err := os.Executable()
 	if err != nil {
 		return "", err
 	}
-	if beside := filepath.Join(filepath.Dir(self), Name); exists(beside) {
+	if beside := filepath.Join(filepath.Dir(self), Name); belongsToThisProgram(beside) {
 		return beside, nil
 	}
 	path, err := cachePath(self)
@@ -40,12 +54,26 @@ func Find(ctx context.Context, notes io.Writer) (string, error) {
 		_ = os.Chtimes(path, time.Now(), time.Now()) // The time of last use decides what prune removes.
 		return path, nil
 	}
-	_, _ = fmt.Fprintf(notes, "Building the simulation worker into %s.\nThis is done once for each build of ordo, and takes a few minutes the first time.\n", path)
+	_, _ = fmt.Fprintf(notes, "Building the simulation worker into %s.\n"+
+		"This is done once for each build of ordo, and takes a few minutes the first time.\n", path)
 	if err := Build(ctx, runtime.GOOS+"/"+runtime.GOARCH, path); err != nil {
 		return "", err
 	}
 	prune(filepath.Dir(path))
 	return path, nil
+}
+
+// belongsToThisProgram reports whether path is a worker of this program's version. It rules out one
+// that is left from an older release, and one that "go install ./..." built with the stock runtime.
+func belongsToThisProgram(path string) bool {
+	own, known := debug.ReadBuildInfo()
+	other, err := buildinfo.ReadFile(path)
+	if !known || err != nil || other.Main.Version != own.Main.Version {
+		return false
+	}
+	return slices.ContainsFunc(other.Settings, func(s debug.BuildSetting) bool {
+		return s.Key == "-tags" && slices.Contains(strings.Split(s.Value, ","), sched.BuildTag)
+	})
 }
 
 func exists(path string) bool {

@@ -1,0 +1,96 @@
+package main
+
+import (
+	"bytes"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/ordo-kv/ordo/jepsen/results"
+)
+
+// needWorker skips a test unless a simulation worker has been built, which takes minutes.
+func needWorker(t *testing.T) {
+	t.Helper()
+	if os.Getenv("ORDO_SIM_WORKER") == "" {
+		t.Skip("ORDO_SIM_WORKER names no simulation worker; docs/simulation.md says how to build one")
+	}
+	t.Parallel()
+}
+
+// wantHunt runs "ordo hunt", and returns its folder and results.
+func wantHunt(t *testing.T, code int, text string, flags ...string) (string, results.Matrix) {
+	t.Helper()
+	out := t.TempDir()
+	wantOrdo(t, code, text, append([]string{"hunt", "--out", out}, flags...)...)
+	found, err := results.Load(out)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return out, found
+}
+
+func readWhole(t *testing.T, path ...string) []byte {
+	t.Helper()
+	content, err := os.ReadFile(filepath.Join(path...))
+	if err != nil || len(content) == 0 {
+		t.Fatalf("read %d bytes of %v: %v", len(content), path, err)
+	}
+	return content
+}
+
+func TestHuntRefusesBadFlags(t *testing.T) {
+	for flags, cause := range map[string]string{
+		"--seeds 5 --for 1m":    "not both",
+		"--seeds 0":             "above zero",
+		"--shard 5/4":           "--shard must be I/N",
+		"--shard half":          "--shard must be I/N",
+		"--seeds 3 --shard 1/4": "3 seeds cannot be split",
+		"--backends raft,raft":  "names raft twice",
+		"--plant typo":          `no planted bug "typo"`,
+	} {
+		wantOrdo(t, 3, cause, append([]string{"hunt"}, strings.Fields(flags)...)...)
+	}
+	wantOrdo(t, 3, "--rtt needs --sim", "test", "--rtt", "1ms")
+}
+
+func TestShardsOfAHuntReplayItsSeedsIdentically(t *testing.T) {
+	needWorker(t)
+	_, whole := wantHunt(t, 0, "Every promise held in 14 runs", "--seeds", "2")
+	// The shards run more seeds at once, so that the workers are interrupted at other moments.
+	firstDir, first := wantHunt(t, 0, "held in 7 runs", "--seeds", "2", "--shard", "0/2", "--parallel", "7")
+	secondDir, second := wantHunt(t, 0, "held in 7 runs", "--seeds", "2", "--shard", "1/2", "--parallel", "7")
+	wantOrdo(t, 0, "held in 14 runs", "report", firstDir, secondDir, "--out", t.TempDir())
+
+	digests := map[string]bool{}
+	for i, again := range slices.Concat(first.Runs, second.Runs) {
+		r := whole.Runs[i]
+		if !r.Simulated || r.Ops.OK == 0 || r.Command != again.Command || r.Hunted.Digest != again.Hunted.Digest {
+			t.Errorf("%s did not replay its %d operations", r.Command, r.Ops.OK)
+		}
+		digests[r.Hunted.Digest] = true
+	}
+	if len(digests) != len(whole.Runs) {
+		t.Errorf("%d runs gave %d different histories", len(whole.Runs), len(digests))
+	}
+}
+
+func TestAFailureIsShrunkAndItsCommandReplaysIt(t *testing.T) {
+	needWorker(t)
+	out, found := wantHunt(t, 1, "faults shrunk from", "--backends", "raft", "--plant", "ack-before-replication",
+		"--seeds", "100", "--fail-fast", "--parallel", "1")
+	failure := found.Runs[slices.IndexFunc(found.Runs, func(r results.Run) bool { return r.Promise == results.Broken })]
+	if len(failure.Faults) >= failure.Hunted.DrawnFaults {
+		t.Errorf("%d faults were shrunk to %d", failure.Hunted.DrawnFaults, len(failure.Faults))
+	}
+	readWhole(t, out, failure.Hunted.Folder, results.MergedLog)
+
+	again := t.TempDir()
+	words := strings.Fields(strings.ReplaceAll(failure.Command, "'", ""))
+	wantOrdo(t, 1, "", append(words[1:], "--out", again)...)
+	if !bytes.Equal(readWhole(t, out, failure.History), readWhole(t, again, "history.jsonl")) {
+		t.Errorf("%s gave another history", failure.Command)
+	}
+}

@@ -140,7 +140,10 @@ func (m *monitor) noteLeaders(node string, status kv.Status) {
 
 func (m *monitor) sample(ctx context.Context, id string, process *cluster.Node, restarts int64) {
 	sample := results.Sample{AtMS: m.subject.sinceStartMS(time.Now()), Node: id, UncertaintyRestarts: restarts}
-	if process != nil && !m.subject.profile.Simulated { // Simulated nodes share one heap, and have no figures of their own.
+	if m.subject.profile.Simulated { // Simulated nodes share one process, and have no figures of their own.
+		process = nil
+	}
+	if process != nil {
 		sample.DataBytes = process.DataBytes()
 	}
 	// A store that needs a client of its own may not speak HTTP, unless its status names it as etcd's does.

@@ -21,6 +21,9 @@ type Scope struct {
 // and the long ones outlast elections and leases.
 const shortestFault, longestFault = 20 * time.Millisecond, 4 * time.Second
 
+// faultSeeds keeps the seeds of faults short, since they stand in the command that replays a run.
+const faultSeeds = 1000
+
 // Draw returns faults that overlap, in the order of their starts. The first tenth and the last fifth of
 // the duration are left quiet, so that the store has data to lose and time to show it.
 //
@@ -32,6 +35,7 @@ func Draw(random *rand.Rand, duration time.Duration, scope Scope) []Timed {
 	var faults []Timed
 	// free has, for each lane that takes turns, when its latest fault ends.
 	free := map[family]time.Duration{}
+	seed := random.Uint64N(faultSeeds)
 	for at := first; at < last && len(kinds) > 0; {
 		k := kinds[random.IntN(len(kinds))]
 		start, length := max(at, free[k.lane()]), logUniform(random, shortestFault, longestFault)
@@ -40,16 +44,20 @@ func Draw(random *rand.Rand, duration time.Duration, scope Scope) []Timed {
 		}
 		if length = min(length, last-start); length >= shortestFault {
 			start, length = start.Round(time.Millisecond), length.Round(time.Millisecond)
-			faults = append(faults, Timed{Name: k.name, Start: start, Length: length, Seed: random.Uint64N(1000)})
+			faults = append(faults, Timed{Name: k.name, Start: start, Length: length, Seed: seed})
 			if k.lane().takesTurns() {
 				free[k.lane()] = start + length
 			}
 		}
 		// Most bugs need a second fault during the first, or during the recovery from it.
-		if random.IntN(3) == 0 {
+		switch random.IntN(3) {
+		case 0: // It comes at once and has the same seed, and so the same victim, as on a failing machine.
+			at += logUniform(random, time.Millisecond, 100*time.Millisecond)
+			continue
+		case 1:
 			at += max(length, 0)
 		}
-		at += logUniform(random, 10*time.Millisecond, 2*time.Second)
+		at, seed = at+logUniform(random, 10*time.Millisecond, 2*time.Second), random.Uint64N(faultSeeds)
 	}
 	slices.SortStableFunc(faults, func(a, b Timed) int { return cmp.Compare(a.Start, b.Start) })
 	return faults

@@ -50,7 +50,9 @@ func drawTrial(seed int64, backend, plant string) (t trial, workloads []string) 
 	random := rand.New(rand.NewPCG(uint64(seed), 0x68756e74))
 	t.test = jepsen.Test{
 		Seed: seed, Nodes: oneOf(random, 1, 2, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3, 4, 5, 5, 5, 6, 7),
-		Time: oneOf(random, 6*time.Second, 10*time.Second, 15*time.Second), Rate: oneOf[float64](random, 30, 60, 150),
+		// Most runs are short and lightly loaded, since many schedules find more than a few long ones.
+		Time: time.Duration(oneOf(random, 5, 5, 8, 8, 12)) * time.Second,
+		Rate: oneOf[float64](random, 15, 15, 30, 30, 60, 120),
 	}
 	t.cluster = Cluster{
 		Backend: backend, Plant: plant,
@@ -64,7 +66,8 @@ func drawTrial(seed int64, backend, plant string) (t trial, workloads []string) 
 			t.cluster.Flags = append(t.cluster.Flags, "--"+s.flag+"="+value)
 		}
 	}
-	t.faults = nemesis.Draw(random, t.test.Time, nemesis.Scope{Nodes: t.test.Nodes, MovableClocks: true, Replaceable: true, Simulated: true})
+	scope := nemesis.Scope{Nodes: t.test.Nodes, MovableClocks: true, Replaceable: true, Simulated: true}
+	t.faults = nemesis.Draw(random, t.test.Time, scope)
 	workloads = slices.Clone(workload.Names())
 	random.Shuffle(len(workloads), func(a, b int) { workloads[a], workloads[b] = workloads[b], workloads[a] })
 	return t, workloads

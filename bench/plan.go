@@ -2,6 +2,7 @@ package bench
 
 import (
 	"cmp"
+	"slices"
 	"time"
 )
 
@@ -17,10 +18,7 @@ type stage struct {
 // stages returns the clusters of one round, for each system.
 func (c Config) stages() (stages []stage) {
 	if c.Growth {
-		for _, curve := range c.growthCurves() {
-			stages = append(stages, curve.stages()...)
-		}
-		return stages
+		return c.growthStages()
 	}
 	counts := c.NodeCounts
 	if len(counts) == 0 {
@@ -62,6 +60,20 @@ const (
 	// write in a minute.
 	dataValueBytes = 4 << 10
 )
+
+// growthStages returns the stages of all the curves. A load at which two curves meet is measured once.
+func (c Config) growthStages() (stages []stage) {
+	var planned []Load
+	for _, curve := range c.growthCurves() {
+		for _, s := range curve.stages() {
+			s.loads = slices.DeleteFunc(s.loads, func(l Load) bool { return slices.Contains(planned, l) })
+			if len(s.loads) > 0 {
+				stages, planned = append(stages, s), append(planned, s.loads...)
+			}
+		}
+	}
+	return stages
+}
 
 // growthCurves returns a configuration for each curve of Config.Growth.
 func (c Config) growthCurves() []Config {

@@ -31,4 +31,9 @@ func TestGrowthVariesOneThingAtATime(t *testing.T) {
 	if !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
 	}
+
+	config.Keys = []int{10, 100}
+	if stages := config.stages(); len(stages) != len(want)-1 || stages[len(stages)-1].keys != 100 {
+		t.Errorf("the curve over clients has measured 10 keys already, but the stages are %+v", stages)
+	}
 }

@@ -37,20 +37,25 @@ func run() error {
 	backends := pflag.StringSlice("backends", []string{"raft"}, "Ordo's backends to measure")
 	etcds := pflag.StringSlice("etcd", nil,
 		"etcd programs to measure (default the one on PATH, and version "+currentEtcd+" built from source)")
+	ordo := pflag.String("ordo", "", "the ordo program to measure (default one built from this repository)")
 	etcdFlags := pflag.StringArray("etcd-flag", nil, "a flag for each etcd; may be repeated")
 	connections := pflag.Int("etcd-connections", 1, "gRPC connections to each etcd node")
 	pflag.Parse()
 	if pflag.NArg() > 0 || *connections < 1 {
 		return fmt.Errorf("there are no arguments, and --etcd-connections is at least 1; see --help")
 	}
+	if options.Config.Growth && !pflag.CommandLine.Changed("clients") {
+		options.Config.Clients = options.Config.Clients[:1] // a list would replace the curve over clients
+	}
 
 	tools, err := newToolbox()
 	if err != nil {
 		return err
 	}
-	ordo, err := tools.ordo(ctx)
-	if err != nil {
-		return err
+	if *ordo == "" {
+		if *ordo, err = tools.ordo(ctx); err != nil {
+			return err
+		}
 	}
 	if len(*etcds) == 0 {
 		if *etcds, err = tools.etcds(ctx); err != nil {
@@ -68,7 +73,7 @@ func run() error {
 		*systems = append(*systems, bench.System{Name: name, Store: store})
 	}
 	for _, backend := range *backends {
-		*systems = append(*systems, bench.System{Name: backend, Store: cluster.Ordo{Binary: ordo, Backend: backend}})
+		*systems = append(*systems, bench.System{Name: backend, Store: cluster.Ordo{Binary: *ordo, Backend: backend}})
 	}
 	return options.Run(ctx, benchcli.Command("go -C bench/peers run .", os.Args[1:]), os.Stdout, os.Stderr)
 }

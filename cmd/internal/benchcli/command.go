@@ -100,9 +100,14 @@ func (o Options) Run(ctx context.Context, command string, stdout, stderr io.Writ
 		err = errors.New("interrupted; the results are those measured so far")
 	}
 	report.Command = command
-	if err = errors.Join(err, write(stdout, report)); o.Out != "" {
-		err = errors.Join(err, save(context.WithoutCancel(ctx), report, o.Out, stderr))
+	// The report is saved before anything is printed. Ctrl-C also ends the reader of a pipe, and
+	// writing to that pipe then kills this process.
+	var notes strings.Builder
+	if o.Out != "" {
+		err = errors.Join(err, save(context.WithoutCancel(ctx), report, o.Out, &notes))
 	}
+	err = errors.Join(err, write(stdout, report))
+	_, _ = io.WriteString(stderr, notes.String())
 	for _, r := range report.Results {
 		if err == nil && r.NotApplicable == "" && r.Succeeded == 0 {
 			err = fmt.Errorf("%w: %s on %s (first error: %q)", ErrNothingSucceeded, r.Workload, r.System, r.FirstError)
@@ -111,22 +116,23 @@ func (o Options) Run(ctx context.Context, command string, stdout, stderr io.Writ
 	return err
 }
 
-// save writes bench.json and index.html, and keeps the results that were there.
-func save(ctx context.Context, measured bench.Report, dir string, stderr io.Writer) error {
+// save writes bench.json and index.html, keeps the results that were there, and says in notes where
+// both are.
+func save(ctx context.Context, measured bench.Report, dir string, notes *strings.Builder) error {
 	kept, err := bench.SetAside(dir)
 	if err != nil {
 		return fmt.Errorf("keep the earlier results: %w", err)
 	}
 	if kept != "" {
 		_, _ = pages.Write(ctx, kept) // the page can be drawn again from the results
-		_, _ = fmt.Fprintln(stderr, "The earlier results are now in", kept)
+		fmt.Fprintln(notes, "The earlier results are now in", kept)
 	}
 	if err := measured.Save(dir); err != nil {
 		return err
 	}
 	index, err := pages.Write(ctx, dir)
 	if err == nil {
-		_, err = fmt.Fprintln(stderr, "Report:", index)
+		fmt.Fprintln(notes, "Report:", index)
 	}
 	return err
 }

@@ -29,6 +29,20 @@ func (i interrupter) Write(line []byte) (int, error) {
 	return len(line), nil
 }
 
+// pipe records what is printed. Its reader may be gone, so the report must be saved by then.
+type pipe struct {
+	strings.Builder
+	t            *testing.T
+	dir, command string
+}
+
+func (p *pipe) Write(text []byte) (int, error) {
+	if saved, err := bench.Open(p.dir); saved.Command != p.command {
+		p.t.Errorf("the report was printed before it was saved (%v)", err)
+	}
+	return p.Builder.Write(text)
+}
+
 func TestInterruptedAndEarlierResultsAreKept(t *testing.T) {
 	store := storetest.Start(t, storetest.Config{Open: lwwstore.Open, Nodes: 1}).Stores()[0]
 	server := httptest.NewServer(api.New(store, api.Config{}))
@@ -39,7 +53,7 @@ func TestInterruptedAndEarlierResultsAreKept(t *testing.T) {
 	o.Config.Keys, o.Config.Clients, o.Config.Warmup, o.Config.Time = []int{10}, []int{1}, 0, 10*time.Millisecond
 	for _, at := range []string{"2/6", "4/6", "1/6"} {
 		ctx, stop := context.WithCancel(t.Context())
-		var out strings.Builder
+		out := pipe{t: t, dir: o.Out, command: at}
 		err := o.Run(ctx, at, &out, interrupter{at, stop})
 		stop()
 		if err == nil || !strings.HasPrefix(err.Error(), "interrupted") {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ordo-kv/ordo/internal/engine/backend"
+	"github.com/ordo-kv/ordo/internal/engine/ordered"
 	"github.com/ordo-kv/ordo/internal/engine/storetest"
 	"github.com/ordo-kv/ordo/internal/leaf/link"
 	"github.com/ordo-kv/ordo/kv"
@@ -83,4 +84,29 @@ func TestNobodyLearnsOfPipelinedWritesThatNeverCommit(t *testing.T) {
 	applied := len(finish())
 	// Appends that n1 had not yet sent are repeated on the new leader, and build on what is there.
 	c.expect(1, key, "-"+strings.Repeat("x", applied))
+}
+
+func TestWriteDoesNotBuildOnACommandWhoseAnswerIsLate(t *testing.T) {
+	c := start(t, storetest.Config{Nodes: 1, Setup: calm})
+	key, sh := c.keyOn(0, "hot"), c.at(0).shards[0]
+	at := stampOf(t, c.put(0, key, "a").Version)
+
+	// The put goes back into the table, as if it had been applied and its answer were still on the way.
+	var late *evaluation
+	storetest.Eventually(t, "the lease is usable", func(ctx context.Context) (err error) {
+		late, err = sh.begin(ctx, update{latches: []string{key}})
+		return err
+	})
+	sh.mu.Lock()
+	late.track(&proposal{writes: []ordered.Write{{Key: key, Value: []byte("a")}}, at: at, pipelined: true})
+	sh.mu.Unlock()
+
+	for _, letter := range []string{"b", "c"} {
+		req := kv.TxnRequest{Ops: []kv.Op{{Kind: kv.OpAppend, Key: key, Value: []byte(letter)}}}
+		if _, err := c.at(0).Txn(c.patient(), req); err != nil {
+			t.Fatal(err)
+		}
+	}
+	late.untrack(true, nil)
+	c.expect(0, key, "abc")
 }

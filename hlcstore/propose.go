@@ -73,7 +73,7 @@ func (s *shard) replicate(ctx context.Context, u update) error {
 	e, cmd, hold, err := s.evaluate(ctx, u)
 	if err != nil || cmd == nil {
 		if e != nil && e.proposal != nil {
-			e.untrack(err)
+			e.untrack(false, err)
 		}
 		hold.Release()
 		unlatch()
@@ -184,7 +184,11 @@ func (e *evaluation) track(p *proposal) {
 
 // untrack wakes all that waits for the command. After an unknown outcome the leaseholder no longer
 // knows what its keys hold, so it stops serving (invariant 3).
-func (e *evaluation) untrack(err error) {
+//
+// Commands are applied in the order of the table, but may be answered in any order. So an applied
+// command takes the older ones on its keys out with it. If one of those stayed, it would be the key's
+// latest in the table, and the next write would build on it and undo this command.
+func (e *evaluation) untrack(applied bool, err error) {
 	e.shard.mu.Lock()
 	defer e.shard.mu.Unlock()
 	if err != nil && !kv.IsNotApplied(err) {
@@ -192,7 +196,11 @@ func (e *evaluation) untrack(err error) {
 		e.lease.ended = true
 	}
 	for _, key := range e.latches {
-		rest := slices.DeleteFunc(e.lease.unapplied[key], func(p *proposal) bool { return p == e.proposal })
+		rest := e.lease.unapplied[key]
+		if i := slices.Index(rest, e.proposal); i >= 0 && applied {
+			rest = slices.Delete(rest, 0, i+1)
+		}
+		rest = slices.DeleteFunc(rest, func(p *proposal) bool { return p == e.proposal })
 		if len(rest) == 0 {
 			delete(e.lease.unapplied, key)
 		} else {
@@ -222,7 +230,7 @@ func (e *evaluation) submit(cmd *command, hold quota.Hold) {
 			err = s.noLease()
 		}
 		hold.Release()
-		e.untrack(err)
+		e.untrack(err == nil, err)
 	})
 }
 

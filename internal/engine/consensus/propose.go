@@ -18,7 +18,7 @@ func (g *Group) interrupted() *kv.Error {
 //
 // done is called exactly once, perhaps before Submit returns, and must return quickly. It gets the
 // machine's result, once the command's effects are readable, or a *kv.Error. It is never called
-// because time has passed.
+// because time has passed. The calls for different commands may come in any order, and at once.
 func (g *Group) Submit(command []byte, done func(result []byte, err error)) {
 	term, _ := g.Leading()
 	g.SubmitInTerm(term, command, done)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/ordo-kv/ordo/internal/engine/backend"
 	"github.com/ordo-kv/ordo/internal/engine/storetest"
+	"github.com/ordo-kv/ordo/internal/leaf/link"
 	"github.com/ordo-kv/ordo/internal/leaf/quota"
 	"github.com/ordo-kv/ordo/kv"
 )
@@ -79,4 +80,26 @@ func TestWatchersTakeTurnsWithLargeChanges(t *testing.T) {
 		})
 	}
 	watchers.Wait()
+}
+
+func TestGetsOfALargeValueAreForwardedAFewAtATime(t *testing.T) {
+	c := start(t, storetest.Config{Setup: func(env *backend.Env) { env.Options.ElectionTimeout = storetest.Patience }})
+	leader := c.Nodes[0] // the favourite, which the long time-out keeps in office
+	gateway := c.Nodes[1]
+	c.put(leader, "large", string(make([]byte, largeValue)))
+	storetest.Eventually(t, "the gateway has the value", on(gateway).catchUp)
+	before := on(gateway).forwards.Load()
+
+	c.SetBetween(gateway, leader, link.Fault{Cut: link.Hold})
+	var readers sync.WaitGroup
+	defer readers.Wait()
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	for range 200 {
+		readers.Go(func() { _, _ = on(gateway).Get(ctx, kv.GetRequest{Key: "large"}) })
+	}
+	time.Sleep(testElection)
+	if sent := on(gateway).forwards.Load() - before; sent > 50 {
+		t.Fatalf("%d gets of 1 MB were under way at once", sent)
+	}
 }

@@ -15,18 +15,19 @@ type memory struct {
 	gateway ordered.Admission
 	// leaderReads admits the read-only transactions that this node evaluates for any gateway.
 	leaderReads ordered.Admission
-	// gets admits the gets of this node's clients, and leaderGets those that it serves for other nodes.
-	gets, leaderGets *ordered.ReadGate
-	watchers         *quota.Pool
+	// forwardedGets admits the gets that this node sends to the leader, which bounds the replies that
+	// wait there too. localGets admits those that read this node's state.
+	forwardedGets, localGets *ordered.ReadGate
+	watchers                 *quota.Pool
 }
 
 func newMemory(s *store) memory {
 	return memory{
-		gateway:     ordered.NewAdmission(s.storedSize),
-		leaderReads: ordered.NewAdmission(s.storedSize),
-		gets:        ordered.NewReadGate(s.storedSize),
-		leaderGets:  ordered.NewReadGate(s.storedSize),
-		watchers:    quota.NewPool(watchedBytes),
+		gateway:       ordered.NewAdmission(s.storedSize),
+		leaderReads:   ordered.NewAdmission(s.storedSize),
+		forwardedGets: ordered.NewReadGate(s.storedSize),
+		localGets:     ordered.NewReadGate(s.storedSize),
+		watchers:      quota.NewPool(watchedBytes),
 	}
 }
 

@@ -91,11 +91,20 @@ func (s *store) Get(ctx context.Context, req kv.GetRequest) (kv.GetResult, error
 	}
 	// The leader's own reads skip the encoding. Whatever goes wrong, the general path reports it.
 	if local || s.group.Leader() == s.env.ID && s.confirm(ctx, seen) == nil {
-		return s.getLocal(req.Key)
+		return s.getLocal(ctx, req.Key)
 	}
+	return s.getFromLeader(ctx, req.Key, seen)
+}
+
+func (s *store) getFromLeader(ctx context.Context, key string, seen uint64) (kv.GetResult, error) {
+	ticket, err := s.memory.forwardedGets.Enter(ctx, key)
+	if err != nil {
+		return kv.GetResult{}, err
+	}
+	defer ticket.Leave()
 	var w wire.Writer
 	w.Uint(seen)
-	w.Text(req.Key)
+	w.Text(key)
 	reply, err := s.onLeader(ctx, getCall, w)
 	if err != nil {
 		return kv.GetResult{}, err
@@ -108,7 +117,12 @@ func (s *store) Get(ctx context.Context, req kv.GetRequest) (kv.GetResult, error
 	return result, r.Finish()
 }
 
-func (s *store) getLocal(key string) (result kv.GetResult, err error) {
+func (s *store) getLocal(ctx context.Context, key string) (result kv.GetResult, err error) {
+	ticket, err := s.memory.localGets.Enter(ctx, key)
+	if err != nil {
+		return kv.GetResult{}, err
+	}
+	defer ticket.Leave()
 	err = s.group.View(func() error {
 		entry, err := readEntry(s.db, key)
 		result = kv.GetResult{
@@ -128,7 +142,7 @@ func (s *store) serveGet(ctx context.Context, req []byte) ([]byte, error) {
 	if err := s.confirm(ctx, seen); err != nil {
 		return nil, err
 	}
-	result, err := s.getLocal(key)
+	result, err := s.getLocal(ctx, key)
 	w := make(wire.Writer, 0, len(result.Value)+48)
 	w.Text(string(result.Version))
 	w.Bytes(result.Context)

@@ -10,7 +10,7 @@ import (
 const (
 	upkeepInterval = 100 * time.Millisecond
 	// compactionStep is how many entries one transaction removes. Appends wait behind each.
-	compactionStep = 1024
+	compactionStep = 512
 )
 
 // retention makes a leader keep the entries that follow a snapshot, until the follower that is sent

@@ -255,6 +255,9 @@ func (f *logFile) write(entries []raft.Log, last uint64) error {
 }
 
 func (f *logFile) remove(from, to uint64) error {
+	if _, mapped := f.bolt.(*raftboltdb.BoltStore); mapped {
+		defer releasePages(f.path)
+	}
 	return f.guard(func() error { return f.bolt.DeleteRange(from, min(to, endIndex-1)) })
 }
 

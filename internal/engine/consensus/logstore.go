@@ -15,7 +15,7 @@ import (
 const (
 	// The newest entries are cached up to these bounds. The bytes are shared by a node's shards.
 	cachedEntries   = 1024
-	nodeCachedBytes = 24 << 20
+	nodeCachedBytes = 12 << 20
 )
 
 // entryHeader is all that the log keeps in memory of every entry.

@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"sync"
@@ -24,6 +25,8 @@ type mark struct {
 	// configuration is the encoded membership, as of the entry at configurationIndex.
 	configuration      []byte
 	configurationIndex uint64
+	// servers is the configuration decoded. It is set only in a mark that has been published.
+	servers []raft.Server
 	// partial is zero unless the state also holds the first commands of a later entry.
 	partial partialEntry
 }
@@ -57,13 +60,6 @@ func decodeMark(record []byte) (mark, error) {
 		m.partial = partialEntry{r.Uint(), r.Uint(), int(r.Uint())}
 	}
 	return m, r.Finish()
-}
-
-func (m mark) servers() []raft.Server {
-	if len(m.configuration) == 0 {
-		return nil
-	}
-	return raft.DecodeConfiguration(m.configuration).Servers
 }
 
 // replica is the library's FSM: the machine, and the mark of how far it has come. apply.go applies
@@ -110,7 +106,13 @@ func (r *replica) load() error {
 }
 
 func (r *replica) publish(m mark) {
-	before := r.applied.Swap(&m)
+	before := r.applied.Load()
+	if before != nil && bytes.Equal(before.configuration, m.configuration) {
+		m.servers = before.servers
+	} else if len(m.configuration) > 0 {
+		m.servers = raft.DecodeConfiguration(m.configuration).Servers
+	}
+	r.applied.Store(&m)
 	r.advanced.raise()
 	if before != nil && before.term != m.term {
 		r.g.leaderChanged.raise()

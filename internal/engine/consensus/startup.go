@@ -50,7 +50,7 @@ func (g *Group) openLog() (loss string, err error) {
 	case g.env.Restarted && !g.env.Join && record.standing == 0 && file.ballot.term == 0:
 		loss = path + " is empty though the node has run before"
 	}
-	alone := len(g.env.Members) < 2 && len(applied.servers()) < 2
+	alone := len(g.env.Members) < 2 && len(applied.servers) < 2
 	if loss != "" && (g.env.Recover && gap || !g.env.Recover && alone) {
 		err = fmt.Errorf("%s, and no other member is known to refill it. Put the missing files back, or list "+
 			"the other members in --peers, or start on an empty data directory and run `ordo restore`", loss)

@@ -84,7 +84,7 @@ func (t *trust) statusFor(id string) *status {
 	s.own = watermark{term: g.raft.CurrentTerm(), index: min(committed, g.log.syncedIndex())}
 	servers, applied := g.servers(), g.state.applied.Load()
 	s.voters = g.voters()
-	s.settled = len(s.voters) == len(servers) && slices.Equal(servers, applied.servers())
+	s.settled = len(s.voters) == len(servers) && slices.Equal(servers, applied.servers)
 
 	t.mu.Lock()
 	defer t.mu.Unlock()

@@ -44,6 +44,13 @@ func Open(env backend.Env, journal Journal) (*pebble.DB, error) {
 			},
 		},
 	}
+	if journal == Unlogged {
+		// Pebble keeps two or three write buffers even when it is idle, so small ones save memory. More of
+		// them may wait for a flush, and more flushes share a compaction, so that bursts cost no more.
+		options.MemTableSize = uint64(max(env.Options.CacheBytes/32, 1<<20))
+		options.MemTableStopWritesThreshold = 16
+		options.L0CompactionThreshold = 8
+	}
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	db, err := pebble.Open(dir, options)
 	if pebble.IsCorruptionError(err) || errors.Is(err, fs.ErrNotExist) {

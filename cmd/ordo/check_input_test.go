@@ -51,9 +51,10 @@ func checkEntries(script string) string {
 
 func TestCheckChoosesAnOrderOrAsks(t *testing.T) {
 	checkInFolder(t, map[string]string{
-		"joined":    checkEntries("0 write 1 :time 10..20; 0 write 2 :time 50..60; 1 read 1 :time 30..40"),
-		"harmless":  checkEntries("0 write 1 :time 10..20; 0 read 1 :time 50..60; 1 read 1 :time 30..40"),
-		"indexed":   checkEntries("0 write 1 :index 0..1 :time 1; 0 write 2 :index 4..5 :time 2; 1 read 1 :index 2..3 :time 3"),
+		"joined":   checkEntries("0 write 1 :time 10..20; 0 write 2 :time 50..60; 1 read 1 :time 30..40"),
+		"harmless": checkEntries("0 write 1 :time 10..20; 0 read 1 :time 50..60; 1 read 1 :time 30..40"),
+		"indexed": checkEntries("0 write 1 :index 0..1 :time 1; 0 write 2 :index 4..5 :time 2; " +
+			"1 read 1 :index 2..3 :time 3"),
 		"restarted": checkEntries("0 write 1 :index 0..1; 1 read 1 :index 0..1"),
 		"extra":     checkEntries("0 write 1 :table 7; 1 read 1 :table 8"),
 	})
@@ -78,16 +79,19 @@ const checkStaleList = "0 :ok :txn [[:append 1 1]]\n1 :ok :txn [[:r 1 nil]]\n1 :
 func TestCheckReadsARunOfMaelstrom(t *testing.T) {
 	const stale = checkStaleList
 	lagging := checkEntries("0 add 2; 1 read nil..0; 1 read nil..2 :final? true")
+	weakLog := "Running test:\n{:workload :txn-list-append\n :consistency-models\n (:read-committed)}"
+	shortLog := "lein run test -w txn-list-append --consistency-models serializable --rate 5\n"
+	lossy := checkEntries("0 broadcast 1; 0 read nil..[1] :final? true; 1 read nil..[] :final? true")
+	noCAS := "0 :ok :write [0 1]\n0 :fail :cas [0 [1 2]] :not-supported\n1 :ok :read [0 1]\n"
 	checkInFolder(t, map[string]string{
 		"store/g-counter/1/history.edn":       lagging,
 		"store/txn-list-append/1/history.edn": stale,
-		"weak/history.edn":                    stale,
-		"weak/jepsen.log":                     "Running test:\n{:workload :txn-list-append\n :consistency-models\n (:read-committed)}",
-		"trimmed/history.edn":                 stale,
-		"trimmed/jepsen.log":                  "lein run test -w txn-list-append --consistency-models serializable --rate 5\n",
-		"moved/history.edn":                   checkEntries("0 broadcast 1; 0 read nil..[1] :final? true; 1 read nil..[] :final? true"),
-		"echo/history.edn":                    checkEntries("0 echo 1"),
-		"echo/jepsen.log":                     " :workload :echo",
+		"store/lin-kv/1/history.txt":          noCAS,
+
+		"weak/history.edn": stale, "weak/jepsen.log": weakLog,
+		"trimmed/history.edn": stale, "trimmed/jepsen.log": shortLog,
+		"echo/history.edn": checkEntries("0 echo 1"), "echo/jepsen.log": " :workload :echo",
+		"moved/history.edn": lossy,
 	})
 	if err := os.Symlink("g-counter/1", "store/latest"); err != nil {
 		t.Fatal(err)
@@ -98,6 +102,8 @@ func TestCheckReadsARunOfMaelstrom(t *testing.T) {
 		{"store/latest/history.edn", 0, "true"},
 		{"-m counter store/latest", exitBroken, "read-too-low"},
 		{"store/txn-list-append/1", exitBroken, "checked for strict-serializable"},
+		{"store/lin-kv/1", exitUndecided, `no "cas" succeeded, so Maelstrom does not pass this run`},
+		{"-m lin-kv store/lin-kv/1", 0, `no "cas" succeeded`},
 		{"weak", 0, "checked for read-committed, as jepsen.log says"},
 		{"-m txn-list-append weak/history.edn", 0, "true"},
 		{"-m list-append weak/history.edn", exitBroken, "false"},
@@ -110,10 +116,11 @@ func TestCheckReadsARunOfMaelstrom(t *testing.T) {
 
 func TestCheckRunsTheCommandLinesOfElleCLI(t *testing.T) {
 	checkInFolder(t, map[string]string{
-		"stale":    checkStaleList,
-		"bank":     checkEntries("0 read {0 5, 1 -1}"),
-		"counter":  checkEntries("0 add 1; 0 read 1"),
-		"comments": "{:type :invoke :f :read}" + checkEntries("nil write 1; nil write 2") + "{:type :ok :f :read :value #{2}}",
+		"stale":   checkStaleList,
+		"bank":    checkEntries("0 read {0 5, 1 -1}"),
+		"counter": checkEntries("0 add 1; 0 read 1"),
+		"comments": "{:type :invoke :f :read}" + checkEntries("nil write 1; nil write 2") +
+			"{:type :ok :f :read :value #{2}}",
 	})
 	checkCases(t, []checkCase{
 		{"-m list-append -c serializable -s 10 -d out -p png -t 1 -b 1 stale", 0,

@@ -65,7 +65,8 @@ func TestCheckExplains(t *testing.T) {
 	stdout, stderr, code := runCheckCommand(t, strings.NewReader(checkStaleRead), "-m", "register",
 		"--independent", "-")
 	const want = `-: stale-read on key k
-  Process 1's read of nil began after process 0's write of 1 had completed. By then the initial nil had been replaced, and nothing writes it again.
+  Process 1's read of nil began after process 0's write of 1 had completed. ` +
+		`By then the initial nil had been replaced, and nothing writes it again.
     line 1-2  process 0  node n1         ok  write ["k" 1]
     line 3-4  process 1  node n2\x1b[0m  ok  read ["k" nil]
 -: rules out linearizable
@@ -104,7 +105,8 @@ func checkInFolder(t *testing.T, files map[string]string) {
 
 func TestCheckExitCodes(t *testing.T) {
 	checkInFolder(t, map[string]string{
-		"good": "0 :ok :write 1\n0 :ok :read 1\n", "wrong": "0 :ok :read 5\n", "empty": "", "cut": "{:type :ok", "keyed": checkStaleRead,
+		"good": "0 :ok :write 1\n0 :ok :read 1\n", "wrong": "0 :ok :read 5\n", "empty": "",
+		"cut": "{:type :ok", "keyed": checkStaleRead,
 		"unread": "0 :ok :add 1\n", "refused": "0 :fail :write 1\n",
 	})
 	silent, unblock := io.Pipe()

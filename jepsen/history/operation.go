@@ -52,10 +52,22 @@ func (o Operation) Precedes(other Operation) bool {
 // then paired by their f, and each is a session of its own.
 func (h History) Operations() ([]Operation, error) {
 	invocations := 0
+	var clientKinds uint // a bit for each kind of value that names the process of an OK or Fail entry
 	for i := range h {
-		if h[i].Type == Invoke && !h[i].IsNemesis() {
+		switch op := &h[i]; {
+		case op.Type == Info || op.IsNemesis():
+		case op.Type == Invoke:
 			invocations++
+		default:
+			clientKinds |= 1 << op.Process.Kind()
 		}
+	}
+	// An Info entry by a process that has done nothing else is a remark by a nemesis under another name,
+	// unless the process is a number. With no invocations it may also be an update that timed out, and
+	// to drop that would raise a false alarm, so it stays if the process is named as the clients are.
+	isRemark := func(op *Op) bool {
+		kind := op.Process.Kind()
+		return op.Type == Info && kind != KindInt && (invocations > 0 || clientKinds&(1<<kind) == 0)
 	}
 	const idle = -1
 	operations := make([]Operation, 0, invocations)
@@ -68,7 +80,7 @@ func (h History) Operations() ([]Operation, error) {
 		}
 		session, seen := sessions.find(op.Process)
 		if !seen {
-			if op.isNote() {
+			if isRemark(op) {
 				continue
 			}
 			session = len(running)
@@ -151,10 +163,4 @@ func (t *sessionTable) add(process Value, session int) {
 		t.others = make(map[Key]int)
 	}
 	t.others[process.Key()] = session
-}
-
-// isNote reports whether an entry by a process that has invoked nothing is only a remark. A nemesis
-// that goes by another name writes such entries.
-func (op *Op) isNote() bool {
-	return op.Type == Info && op.Process.Kind() != KindInt
 }

@@ -44,9 +44,11 @@ var samples = map[string]string{
 {:process 1 :type :invoke :f :read}
 {:process 1 #_:ignored :type :ok :f :read :value 0x10}
 `,
-	"EDN vector": `[{:process 0 :type :invoke :f :cas :value (1 "a b")}, {:process 0 :type :info :f :cas :value :timed-out}
+	"EDN vector": `[{:process 0 :type :invoke :f :cas :value (1 "a b")},
+ {:process 0 :type :info :f :cas :value :timed-out}
  {:process 1 :type :invoke :f :read :value nil} {:process 1 :type :ok :f :read :value 16N}] ; the end`,
-	"EDN list": `(#knossos.op.Op {:process 0 :type :invoke :f :cas :value [1 "a b"]} {:process 0 :type :info :f :cas :value :timed-out}
+	"EDN list": `(#knossos.op.Op {:process 0 :type :invoke :f :cas :value [1 "a b"]}
+ {:process 0 :type :info :f :cas :value :timed-out}
  {:process 1 :type :invoke :f :read :value nil} {:process 1 :type :ok :f :read :value +16})`,
 	"JSON array": `[
   { "process" : 0, "type": "invoke", "f": "cas", "value": [ 1, "a\u0020b" ], "x": {"y": [{}, "]"]} },

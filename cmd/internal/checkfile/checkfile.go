@@ -85,7 +85,7 @@ func (r Request) Check(ctx context.Context, path string) Outcome {
 }
 
 func (r Request) check(ctx context.Context, path string) Outcome {
-	o := Outcome{Model: r.Model}
+	o, asMaelstrom := Outcome{Model: r.Model}, r.Model == ""
 	path, err := historyAt(path)
 	var file *history.File
 	if err == nil {
@@ -101,6 +101,9 @@ func (r Request) check(ctx context.Context, path string) Outcome {
 	case err == nil:
 		o.Model, o.Notes = r.Model, append(o.Notes, file.Warnings...)
 		r.checkInOrder(ctx, file, &o)
+		if asMaelstrom {
+			o.requireEverySuccess()
+		}
 		o.Notes = append(append(o.Notes, o.Result.Notes...), r.advice(o)...)
 		o.Result.Notes = nil
 	case ctx.Err() != nil && errors.Is(err, context.Cause(ctx)):

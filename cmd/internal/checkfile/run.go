@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/models"
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
@@ -87,6 +88,19 @@ func (r *Request) complete(path string, h history.History) (notes []string, err 
 		o.ConsistencyModels = []string{"strict-serializable"}
 	}
 	return notes, nil
+}
+
+// requireEverySuccess withdraws a pass if some kind of operation never succeeded. Maelstrom fails such
+// a run whatever the workload's checker says, as when a node does not implement compare-and-set.
+func (o *Outcome) requireEverySuccess() {
+	if o.Result.Verdict != checker.Valid {
+		return
+	}
+	if names := neverSucceeded(o.History); len(names) > 0 {
+		o.Result.Verdict = checker.Unknown
+		o.Result.Reason = fmt.Sprintf("no %.40q succeeded, so Maelstrom does not pass this run; "+
+			"with --model, the operations that did succeed get a verdict", names[0])
+	}
 }
 
 type runOptions struct {

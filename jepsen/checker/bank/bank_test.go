@@ -82,7 +82,8 @@ func TestExamples(t *testing.T) {
 	check.Finds(t, first+"0 does transfer [1 2 5]; 0 does read {0 5, 2 5}", "")
 	check.Finds(t, first+"0 does read {0 10, 1 nil}", "nil-balance")
 	check.Finds(t, first+"0 does read {0 11, 1 -1}", "negative-value")
-	check.Finds(t, "0 does read {0 0, 1 0, 2 0}; 0 does read {0 9223372036854775807, 1 9223372036854775807, 2 2}", "wrong-total")
+	const wrapsToZero = "{0 9223372036854775807, 1 9223372036854775807, 2 2}"
+	check.Finds(t, "0 does read {0 0, 1 0, 2 0}; 0 does read "+wrapsToZero, "wrong-total")
 	if result := check.Finds(t, first+"0 does read {0 5, 1 2}", "wrong-total"); result.Amounts["max_total_error"] != 3 {
 		t.Errorf("got %v, want an error of 3", result.Amounts)
 	}

@@ -82,6 +82,7 @@ func Check(ctx context.Context, h history.History, opts Options) (checker.Result
 	})
 }
 
+// finding is an anomaly, with the guarantees that it breaks.
 type finding struct {
 	checker.Anomaly
 	breaks []Guarantee

@@ -15,7 +15,8 @@ func sessions(notation string) string {
 	var script strings.Builder
 	for p, session := range strings.Split(notation, "|") {
 		for _, op := range strings.Fields(session) {
-			fmt.Fprintf(&script, "%d does %s [:%c %s]\n", p, map[byte]string{'r': "read", 'w': "write"}[op[0]], op[1], op[2:])
+			f := map[byte]string{'r': "read", 'w': "write"}[op[0]]
+			fmt.Fprintf(&script, "%d does %s [:%c %s]\n", p, f, op[1], op[2:])
 		}
 	}
 	return script.String()
@@ -40,7 +41,8 @@ func TestPatterns(t *testing.T) {
 		{"wx1 wy1 | ry1 wz1 | rz1 rx0", "WriteCOInitRead", causal},
 		{"wx1 | wx2 | rx1 rx2 rx1", "CyclicCF monotonic-reads", "monotonic-reads causal-convergence"},
 	} {
-		result := trial.With(Check, Options{Guarantees: Guarantees(), Initial: history.Int(0)}).Finds(t, sessions(test.history), test.want)
+		check := trial.With(Check, Options{Guarantees: Guarantees(), Initial: history.Int(0)})
+		result := check.Finds(t, sessions(test.history), test.want)
 		if got := strings.Join(result.RuledOut, " "); got != test.ruledOut {
 			t.Errorf("%s: ruled out %q, want %q", test.history, got, test.ruledOut)
 		}
@@ -49,7 +51,8 @@ func TestPatterns(t *testing.T) {
 
 func TestTimedOutWriteMayLandAfterItsSession(t *testing.T) {
 	trial.With(Check, Options{Guarantees: Guarantees()}).Finds(t,
-		"0 invoke write [:x 1]; 0 info write :timed-out; 0 does read [:x nil]; 0 does write [:x 2]; 0 does read [:x 1]", "")
+		"0 invoke write [:x 1]; 0 info write :timed-out; 0 does read [:x nil]; "+
+			"0 does write [:x 2]; 0 does read [:x 1]", "")
 }
 
 func TestInputThatDoesNotFit(t *testing.T) {

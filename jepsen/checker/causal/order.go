@@ -46,6 +46,7 @@ type order struct {
 	findings []finding
 }
 
+// event is what the causal order needs to know of one operation.
 type event struct {
 	value history.Value
 	key   int32
@@ -80,20 +81,20 @@ func newOrder(ctx context.Context, ops []history.Operation, initial history.Valu
 			k = int32(len(o.keys))
 			keys[key.Key()], o.keys = k, append(o.keys, key)
 		}
-		o.events[i] = event{value: value, key: k, source: none, write: op.F() == "write", happened: op.Type() == history.OK}
+		o.events[i] = event{
+			value: value, key: k, source: none, write: op.F() == "write", happened: op.Type() == history.OK,
+		}
 		if !o.events[i].write {
 			continue
 		}
 		if value.Equal(initial) {
-			return nil, history.Errorf(op.Invoke, "%s is the initial value, so a write of it cannot be told from no write",
-				judge.Brief(value))
+			return nil, judge.InitialWritten(op, value)
 		}
 		// A write that failed may be tried again with the same value.
 		if other, again := writes[version{k, value.Key()}]; !again || ops[other].Type() == history.Fail {
 			writes[version{k, value.Key()}] = int32(i)
 		} else if op.Type() != history.Fail {
-			return nil, history.Errorf(op.Invoke, "%s goes to key %s here and at %s, but each value may go to a key only once",
-				judge.Brief(value), judge.Brief(key), judge.At(ops[other]))
+			return nil, judge.WrittenTwice(op, ops[other], key, value)
 		}
 	}
 	for i := 0; i < len(ops) && ctx.Err() == nil; i++ {
@@ -146,6 +147,8 @@ func (o *order) resolve(r int32, writes map[version]int32) {
 	}
 }
 
+// link adds the session and read edges, and builds the chains. Nothing in a session follows an Info
+// write, because that write may take effect at any later time.
 func (o *order) link() {
 	type session struct{ last, chain int32 }
 	var sessions []session

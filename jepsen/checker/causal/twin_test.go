@@ -23,7 +23,8 @@ func faultyHistory(rng *rand.Rand) history.History {
 			pair := history.List(key, history.Int(next))
 			return trial.Call{F: "write", Value: pair, Finish: func(history.Type) history.Value { return pair }}
 		}
-		return trial.Call{F: "read", Value: history.List(key, history.Value{}), Finish: func(history.Type) history.Value {
+		asked := history.List(key, history.Value{})
+		return trial.Call{F: "read", Value: asked, Finish: func(history.Type) history.Value {
 			if rng.IntN(careless) == 0 {
 				return history.List(key, written[k][rng.IntN(len(written[k]))])
 			}
@@ -117,7 +118,8 @@ func (tw *twin) holds(g Guarantee) bool {
 			}
 		}
 		for between, other := range tw.source {
-			returns := other != none && other != source && source != none && tw.sameKey(between, r) && tw.inSession(between, r) && tw.readBefore(source, between)
+			returns := other != none && other != source && source != none &&
+				tw.sameKey(between, r) && tw.inSession(between, r) && tw.readBefore(source, between)
 			if g == MonotonicReads && returns {
 				return false
 			}
@@ -140,14 +142,16 @@ func (tw *twin) arbitrates(placed uint, failed map[uint]bool) bool {
 				return false
 			}
 		}
-		return !slices.ContainsFunc(rest, func(other int) bool { return tw.causes[other][w] }) && tw.arbitrates(placed|1<<w, failed)
+		return !slices.ContainsFunc(rest, func(other int) bool { return tw.causes[other][w] }) &&
+			tw.arbitrates(placed|1<<w, failed)
 	})
 }
 
 func TestAgreesWithBruteForce(t *testing.T) {
 	for _, g := range Guarantees() {
 		t.Run(string(g), func(t *testing.T) {
-			trial.With(Check, Options{Guarantees: []Guarantee{g}}).Agrees(t, faultyHistory, func(ops []history.Operation) checker.Verdict {
+			check := trial.With(Check, Options{Guarantees: []Guarantee{g}})
+			check.Agrees(t, faultyHistory, func(ops []history.Operation) checker.Verdict {
 				tw := twin{ops: ops, source: map[int]int{}}
 				if !tw.build() || !tw.holds(g) {
 					return checker.Invalid
@@ -156,7 +160,8 @@ func TestAgreesWithBruteForce(t *testing.T) {
 				for _, read := range reads {
 					for _, w := range writes {
 						sameKey := w.Invoke.Value.At(0).Equal(read.Value().At(0))
-						if sameKey && w.Type() != history.Fail && (!read.Precedes(w) || w.Invoke.Value.Equal(read.Value())) {
+						visible := !read.Precedes(w) || w.Invoke.Value.Equal(read.Value())
+						if sameKey && w.Type() != history.Fail && visible {
 							return checker.Valid
 						}
 					}

@@ -101,8 +101,8 @@ func (s *state) checkRead(read *history.Operation) {
 	for key := range read.Value().Items() {
 		switch w := s.writes[key.Key()]; {
 		case w == nil:
-			s.examples.Add("value-from-nowhere", key.Name(), fmt.Sprintf("The read at %s found key %s, which nobody wrote.",
-				judge.At(*read), judge.Brief(key)), *read)
+			s.examples.Add("value-from-nowhere", key.Name(), fmt.Sprintf(
+				"The read at %s found key %s, which nobody wrote.", judge.At(*read), judge.Brief(key)), *read)
 		case w.Type() == history.Fail:
 			s.examples.Add("G1a", key.Name(), fmt.Sprintf("The read at %s found key %s, but its write at %s failed.",
 				judge.At(*read), judge.Brief(key), judge.At(w.Operation)), w.Operation, *read)
@@ -145,7 +145,8 @@ func (s *state) couldSeeWrite(read *history.Operation) bool {
 func (s *state) missedBefore(read *history.Operation, seen *write) *write {
 	if keys, listed := soughtKeys(read); listed {
 		for key := range keys.Items() {
-			if w := s.writes[key.Key()]; w != nil && w.seenBy != read && w.Type() == history.OK && w.Precedes(seen.Operation) {
+			w := s.writes[key.Key()]
+			if w != nil && w.seenBy != read && w.Type() == history.OK && w.Precedes(seen.Operation) {
 				return w
 			}
 		}

@@ -31,7 +31,7 @@ type Options struct {
 //
 // The amounts are "reads", "stale_reads" (those that miss an add which was acknowledged or seen
 // before they began), and "lost" and "excess": how far the last read is below the least or above
-// the greatest sum that it could see.
+// the greatest sum that it could see. With Eventual, they are those of the worst final read.
 func Check(ctx context.Context, h history.History, opts Options) (checker.Result, error) {
 	return judge.Run(ctx, h, func(ops []history.Operation) (checker.Result, error) {
 		c := counter{ops: ops, amounts: map[string]float64{"reads": 0, "stale_reads": 0, "lost": 0, "excess": 0}}
@@ -50,7 +50,7 @@ func Check(ctx context.Context, h history.History, opts Options) (checker.Result
 		}
 		firstAdd := slices.IndexFunc(ops, func(o history.Operation) bool { return o.F() == "add" })
 		observed := firstAdd < 0 || slices.ContainsFunc(reads, func(r read) bool { return !r.Precedes(ops[firstAdd]) })
-		bounded := c.checkBounds(reads)
+		bounded := c.checkBounds(reads, opts.Eventual)
 		if !opts.Eventual {
 			c.checkProgress(bounded)
 		}
@@ -94,21 +94,24 @@ type counter struct {
 }
 
 // checkBounds compares each read with the least and the greatest sum that it could see. It returns
-// the reads that lie between them, in the memory of reads.
-func (c *counter) checkBounds(reads []read) []read {
+// the reads that lie between them, and reuses the slice. The amounts describe the last read, or with
+// keepWorst the one that is furthest out.
+func (c *counter) checkBounds(reads []read, keepWorst bool) []read {
 	c.amounts["reads"] = float64(len(reads))
 	var lost, excess float64
 	reads = slices.DeleteFunc(reads, func(r read) bool {
 		before, by := c.totals[r.Index], c.totals[r.EndIndex]
 		least, most := before.endedUp+by.begunDown, by.begunUp+before.endedDown
-		lost, excess = 0, 0
+		if !keepWorst {
+			lost, excess = 0, 0
+		}
 		switch {
 		case r.value < least:
 			c.amounts["stale_reads"]++
-			lost = float64(least) - float64(r.value)
+			lost = max(lost, float64(least)-float64(r.value))
 			c.report("read-too-low", r, "the adds acknowledged before it began leave at least %d", least)
 		case r.value > most:
-			excess = float64(r.value) - float64(most)
+			excess = max(excess, float64(r.value)-float64(most))
 			c.report("read-too-high", r, "the adds that could have happened by its end make at most %d", most)
 		}
 		return r.value < least || r.value > most
@@ -145,7 +148,8 @@ func (c *counter) checkProgress(reads []read) {
 	}
 }
 
-// report cites the read with the last few adds before it, since its value rests on all of them.
+// report records an anomaly. The value of a read depends on every earlier add, which would be too many
+// to show, so the evidence has only the last few.
 func (c *counter) report(name string, r read, format string, sum int64) {
 	if !c.examples.Lacks(name) {
 		return

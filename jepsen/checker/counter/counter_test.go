@@ -159,6 +159,14 @@ func TestExamples(t *testing.T) {
 	check.Refuses(t, "0 does add 9223372036854775807; 0 does add 1", 3, "64 bits")
 }
 
+func TestTheWorstFinalReadGivesTheLoss(t *testing.T) {
+	const script = "0 does add 3; 1 final read 1; 2 final read 3"
+	result := trial.With(Check, Options{Eventual: true}).Finds(t, script, "read-too-low")
+	if result.Amounts["lost"] != 2 {
+		t.Errorf("got %v, want 2 lost", result.Amounts)
+	}
+}
+
 func TestPublicHistoriesWithNoRead(t *testing.T) {
 	for _, file := range []string{"elle-cli/counter.edn", "elle-cli/counter.json"} {
 		if result := check.Run(t, trial.Public(t, file)); !result.NothingObserved {

@@ -142,7 +142,9 @@ func (s *subsetSearch) run(target int64, budget int) bool {
 	return s.solve(subproblem{0, target}, rest)
 }
 
-// solve takes rest, which runs from the least to the greatest sum of s.deltas[p.from:].
+// solve decides a subproblem by trying the next delta both ways. rest runs from the least to the
+// greatest sum of s.deltas[p.from:]. A failure that is only for lack of budget enters s.failed too,
+// which is safe because the caller then ignores the answer.
 func (s *subsetSearch) solve(p subproblem, rest span) bool {
 	if !s.kept.meets(p.target-rest.last, p.target-rest.first) || s.failed[p] {
 		return false

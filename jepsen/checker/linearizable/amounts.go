@@ -12,7 +12,7 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/history"
 )
 
-// damage is how far a register is from linearizable. It counts only what is certain.
+// damage holds the amounts for one register. It counts only what holds in every order of the accesses.
 type damage struct {
 	lost, staleReads int
 	staleness        time.Duration
@@ -113,6 +113,7 @@ func newLifetimes(r *register) lifetimes {
 // among those of any other value.
 type sighting struct{ end, value, start, otherStart int32 }
 
+// then returns the sighting that follows s when an access to a value ends.
 func (s sighting) then(end, value, start int32) sighting {
 	s.end = end
 	switch {
@@ -127,7 +128,8 @@ func (s sighting) then(end, value, start int32) sighting {
 }
 
 // staleReads counts the reads that began when their value was known to be replaced: another had
-// been written or read since it settled. A stale read is no evidence against any other.
+// been written or read since it settled. What a stale read returned does not count as a sighting,
+// since one such read would then make the correct reads after it look stale.
 func (l lifetimes) staleReads(h history.History) (count int, worst time.Duration) {
 	byEnd := slices.Clone(l.accesses)
 	slices.SortFunc(byEnd, func(a, b access) int { return cmp.Compare(a.end, b.end) })

@@ -4,8 +4,9 @@
 // An operation that failed did not happen. One that ended in info, or never ended, may happen at
 // any time after its invocation, or never. An update's arguments come from its invocation.
 //
-// Updates alone can always be put in order. So the verdict is Unknown unless some operation that
-// depends on the state succeeded: a read, a compare-and-set, an acquire or a release.
+// Writes alone can always be put in order. So the verdict is Unknown unless some operation that
+// depends on the state succeeded: a read, a compare-and-set, an acquire or a release. A read before
+// the first write counts, because it tests the initial state.
 //
 // A result's Amounts hold "linearizable_prefix", the number of entries before the first
 // completion that no order explains, when the verdict is Invalid and every key was decided.
@@ -63,6 +64,7 @@ func interval(o history.Operation) (start, end int32) {
 	return int32(2 * o.Index), int32(2*o.EndIndex + 1)
 }
 
+// entryAt returns the index in the history of the entry that has a position.
 func entryAt(position int32) int { return int(position / 2) }
 
 // finding is the verdict on one object.
@@ -132,7 +134,8 @@ func compileAll[T any](parts []part, compile func(part) (T, error)) ([]T, error)
 	return compiled, nil
 }
 
-// checkParts checks each part by itself. observers names the operations that depend on the state.
+// checkParts checks each part by itself, which is exact because linearizability is a local property.
+// observers names the operations that depend on the state.
 func checkParts(
 	ctx context.Context, h history.History, parts []part, compile func(part) (decider, error), observers ...string,
 ) (checker.Result, error) {
@@ -143,8 +146,8 @@ func checkParts(
 	return earned(decideInRounds(ctx, deciders), h, anySucceeded(parts, observers...)), nil
 }
 
-// decideInRounds raises its patience round by round, so that a key that is hard to decide does not
-// hide another that is plainly wrong.
+// decideInRounds gives each undecided object a larger budget in each round, so that a key that is hard
+// to decide does not hide another that is plainly wrong. It gives up only when ctx ends.
 func decideInRounds(ctx context.Context, deciders []decider) checker.Result {
 	findings := make([]finding, len(deciders))
 	for patience := firstPatience; ctx.Err() == nil; patience = min(patience, math.MaxInt/32) * 16 {

@@ -146,8 +146,8 @@ func (r *register) decide(ctx context.Context, patience int) finding {
 	return searching(r.part, machine, calls, r.explainSearch)(ctx, patience)
 }
 
-// observable leaves out the indeterminate updates whose values nothing expects. Each could only
-// have been followed by a write, so it might as well not have happened.
+// observable leaves out each indeterminate update that changes nothing, or whose value no access can
+// have seen. In a legal order only a write can follow the latter, so the order is legal without it.
 func (r *register) observable() []access {
 	lastExpected := make([]int32, len(r.values))
 	for _, a := range r.accesses {
@@ -160,6 +160,7 @@ func (r *register) observable() []access {
 	})
 }
 
+// registerSearch states the accesses as a search. The state is the number of the value that is held.
 func registerSearch(accesses []access) (*search.Machine[int32], []search.Call) {
 	type transition struct{ expects, leaves int32 }
 	var transitions []transition

@@ -34,26 +34,26 @@ func script(t *testing.T, text string) history.History {
 }
 
 func TestAnomaliesAndAmounts(t *testing.T) {
-	for text, want := range map[string]string{
-		"0 do write 1; 0 do write 2; 1 do read 2":                                          "true lost=0 stale=0 0ms",
-		"0 do write 1; 0 do write 2; 1 do read 1; 1 do read 1":                             "false stale-read[1 3 5] lost=1 stale=2 30ms",
-		"0 do write 1; 0 do write 2; 1 do read 1; 1 do read 2":                             "false stale-read[1 3 5] lost=0 stale=1 10ms",
-		"0 do write 1; 0 do write 1; 0 do write 2; 1 do read 1":                            "false stale-read[3 5 7] lost=1 stale=1 10ms",
-		"0 do write 1; 1 do read nil":                                                      "false stale-read[1 3] lost=1 stale=1 10ms",
-		"0 do write 1; 0 do cas [1 2]; 1 do read 1":                                        "false stale-read[1 3 5] lost=1 stale=1 10ms",
-		"0 invoke write 1; 1 do write 2; 1 do read 1; 1 do read 2":                         "false stale-read[1 2 4 6] lost=0 stale=1 10ms",
-		"0 do write 1; 0 do cas [1 2]; 1 do cas [1 3]":                                     "false lost-update[1 3 5] lost=0 stale=0 0ms",
-		"0 do write 1; 1 do cas [nil 2]":                                                   "false lost-update[1 3] lost=0 stale=0 0ms",
-		"0 do read 1; 1 do write 1":                                                        "false future-read[1 3] lost=0 stale=0 0ms",
-		"0 invoke write 1; 0 fail write 1; 1 do read 1":                                    "false aborted-read[1 3] lost=0 stale=0 0ms",
-		"0 do write 1; 0 do write 2; 1 do read #{1 2}; 1 do read 1":                        "false siblings[1 3 5] lost=0 stale=1 30ms",
-		"0 do write 1; 1 do read [1 2]":                                                    "false value-from-nowhere[3] lost=0 stale=0 0ms",
-		"0 do write 1; 0 do write 2":                                                       "unknown lost=0 stale=0 0ms",
-		"0 do write 1; 1 do read 7":                                                        "false value-from-nowhere[3] lost=0 stale=0 0ms",
-		"0 invoke cas [1 2]; 1 do cas [2 1]":                                               "false value-from-nowhere[1 2] lost=0 stale=0 0ms",
-		"0 invoke write 1; 0 info write :timeout; 1 do read nil; 1 do read 1; 1 do read 1": "true lost=0 stale=0 0ms",
+	for _, c := range []struct{ text, want string }{
+		{"0 do write 1; 0 do write 2; 1 do read 2", "true lost=0 stale=0 0ms"},
+		{"0 do write 1; 0 do write 2; 1 do read 1; 1 do read 1", "false stale-read[1 3 5] lost=1 stale=2 30ms"},
+		{"0 do write 1; 0 do write 2; 1 do read 1; 1 do read 2", "false stale-read[1 3 5] lost=0 stale=1 10ms"},
+		{"0 do write 1; 0 do write 1; 0 do write 2; 1 do read 1", "false stale-read[3 5 7] lost=1 stale=1 10ms"},
+		{"0 do write 1; 1 do read nil", "false stale-read[1 3] lost=1 stale=1 10ms"},
+		{"0 do write 1; 0 do cas [1 2]; 1 do read 1", "false stale-read[1 3 5] lost=1 stale=1 10ms"},
+		{"0 invoke write 1; 1 do write 2; 1 do read 1; 1 do read 2", "false stale-read[1 2 4 6] lost=0 stale=1 10ms"},
+		{"0 do write 1; 0 do cas [1 2]; 1 do cas [1 3]", "false lost-update[1 3 5] lost=0 stale=0 0ms"},
+		{"0 do write 1; 1 do cas [nil 2]", "false lost-update[1 3] lost=0 stale=0 0ms"},
+		{"0 do read 1; 1 do write 1", "false future-read[1 3] lost=0 stale=0 0ms"},
+		{"0 invoke write 1; 0 fail write 1; 1 do read 1", "false aborted-read[1 3] lost=0 stale=0 0ms"},
+		{"0 do write 1; 0 do write 2; 1 do read #{1 2}; 1 do read 1", "false siblings[1 3 5] lost=0 stale=1 30ms"},
+		{"0 do write 1; 1 do read [1 2]", "false value-from-nowhere[3] lost=0 stale=0 0ms"},
+		{"0 do write 1; 0 do write 2", "unknown lost=0 stale=0 0ms"},
+		{"0 do write 1; 1 do read 7", "false value-from-nowhere[3] lost=0 stale=0 0ms"},
+		{"0 invoke cas [1 2]; 1 do cas [2 1]", "false value-from-nowhere[1 2] lost=0 stale=0 0ms"},
+		{"0 invoke write 1; 0 info write :timeout; 1 do read nil; 1 do read 1; 1 do read 1", "true lost=0 stale=0 0ms"},
 	} {
-		result := uniqueValues.mustCheck(t, script(t, text))
+		result := uniqueValues.mustCheck(t, script(t, c.text))
 		got := string(result.Verdict)
 		for _, anomaly := range result.Anomalies {
 			var lines []int
@@ -64,8 +64,8 @@ func TestAnomaliesAndAmounts(t *testing.T) {
 		}
 		got += fmt.Sprintf(" lost=%v stale=%v %vms", result.Amounts["lost"], result.Amounts["stale_reads"],
 			result.Amounts["max_staleness_ms"])
-		if got != want {
-			t.Errorf("%s:\n got %s\nwant %s", text, got, want)
+		if got != c.want {
+			t.Errorf("%s:\n got %s\nwant %s", c.text, got, c.want)
 		}
 	}
 }

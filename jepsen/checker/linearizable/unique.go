@@ -92,7 +92,8 @@ type valueUse struct {
 	successor int32
 	// firstRead is the read that ended first, and lastRead the one that started last.
 	firstRead, lastRead int32
-	chained             bool
+	// chained says that the value was reached from the head of a chain.
+	chained bool
 }
 
 // chains checks the history up to a cut, taking what is then in progress as indeterminate.
@@ -127,6 +128,7 @@ func (c *chains) end(i int32) int32 {
 	return c.accesses[i].end
 }
 
+// check returns a violation among the accesses up to the position cut, if there is one.
 func (c *chains) check(cut int32) (v violation, found bool) {
 	c.cut = cut
 	for _, step := range []func() (violation, bool){c.link, c.order, c.separate} {
@@ -137,7 +139,7 @@ func (c *chains) check(cut int32) (v violation, found bool) {
 	return v, found
 }
 
-// link finds the updates that happened and the value that each replaced.
+// link finds the updates that happened and the value that each replaced (steps 1 and 2).
 func (c *chains) link() (violation, bool) {
 	for i := range c.uses {
 		c.uses[i] = valueUse{proof: noAccess, successor: noAccess, firstRead: noAccess, lastRead: noAccess}
@@ -183,7 +185,8 @@ func (c *chains) next(value int32) int32 {
 	return noValue
 }
 
-// order checks the order inside each chain, and finds its zone.
+// order checks the order inside each chain (step 3), and finds its zone. A value that was written and
+// belongs to no chain lies on a cycle of compare-and-sets.
 func (c *chains) order() (violation, bool) {
 	c.zones = c.zones[:0]
 	for head := range int32(len(c.uses)) {
@@ -218,7 +221,7 @@ func (c *chains) order() (violation, bool) {
 	return violation{}, false
 }
 
-// separate looks for two chains of which each must precede the other.
+// separate looks for two chains of which each must precede the other (step 4).
 func (c *chains) separate() (violation, bool) {
 	zones := c.zones
 	slices.SortFunc(zones, func(a, b zone) int { return cmp.Compare(a.firstEnd, b.firstEnd) })

@@ -68,6 +68,7 @@ func field(o history.Operation, name string) history.Value {
 	return value
 }
 
+// parse returns the leases of each lock, and the names of the locks in order of first grant.
 func parse(ops []history.Operation) (names []string, locks map[string][]*lease, err error) {
 	type grantID struct {
 		lock  string

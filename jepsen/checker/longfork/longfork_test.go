@@ -51,11 +51,13 @@ func TestAgreesWithBruteForce(t *testing.T) {
 	explains = func(reads, seen, rest []history.Operation) bool {
 		reads = slices.DeleteFunc(slices.Clone(reads), func(read history.Operation) bool {
 			return !slices.ContainsFunc(slices.Collect(read.Value().Items()), func(step history.Value) bool {
-				return step.At(2).IsNil() == slices.ContainsFunc(seen, func(w history.Operation) bool { return w.Value().At(0).At(1).Equal(step.At(1)) })
+				writesKey := func(w history.Operation) bool { return w.Value().At(0).At(1).Equal(step.At(1)) }
+				return step.At(2).IsNil() == slices.ContainsFunc(seen, writesKey)
 			})
 		})
 		for i, w := range rest {
-			if w.Type() != history.Fail && explains(reads, append(slices.Clip(seen), w), slices.Concat(rest[:i], rest[i+1:])) {
+			others := slices.Concat(rest[:i], rest[i+1:])
+			if w.Type() != history.Fail && explains(reads, append(slices.Clip(seen), w), others) {
 				return true
 			}
 		}

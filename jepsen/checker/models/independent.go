@@ -96,7 +96,8 @@ func (m model) checkKey(
 }
 
 // merge combines the results of the keys. A test that runs out of time usually leaves its last keys
-// barely used, so a key on which nothing was observed spoils the pass only if m.everyKey says so.
+// barely used, so a key on which nothing was observed makes the verdict Unknown only if m.everyKey is
+// set, or if the same is true of every key.
 func (m model) merge(results []checker.Result) checker.Result {
 	merged := checker.Result{Verdict: checker.Valid, NothingObserved: true, Amounts: make(map[string]float64)}
 	excused := !m.everyKey && slices.ContainsFunc(results, func(r checker.Result) bool { return !r.NothingObserved })

@@ -66,17 +66,41 @@ func TestAFlatCompareAndSet(t *testing.T) {
 }
 
 func TestNothingObservedIsUnknown(t *testing.T) {
-	for model, update := range map[string]string{
-		"register": ":write 1", "cas-register": ":write 1", "lin-kv": ":write [0 1]", "kv": `:put [0 "a"]`,
-		"multi-register": ":txn [[:w :x 1]]", "counter": ":add 1", "g-counter": ":add 1", "pn-counter": ":add -1",
-		"set": ":add 1", "set-full": ":add 1", "g-set": ":add 1", "broadcast": ":broadcast 1",
-		"queue": ":enqueue 1", "unique-ids": ":generate 1",
+	const (
+		write, pair, add = ":write 1", ":write [0 1]", ":add 1"
+		readSet          = ":read []"
+		writeTxn, addTxn = ":txn [[:w 0 1]]", ":txn [[:append 0 1]]"
+		readTxn          = ":txn [[:r 0 nil]]"
+	)
+	// Each model has an update. Most also have a read, which shows nothing if it comes first.
+	scripts := map[string][2]string{
+		"register": {write}, "cas-register": {write}, "lin-kv": {pair}, "kv": {`:put [0 "a"]`},
+		"multi-register": {writeTxn}, "unique-ids": {":generate 1"},
+		"list-append": {addTxn, readTxn}, "txn-list-append": {addTxn, readTxn},
+		"rw-register": {writeTxn, readTxn}, "txn-rw-register": {writeTxn, readTxn}, "long-fork": {writeTxn, readTxn},
+		"counter": {add, ":read 0"}, "g-counter": {add, ":read 0"}, "pn-counter": {":add -1", ":read 0"},
+		"set": {add, readSet}, "set-full": {add, readSet}, "g-set": {add, readSet},
+		"broadcast": {":broadcast 1", readSet}, "causal-reverse": {write, readSet}, "comments": {write, readSet},
+		"queue": {":enqueue 1", ":dequeue nil"}, "sequential": {write, ":read [1 [nil nil]]"},
+		"bank": {":transfer {:from 0 :to 1 :amount 1}", ":read {0 1, 1 1}"},
+	}
+	for _, model := range []string{
+		"causal", "session", "read-your-writes", "monotonic-reads", "monotonic-writes", "writes-follow-reads",
 	} {
+		scripts[model] = [2]string{pair, ":read [0 nil]"}
+	}
+	for model, script := range scripts {
+		var earlyRead string
+		if script[1] != "" {
+			earlyRead = fmt.Sprintf("1 :invoke %s\n1 :ok %[1]s\n", script[1])
+		}
 		for _, outcome := range []string{":ok", ":fail", ":info"} {
-			text := fmt.Sprintf("0 :invoke %s\n0 %s %s", update, outcome, update)
-			if r := mustCheck(t, text, model, Options{Independent: model == "kv"}); !r.NothingObserved ||
-				r.Reason == "" {
-				t.Errorf("%s, %s: got %+v", model, text, r)
+			update := fmt.Sprintf("0 :invoke %s\n0 %s %[1]s", script[0], outcome)
+			for _, text := range []string{update, earlyRead + update} {
+				r := mustCheck(t, text, model, Options{Independent: model == "kv"})
+				if r.Verdict != checker.Unknown || !r.NothingObserved || r.Reason == "" {
+					t.Errorf("%s, %s: got %+v", model, text, r)
+				}
 			}
 		}
 	}

@@ -84,7 +84,7 @@ func TestValidate(t *testing.T) {
 		{"stack", Options{}, `unknown model "stack": choose from register, `},
 		{"list-append", at("serialisable"), `unknown consistency model "serialisable" for list-append: choose from `},
 		{"register", at("serializable"), "unknown consistency model"},
-		{"txn-rw-register", Options{ConsistencyModels: []string{"strong-serializable"}, Initial: history.Int(0)}, "<nil>"},
+		{"txn-rw-register", Options{ConsistencyModels: []string{"PL-SS"}, Initial: history.Int(0)}, "<nil>"},
 		{"list-append", Options{Anomalies: []string{"G9"}}, "unknown anomaly"},
 		{"counter", at("serializable"), "the counter model takes no consistency models"},
 		{"counter", Options{Initial: history.Int(5)}, "the counter model takes no initial value"},

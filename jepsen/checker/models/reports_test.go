@@ -73,7 +73,8 @@ func TestReportsFromUsersOfOtherCheckers(t *testing.T) {
 			1 :ok :txn [[:r :x 2] [:w :x 3]]`},
 		{"elle#20: no process and no f", "list-append", Options{}, checker.Invalid, `
 			{:type :invoke :value [[:append :a 8]]} {:type :ok :value [[:append :a 8]]}
-			{:type :invoke :value [[:append :b 4] [:r :a nil] [:r :b nil]]} {:type :ok :value [[:append :b 4] [:r :a [8]] [:r :b [4]]]}
+			{:type :invoke :value [[:append :b 4] [:r :a nil] [:r :b nil]]}
+			{:type :ok :value [[:append :b 4] [:r :a [8]] [:r :b [4]]]}
 			{:type :invoke :value [[:r :a nil] [:append :b 3]]} {:type :ok :value [[:r :a []] [:append :b 3]]}`},
 		{"elle-cli#30: write skew", "list-append", at("serializable"), checker.Invalid, writeSkew},
 		{"elle-cli#30: which a snapshot allows", "list-append", at("snapshot-isolation"), checker.Valid, writeSkew},

@@ -1,7 +1,8 @@
 // Package queue checks a queue that starts empty, without regard to the order of its elements.
 //
 // Clients "enqueue" an element, "dequeue" one, or "drain" the queue, which returns a list of all
-// that it held. A dequeue that returns nil found the queue empty, unless nil was enqueued.
+// that it held. A dequeue found the queue empty if it returns nil and nil was never enqueued, or if
+// it fails with :empty or :exhausted as its error or value, as the clients in Jepsen's tests do.
 package queue
 
 import (
@@ -9,6 +10,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
@@ -36,8 +38,9 @@ func Check(ctx context.Context, h history.History, _ Options) (checker.Result, e
 // CheckTotal is Jepsen's total-queue checker: delivery at least once. Each acknowledged element must
 // come out, and each element that comes out must have been enqueued. Duplicates are only counted.
 //
-// A missing element is lost if a dequeue or drain that began after its acknowledgement succeeded.
-// If none did, or if a drain ended in info, the queue may still hold it, and the verdict is Unknown.
+// A missing element is lost if a dequeue or drain that began after its acknowledgement succeeded
+// or found the queue empty. If none did, or if a drain ended in info, the queue may still hold it,
+// and the verdict is Unknown.
 //
 // The amounts are those of Check, and "lost".
 func CheckTotal(ctx context.Context, h history.History, _ Options) (checker.Result, error) {
@@ -72,7 +75,8 @@ type element struct {
 type queue struct {
 	elements []*element
 	byValue  map[history.Key]*element
-	// lastRemoval is the last dequeue or drain to begin, of those that succeeded.
+	// lastRemoval is the last dequeue or drain to begin, of those that succeeded or found
+	// the queue empty.
 	lastRemoval *history.Operation
 	// indeterminate counts, by f, the dequeues and drains that ended in info or never ended.
 	indeterminate map[string]int
@@ -100,6 +104,8 @@ func replay(ops []history.Operation) (*queue, error) {
 			return nil, history.Errorf(o.Invoke, "%q is not an enqueue, a dequeue or a drain", o.F())
 		case o.Type() == history.Info:
 			q.indeterminate[o.F()]++
+		case o.Type() == history.Fail && foundEmpty(o.Complete):
+			q.lastRemoval = o
 		case o.Type() == history.Fail:
 		case o.F() == "drain" && !judge.IsCollection(o.Value()):
 			return nil, history.Errorf(o.Complete, "the drain returns %s, which is not a list", judge.Brief(o.Value()))
@@ -119,6 +125,13 @@ func replay(ops []history.Operation) (*queue, error) {
 		}
 	}
 	return q, nil
+}
+
+func foundEmpty(failure *history.Op) bool {
+	value, _ := failure.Value.Text()
+	return slices.ContainsFunc([]string{value, strings.TrimPrefix(failure.Error, ":")}, func(word string) bool {
+		return word == "empty" || word == "exhausted"
+	})
 }
 
 func (q *queue) enqueue(o *history.Operation) {

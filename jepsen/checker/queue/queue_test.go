@@ -141,6 +141,13 @@ func TestExamples(t *testing.T) {
 	atMostOnce.Finds(t, twice, "duplicated")
 	atMostOnce.Finds(t, short, "")
 	atLeastOnce.Finds(t, short, "lost")
+	const refused = "0 does enqueue :a; 1 invoke dequeue nil; 1 fail dequeue "
+	atLeastOnce.Finds(t, refused+"nil :error :empty", "lost")
+	atLeastOnce.Finds(t, refused+":exhausted", "lost")
+	atLeastOnce.ObservesNothing(t, "1 invoke dequeue nil; 1 fail dequeue :empty")
+	if result := atLeastOnce.Run(t, trial.Script(t, refused+"nil :error :closed")); result.Verdict != checker.Unknown {
+		t.Errorf("got %+v, though no client is known to have reached the queue", result)
+	}
 	if result := atLeastOnce.Finds(t, twice, ""); result.Amounts["duplicated"] != 1 {
 		t.Errorf("got %v, want 1 duplicated", result.Amounts)
 	}

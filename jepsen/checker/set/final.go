@@ -3,6 +3,7 @@ package set
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/checker/internal/judge"
@@ -12,9 +13,10 @@ import (
 // Options has no fields yet.
 type Options struct{}
 
-// Check judges only the final reads: those marked Final or, if none is, the last one to begin. Each
-// must hold every element that was acknowledged before it began, and none that no add can have put
-// there. They must also agree with each other on every add that had ended before they began.
+// Check judges only the final reads: those marked Final or, if none is, the last one to begin and
+// those that overlap it. Each must hold every element that was acknowledged before it began, and
+// none that no add can have put there. Reads that are marked must also agree with each other on
+// every add that had ended before they began.
 //
 // The verdict is Unknown if the final reads hold nothing and were not required to.
 //
@@ -30,6 +32,10 @@ func Check(ctx context.Context, h history.History, _ Options) (checker.Result, e
 			return s.neverRead(), nil
 		}
 		reads := len(s.reads)
+		if last := s.finals[0]; !s.marked {
+			// Which of several concurrent reads began last is an accident, and must not decide the verdict.
+			s.finals = slices.DeleteFunc(s.reads, func(o *history.Operation) bool { return o.Precedes(*last) })
+		}
 		s.reads = s.finals
 		s.follow(ctx, false)
 		observed := false
@@ -43,9 +49,9 @@ func Check(ctx context.Context, h history.History, _ Options) (checker.Result, e
 			}
 		}
 		result := s.result("recovered")
-		if result.Verdict == checker.Valid && !s.marked && reads > 1 {
-			result.Notes = []string{"no read is marked :final? true, so only the last one was judged; " +
-				"set-full judges them all"}
+		if result.Verdict == checker.Valid && !s.marked && reads > len(s.finals) {
+			result.Notes = []string{"no read is marked :final? true, so the reads that ended before the last one " +
+				"began were not judged; set-full judges them all"}
 		}
 		return judge.Earned(result, observed,
 			"the final read began before any add was acknowledged, and holds nothing"), nil
@@ -83,7 +89,7 @@ func (s *state) reportMiss(name string, e *element, miss *history.Operation, nou
 // final is to say that the system has settled, so an add that timed out before them must by then
 // have taken effect everywhere or nowhere. An add that was still in progress excuses the difference.
 func (s *state) checkAgreement(e *element) {
-	if e.finalSighting == nil || e.finalMiss == nil || e.lastAddEntry > e.finalMiss.Index ||
+	if !s.marked || e.finalSighting == nil || e.finalMiss == nil || e.lastAddEntry > e.finalMiss.Index ||
 		!s.examples.Lacks("diverged") {
 		return
 	}

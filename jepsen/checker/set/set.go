@@ -84,11 +84,15 @@ func parse(ctx context.Context, ops []history.Operation) (*state, error) {
 // first read that lacks it.
 func (s *state) follow(ctx context.Context, forbidRepeats bool) {
 	neverMissed, inEveryFinal := slices.Clone(s.elements), slices.Clone(s.elements)
+	finals := s.finals // those that have not been passed yet
 	for _, read := range slices.Backward(s.reads) {
 		if ctx.Err() != nil {
 			return
 		}
-		final := s.marked && read.IsFinal() || !s.marked && read == s.finals[0]
+		final := len(finals) > 0 && read == finals[len(finals)-1]
+		if final {
+			finals = finals[:len(finals)-1]
+		}
 		for item := range read.Value().Items() {
 			e := s.expected(read, item)
 			if e == nil {

@@ -31,10 +31,17 @@ type rules struct{ onlyFinals, everyRead, agreement bool }
 
 func (r rules) twin(ops []history.Operation) checker.Verdict {
 	reads, adds := trial.Split(ops)
-	finals := reads[max(len(reads)-1, 0):]
-	if slices.ContainsFunc(ops, history.Operation.IsFinal) {
-		finals = slices.DeleteFunc(slices.Clone(reads), func(o history.Operation) bool { return !o.IsFinal() })
-	}
+	marked := slices.ContainsFunc(ops, history.Operation.IsFinal)
+	finals := slices.DeleteFunc(slices.Clone(reads), func(o history.Operation) bool {
+		switch {
+		case marked:
+			return !o.IsFinal()
+		case r.onlyFinals:
+			return slices.ContainsFunc(reads, o.Precedes)
+		default:
+			return o != reads[len(reads)-1]
+		}
+	})
 	if r.onlyFinals {
 		reads = finals
 	}
@@ -47,11 +54,12 @@ func (r rules) twin(ops []history.Operation) checker.Verdict {
 			saw, isFinal := trial.Saw(read, add), slices.Contains(finals, read)
 			known := add.Type() == history.OK && add.Precedes(read) ||
 				seenBy(reads, func(other history.Operation) bool { return other.Precedes(read) })
-			ended := add.Index < read.Index && add.EndIndex < read.Index
+			settled := marked && add.Index < read.Index && add.EndIndex < read.Index
+			inSomeFinal := seenBy(finals, func(history.Operation) bool { return true })
 			switch {
 			case saw && add.Type() == history.Fail,
 				!saw && known && (isFinal || r.everyRead),
-				!saw && r.agreement && isFinal && ended && seenBy(finals, func(history.Operation) bool { return true }):
+				!saw && r.agreement && isFinal && settled && inSomeFinal:
 				return checker.Invalid
 			case saw && len(finals) > 0 && (r.onlyFinals || i == len(reads)-1):
 				verdict = checker.Valid
@@ -79,6 +87,8 @@ func TestEveryFinalReadIsJudged(t *testing.T) {
 		check.ObservesNothing(t, "0 does add 1")
 		check.ObservesNothing(t, "0 does add 1; 0 does read [1]; 0 invoke read nil :final? true; 0 info read nil")
 	}
+	final.Finds(t, "0 does add 1; 0 invoke read nil; 1 does read [1]; 0 ok read []", "lost")
+	final.Finds(t, timedOut+"1 invoke read nil; 2 does read [1 2]; 1 ok read [1]", "")
 	full.Finds(t, timedOut+"1 final read [1]; 2 final read [1 2]", "")
 	eventual.Finds(t, "0 invoke broadcast 1; 0 info broadcast 1; 1 does read [1]; 2 final read []", "lost")
 }

@@ -46,7 +46,8 @@ func TestAgreesWithBruteForce(t *testing.T) {
 						}
 					}
 					if parts[a.Explanation].Result(name).Verdict != checker.Invalid {
-						t.Fatalf("%s, seed %d, %s: the evidence does not suffice: %+v\n%s", data, seed, name, a, trial.Show(h))
+						t.Fatalf("%s, seed %d, %s: the evidence does not suffice: %+v\n%s",
+							data, seed, name, a, trial.Show(h))
 					}
 				}
 				for _, implied := range levelTable[l].implies {
@@ -87,9 +88,11 @@ func couldObserve(ops []history.Operation) bool {
 				continue
 			}
 			sawValue := step.At(2).Kind() == history.KindInt || step.At(2).Len() > 0
-			if sawValue || writesTo(stepsOf(reader)[:i], keyOf(step)) || slices.ContainsFunc(ops, func(o history.Operation) bool {
-				return o != reader && o.Type() != history.Fail && o.Index < reader.EndIndex && writesTo(stepsOf(o), keyOf(step))
-			}) {
+			inTime := func(o history.Operation) bool {
+				began := o != reader && o.Type() != history.Fail && o.Index < reader.EndIndex
+				return began && writesTo(stepsOf(o), keyOf(step))
+			}
+			if sawValue || writesTo(stepsOf(reader)[:i], keyOf(step)) || slices.ContainsFunc(ops, inTime) {
 				return true
 			}
 		}

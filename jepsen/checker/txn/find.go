@@ -87,12 +87,13 @@ func (s *cycleSearch) wanted(c class) bool {
 // budget is spent. The first candidate is always tried in full, and through offers only candidates
 // that lie on a cycle. So the budget cannot hide that snapshot isolation or serializability is broken.
 func (s *cycleSearch) try(
-	ctx context.Context, c class, edges []graph.Edge, label uint8, finder *graph.Finder, closeCycle func(graph.Edge) cycle,
+	ctx context.Context, c class, edges []graph.Edge, label uint8,
+	finder *graph.Finder, closeCycle func(graph.Edge) cycle,
 ) {
 	budget := 1<<20 + 2*len(edges)
 	for _, e := range edges {
 		if !s.wanted(c) || finder.Work > budget || ctx.Err() != nil {
-			s.huntCut = s.huntCut || s.best[c] == nil
+			s.classesOpen = s.classesOpen || s.best[c] == nil
 			return
 		}
 		if e.Label&(label|onward) != label {

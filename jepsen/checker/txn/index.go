@@ -42,7 +42,8 @@ type index struct {
 	keys   []key
 	writes []write
 	reads  []read // those of OK transactions
-	// byValue finds the writes of each key. Small tables stay in the cache, where one would not.
+	// byValue maps the values of each key to their writes. A table for each key is small enough to stay
+	// in the processor's cache, which one table for all keys would not be.
 	byValue []table
 
 	nodes int32 // transactions, then junctions
@@ -147,8 +148,7 @@ func (x *index) addKey(name history.Value) int32 {
 
 func (x *index) addWrite(t, k int32, value history.Value) error {
 	if value.Equal(x.initial) {
-		return history.Errorf(x.txns[t].Invoke, "%s is the initial value, so a write of it cannot be told from no write",
-			judge.Brief(value))
+		return judge.InitialWritten(x.txns[t], value)
 	}
 	w := int32(len(x.writes))
 	// A transaction that failed may be tried again with the same values.
@@ -156,9 +156,7 @@ func (x *index) addWrite(t, k int32, value history.Value) error {
 	if other == none || x.failed(other) {
 		x.byValue[k].set(value, w)
 	} else if x.status[t] != history.Fail {
-		return history.Errorf(x.txns[t].Invoke,
-			"%s goes to key %s here and at %s, but each value may go to a key only once",
-			judge.Brief(value), x.keyName(k), judge.At(x.txns[x.writes[other].txn]))
+		return judge.WrittenTwice(x.txns[t], x.txns[x.writes[other].txn], x.keys[k].name, value)
 	}
 	key := &x.keys[k]
 	if own := x.ownWrite(t, k); own != none {

@@ -14,7 +14,8 @@ type list struct {
 	// longest is the longest read, and order the write of each of its elements.
 	longest *read
 	order   []int32
-	// garbled says that no one order of appends explains the reads.
+	// garbled says that no one order of appends explains the reads. The key then yields no ww or rw
+	// edge, which is safe because a finding has already ruled out read-committed.
 	garbled bool
 }
 
@@ -36,6 +37,7 @@ func (x *index) inferLists(ctx context.Context) {
 	x.amounts["lost"] = 0
 	for i := 0; i < len(x.reads) && ctx.Err() == nil; i++ {
 		x.checkListRead(int32(i), &lists[x.reads[i].key])
+		x.checkRepeatable(&x.reads[i])
 	}
 	for k := range lists {
 		if !lists[k].garbled && ctx.Err() == nil {
@@ -44,6 +46,7 @@ func (x *index) inferLists(ctx context.Context) {
 	}
 }
 
+// resolveLongest takes the order of a key's appends from its longest read.
 func (x *index) resolveLongest(l *list) {
 	r := l.longest
 	l.order = x.sources(r)
@@ -113,7 +116,6 @@ func (x *index) checkListRead(i int32, l *list) {
 	}
 	x.observe(i, version)
 	if compatible {
-		x.checkRepeatable(r)
 		x.checkUpdate(r)
 	}
 }
@@ -136,7 +138,8 @@ func (x *index) checkDuplicates(r *read, seen []int32) {
 	for i := 1; i < len(sorted); i++ {
 		if w := sorted[i]; w != none && w == sorted[i-1] {
 			x.report(name, stronger[readUncommitted], r.key, func() string {
-				return fmt.Sprintf("The transaction at %s %s once, but the transaction at %s saw it more than once, in %s.",
+				return fmt.Sprintf("The transaction at %s %s once, "+
+					"but the transaction at %s saw it more than once, in %s.",
 					x.at(x.writes[w].txn), x.describeWrite(w), x.at(r.txn), x.readValue(r))
 			}, x.writes[w].txn, r.txn)
 			return
@@ -159,7 +162,8 @@ func (x *index) countLost(last *read, seen []int32) {
 func (x *index) reportDirtyUpdate(aborted, w int32, witness *read) {
 	failed, committed := x.writes[aborted].txn, x.writes[w].txn
 	x.report("dirty-update", stronger[readCommitted], witness.key, func() string {
-		return fmt.Sprintf("The transaction at %s %s on top of the %s from the failed one at %s, as the read at %s shows.",
+		return fmt.Sprintf("The transaction at %s %s on top of the %s from the failed one at %s, "+
+			"as the read at %s shows.",
 			x.at(committed), x.describeWrite(w), judge.Brief(x.writes[aborted].value), x.at(failed), x.at(witness.txn))
 	}, failed, committed, witness.txn)
 }

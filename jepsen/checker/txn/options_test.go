@@ -75,20 +75,23 @@ func TestMaelstrom(t *testing.T) {
 		{"0 does txn [[:append :x 1] [:r :x []]]", ReadCommitted, "internal", "internal"},
 	} {
 		checkerFor(test.script, Options{Levels: []Level{test.level}}).Finds(t, test.script, test.plain)
-		checkerFor(test.script, Options{Levels: []Level{test.level}, Maelstrom: true}).Finds(t, test.script, test.maelstrom)
+		opts := Options{Levels: []Level{test.level}, Maelstrom: true}
+		checkerFor(test.script, opts).Finds(t, test.script, test.maelstrom)
 	}
 }
 
 func TestAnomaliesByName(t *testing.T) {
 	var (
-		dirtyWrite = together("[[:append :x 1] [:append :y 1]]", "[[:append :x 2] [:append :y 2]]", "[[:r :x [1 2]] [:r :y [2 1]]]")
-		circular   = together("[[:w :x 1] [:r :y 1]]", "[[:w :y 1] [:r :x 1]]")
-		writeSkew  = together("[[:append :x 1] [:r :y []]]", "[[:append :y 1] [:r :x []]]")
-		fractured  = together("[[:w :x 1] [:w :y 1]]", "[[:w :x 2] [:w :y 2]]", "[[:r :x 1] [:r :y 2]]")
+		dirtyWrite = together("[[:append :x 1] [:append :y 1]]", "[[:append :x 2] [:append :y 2]]",
+			"[[:r :x [1 2]] [:r :y [2 1]]]")
+		circular  = together("[[:w :x 1] [:r :y 1]]", "[[:w :y 1] [:r :x 1]]")
+		writeSkew = together("[[:append :x 1] [:r :y []]]", "[[:append :y 1] [:r :x []]]")
+		fractured = together("[[:w :x 1] [:w :y 1]]", "[[:w :x 2] [:w :y 2]]", "[[:r :x 1] [:r :y 2]]")
 	)
 	const (
-		aborted = "0 invoke txn [[:append :x 1]]; 0 fail txn nil; 1 does txn [[:append :x 2]]; 2 does txn [[:r :x [1 2]]]"
-		stale   = "0 does txn [[:append :x 1]]; 1 does txn [[:r :x []]]"
+		aborted = "0 invoke txn [[:append :x 1]]; 0 fail txn nil; " +
+			"1 does txn [[:append :x 2]]; 2 does txn [[:r :x [1 2]]]"
+		stale = "0 does txn [[:append :x 1]]; 1 does txn [[:r :x []]]"
 	)
 	for _, test := range []struct{ script, anomaly, want string }{
 		{dirtyWrite, "G0", "G0"}, {dirtyWrite, "G1", "G0"}, {dirtyWrite, "G2", ""},
@@ -96,6 +99,8 @@ func TestAnomaliesByName(t *testing.T) {
 		{writeSkew, "G1", ""}, {writeSkew, "G-single", ""}, {writeSkew, "G2", "G2-item"},
 		{fractured, "G1", ""}, {fractured, "G-single", "no-version-order"}, {fractured, "lost-update", ""},
 		{aborted, "dirty-update", "dirty-update"}, {aborted, "G1", "G1a dirty-update"}, {aborted, "G1b", ""},
+		{"0 does txn [[:r :x 1] [:r :x 2]]", "internal", "internal"},
+		{"0 does txn [[:r :x [1]] [:r :x [2]]]; 0 does txn [[:append :x 1]]", "internal", "internal"},
 		{stale, "G2", ""}, {stale, "G-single-process", ""}, {stale, "G2-realtime", "G-single-realtime"},
 	} {
 		checkerFor(test.script, Options{Anomalies: []string{test.anomaly}}).Finds(t, test.script, test.want)
@@ -111,7 +116,8 @@ func TestAnomaliesByName(t *testing.T) {
 // Each of these levels is read-committed without one more family of cycles.
 func TestAnomaliesAgreeWithBruteForce(t *testing.T) {
 	for name, l := range map[string]level{
-		"G-single": consistentView, "G-nonadjacent-process": sessionSnapshot, "G2": serializable, "G-cursor": cursorStability,
+		"G-single": consistentView, "G-nonadjacent-process": sessionSnapshot,
+		"G2": serializable, "G-cursor": cursorStability,
 	} {
 		for _, data := range []datatype{lists, registers} {
 			opts := Options{Levels: []Level{ReadCommitted}, Anomalies: []string{name}}

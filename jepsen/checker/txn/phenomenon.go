@@ -57,6 +57,9 @@ var otherPhenomena = []phenomenon{
 	{"G-cursor", "lost-update", cursorStability, true},
 	{"G-monotonic", searchedOnly, monotonicView, true},
 	{"G-MSR", searchedOnly, monotonicView, true},
+	// A history does not show when snapshots were taken, so only a cycle without rw proves interference.
+	{"G-SIa", g1cTypes, readCommitted, false},
+	{"GSIa", g1cTypes, readCommitted, false},
 	{"G-SIb", singleTypes, consistentView, true},
 	{"GSIb", singleTypes, consistentView, true},
 	{"G-SI", nonadjTypes, snapshot, true},
@@ -104,9 +107,11 @@ func (p phenomenon) shownBy(f finding, ruledOut levelSet) bool {
 // absent reports whether a phenomenon that no finding shows is known not to occur.
 func (p phenomenon) absent(c *conclusions) bool {
 	switch {
-	case c.proven.has(p.level), !p.defines && !stronger[consistentView].has(p.level):
-		return true // the second kind has no rw edge, and is always found
-	case c.huntCut, p.types == searchedOnly:
+	case c.proven.has(p.level):
+		return true
+	case !p.defines && !stronger[consistentView].has(p.level):
+		return true // it involves no rw edge, so the checks that have no budget would have found it
+	case c.classesOpen, p.types == searchedOnly:
 		return false
 	default:
 		// In a history with G1, no order of versions is legal, so only the certain dependencies count.

@@ -39,7 +39,8 @@ func (x *index) source(r *read, value history.Value) int32 {
 		}, r.txn)
 	case x.failed(w):
 		x.report("G1a", stronger[readCommitted], r.key, func() string {
-			return fmt.Sprintf("%s, but the transaction at %s, which put it there, failed.", saw(), x.at(x.writes[w].txn))
+			return fmt.Sprintf("%s, but the transaction at %s, which put it there, failed.",
+				saw(), x.at(x.writes[w].txn))
 		}, x.writes[w].txn, r.txn)
 	default:
 		x.committed[x.writes[w].txn] = true
@@ -89,12 +90,16 @@ func (x *index) checkUpdate(r *read) {
 	}, rival, r.txn)
 }
 
-// checkRepeatable compares what r saw of others' writes with what its transaction saw before.
+// checkRepeatable compares r with the last read of its key by the same transaction. With no write of
+// its own between them they must be equal, and otherwise they must rest on the same version.
 func (x *index) checkRepeatable(r *read) {
-	if r.before == none || r.version == none {
+	if r.before == none || x.reads[r.before].txn != r.txn {
 		return
 	}
-	if earlier := &x.reads[r.before]; earlier.txn == r.txn && earlier.version != r.version && earlier.version != none {
+	earlier := &x.reads[r.before]
+	bothEmpty := x.data == lists && earlier.value.Len()+r.value.Len() == 0 // nil and [] are one list
+	changed := earlier.ownBefore == r.ownBefore && !bothEmpty && !earlier.value.Equal(r.value)
+	if changed || earlier.version != r.version && earlier.version != none && r.version != none {
 		x.report("internal", stronger[readAtomic], r.key, func() string {
 			return fmt.Sprintf("The transaction at %s %s and later as %s, a change that it did not make itself.",
 				x.at(r.txn), x.describeRead(earlier), x.readValue(r))

@@ -17,6 +17,7 @@ import (
 func (x *index) inferRegisters(ctx context.Context) {
 	for i := 0; i < len(x.reads) && ctx.Err() == nil; i++ {
 		x.checkRegisterRead(int32(i))
+		x.checkRepeatable(&x.reads[i])
 	}
 	for k := int32(0); int(k) < len(x.keys) && ctx.Err() == nil; k++ {
 		versions := x.installed(k)
@@ -51,7 +52,6 @@ func (x *index) checkRegisterRead(i int32) {
 		x.checkIntermediate(r, &x.writes[w]) // Maelstrom draws no dependency from such a read
 	case x.writes[w].txn != r.txn:
 		x.observe(i, w)
-		x.checkRepeatable(r)
 		x.checkUpdate(r)
 	case w > r.ownBefore:
 		x.reportFutureRead(r, w)
@@ -82,9 +82,9 @@ func (x *index) sightings(versions []int32) []sighting {
 // overwrites finds the transactions that read one version and wrote another.
 func (x *index) overwrites(sightings []sighting) []int32 {
 	var facts []int32
-	for i := 1; i < len(sightings); i++ {
-		if read, s := sightings[i-1], sightings[i]; s.wrote && read.txn == s.txn {
-			facts = append(facts, x.addFact(read.version, s.version, s.txn, s.txn))
+	for i, s := range sightings {
+		for j := i - 1; s.wrote && j >= 0 && sightings[j].txn == s.txn; j-- {
+			facts = append(facts, x.addFact(sightings[j].version, s.version, s.txn, s.txn))
 		}
 	}
 	return facts
@@ -118,6 +118,7 @@ type span struct {
 	end, begin           int
 }
 
+// spans returns the span of each version, in order of end.
 func (x *index) spans(sightings []sighting) []span {
 	byVersion := make(map[int32]span)
 	for _, s := range sightings {

@@ -23,8 +23,8 @@ type conclusions struct {
 	findings []finding
 	// ruledOut are the levels that some finding breaks. proven never overlaps it.
 	ruledOut, proven levelSet
-	// huntCut says that the hunt for some class of cycle ran out of budget without an example.
-	huntCut bool
+	// classesOpen says that the search for some class of cycle ran out of budget without an example.
+	classesOpen bool
 	// ordersOpen says that the reads do not show the order of some versions.
 	ordersOpen bool
 }
@@ -42,9 +42,11 @@ func (c *conclusions) add(f finding) {
 	c.ruledOut |= f.forbiddenBy
 }
 
-// lacks reports whether an anomaly of this name, which breaks these levels, would be news.
+// lacks reports whether no finding of this name breaks all of these levels yet.
 func (c *conclusions) lacks(name string, forbiddenBy levelSet) bool {
-	return !slices.ContainsFunc(c.findings, func(f finding) bool { return f.Type == name && forbiddenBy&^f.forbiddenBy == 0 })
+	return !slices.ContainsFunc(c.findings, func(f finding) bool {
+		return f.Type == name && forbiddenBy&^f.forbiddenBy == 0
+	})
 }
 
 // question is what a verdict is about: levels that must hold, and phenomena that must be absent.

@@ -98,6 +98,8 @@ func (v *reviewer) versionsOf(t int32, f func(w int32)) {
 	}
 }
 
+// review implements polygraph.Problem.Review. It commits the transactions in the given order, checks
+// each that read a version which had been replaced by then, and finally resets the keys.
 func (v *reviewer) review(nodes, position []int32, budget int) ([]polygraph.Objection, int) {
 	v.position, v.objections, v.steps = position, nil, len(nodes)
 	var committed []int32

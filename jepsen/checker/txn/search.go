@@ -92,7 +92,8 @@ func (s *search) certainEdges() []graph.Edge {
 func (s *search) isCurrent(t, version int32) bool {
 	switch s.current {
 	case cursorReads:
-		return s.writes[version].updater == t // a second updater is a lost update, which ends the level
+		// One updater is enough to keep: a second is a lost update, which has already ruled the level out.
+		return s.writes[version].updater == t
 	case updaterReads:
 		return s.updates[t]
 	default:
@@ -100,7 +101,8 @@ func (s *search) isCurrent(t, version int32) bool {
 	}
 }
 
-// writer gives the start as the commit where writers may overlap, so that only commits are ordered.
+// writer returns the nodes between which no other writer of the key may commit. At a level that lets
+// writers overlap, both are the commit, so that only the commits are ordered.
 func (s *search) writer(w int32) (start, commit int32) {
 	t := s.writes[w].txn
 	if s.timing == atStartFirstWins {

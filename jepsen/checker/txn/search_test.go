@@ -111,7 +111,8 @@ func TestGivingUpIsUnknown(t *testing.T) {
 		t.Fatal(err)
 	}
 	result := analysis.answer(q)
-	if result.Verdict != checker.Unknown || result.NothingObserved || !strings.Contains(result.Reason, "gave up on serializable") {
+	explained := strings.Contains(result.Reason, "gave up on serializable")
+	if result.Verdict != checker.Unknown || result.NothingObserved || !explained {
 		t.Errorf("got %+v", result)
 	}
 	if got := analysis.Result(ReadCommitted).Verdict; got != checker.Valid {

@@ -19,6 +19,7 @@ const (
 )
 
 // settleLevels proves or refutes the levels that no finding has ruled out, the cheapest way first.
+// The order of the searches and their budgets affect only whether a level is settled, never how.
 func (x *index) settleLevels(ctx context.Context) {
 	x.proveByCycles()
 	size := len(x.edges) + int(x.nodes)
@@ -36,6 +37,7 @@ func (x *index) settleLevels(ctx context.Context) {
 			x.pursue(ctx, g, short)
 		}
 	}
+	// What is still open gets the full budget.
 	shared := x.budget / 3
 	for _, g := range goals {
 		switch wanted := x.wanted(); {
@@ -45,6 +47,7 @@ func (x *index) settleLevels(ctx context.Context) {
 			shared -= x.pursue(ctx, g, shared)
 		}
 	}
+	// The levels that nobody asked for are tried only if the history is small.
 	spare := min(x.budget, spareBudget)
 	for _, g := range goals {
 		if spare > 2*polygraph.StepsPerEdge*size {
@@ -59,8 +62,10 @@ func (x *index) proveByCycles() {
 	decided := weaker[realtimeCommitted]
 	x.ordersOpen = len(x.unordered) > 0
 	for _, g := range goals {
-		// The graph is complete if no order is open. Appends that nobody read are open, but they fit
-		// any serial order: only a snapshot needs them kept apart.
+		// If the order of all versions is known, the graph has every dependency, and the search for cycles
+		// was exact. The order of appends that nobody read is not known, but any serial order of the
+		// transactions gives them a legal one. Snapshot isolation must also keep their writers from
+		// overlapping, which takes a search.
 		if g.current == allReads && g.timing != atStart && (!x.ordersOpen || x.data == lists && g.timing == atCommit) {
 			decided |= g.level.only()
 		}

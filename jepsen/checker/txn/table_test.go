@@ -15,7 +15,8 @@ func TestTableAgreesWithMap(t *testing.T) {
 		want := make(map[history.Key]int32)
 		for position := range int32(500) {
 			n := rng.Int64N(200) - 20
-			v := []history.Value{history.Int(n), history.Int(n << 40), history.String(strconv.FormatInt(n, 10))}[rng.IntN(3)]
+			forms := []history.Value{history.Int(n), history.Int(n << 40), history.String(strconv.FormatInt(n, 10))}
+			v := forms[rng.IntN(len(forms))]
 			last, found := want[v.Key()]
 			if !found {
 				last = none

@@ -53,13 +53,15 @@ func binds(order ordering, first, second history.Operation) bool {
 
 func (tw twin) allows() bool {
 	rest := slices.DeleteFunc(slices.Clone(tw.ops), func(o history.Operation) bool {
-		return o.Type() == history.Fail || slices.ContainsFunc(tw.commits, func(c commit) bool { return c.Operation == o })
+		placed := slices.ContainsFunc(tw.commits, func(c commit) bool { return c.Operation == o })
+		return o.Type() == history.Fail || placed
 	})
 	if !slices.ContainsFunc(rest, func(o history.Operation) bool { return o.Type() == history.OK }) {
 		return true
 	}
 	return slices.ContainsFunc(rest, func(o history.Operation) bool {
-		if slices.ContainsFunc(rest, func(other history.Operation) bool { return binds(orderingOf(tw.level), other, o) }) {
+		mustPrecede := func(other history.Operation) bool { return binds(orderingOf(tw.level), other, o) }
+		if slices.ContainsFunc(rest, mustPrecede) {
 			return false
 		}
 		c, next := commit{Operation: o, steps: stepsOf(o)}, tw
@@ -153,7 +155,8 @@ func (tw twin) readsVisible(c *commit) bool {
 		if key := keyOf(step); isWrite(step) && !writesTo(c.steps[i+1:], key) {
 			c.overwrote |= tw.where(func(d commit) bool { return writesTo(d.steps, key) })
 			c.missedBy |= tw.where(func(d commit) bool {
-				reads := slices.ContainsFunc(d.steps, func(s history.Value) bool { return !isWrite(s) && keyOf(s) == key })
+				readsKey := func(s history.Value) bool { return !isWrite(s) && keyOf(s) == key }
+				reads := slices.ContainsFunc(d.steps, readsKey)
 				return reads && d.Type() == history.OK && slices.ContainsFunc(d.steps, isWrite)
 			})
 		}

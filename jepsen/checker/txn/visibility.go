@@ -28,7 +28,7 @@ func transitively(labels uint8) visibility { return along(route{[]uint8{labels},
 
 func (v visibility) soFar() visibility { return visibility{v.routes, true} }
 
-// checkReader objects to each read of t that misses a write which one route makes visible.
+// checkReader records each read of t that misses a write which the route makes visible to it.
 func (v *reviewer) checkReader(t int32, r route) {
 	v.traversal++
 	v.visits = append(v.visits[:0], visit{txn: t, from: none, hop: -1, needs: certain})

@@ -54,7 +54,8 @@ func TestAgreesWithFloydWarshall(t *testing.T) {
 		}
 		component := g.Components(t.Context())
 		for _, e := range edges {
-			if component[e.To] > component[e.From] || acyclic && slices.Index(order, e.From) > slices.Index(order, e.To) {
+			if component[e.To] > component[e.From] ||
+				acyclic && slices.Index(order, e.From) > slices.Index(order, e.To) {
 				t.Fatalf("seed %d: %v runs against components %v or order %v", seed, e, component, order)
 			}
 		}
@@ -74,7 +75,8 @@ func TestLongRing(t *testing.T) {
 		edges[v] = Edge{From: v, To: (v + 1) % nodes}
 	}
 	g := New(nodes, edges)
-	if cyclic, ring := g.Cyclic(t.Context()), NewFinder(g).Cycle(t.Context(), edges[0], nil); len(cyclic) != nodes || len(ring) != nodes {
+	cyclic, ring := g.Cyclic(t.Context()), NewFinder(g).Cycle(t.Context(), edges[0], nil)
+	if len(cyclic) != nodes || len(ring) != nodes {
 		t.Errorf("%d cyclic edges and a ring of %d, want %d", len(cyclic), len(ring), nodes)
 	}
 }

@@ -54,7 +54,8 @@ func checkClosure(t *testing.T, o *Order) {
 			from, to := o.Nodes[p], o.Nodes[q]
 			want := p != q && finder.Path(t.Context(), from, to, nil) != nil
 			if got := band.Reaches(from, to); whole.Reaches(from, to) != want || got != want && (got || q-p <= 64) {
-				t.Fatalf("positions %d and %d: got %t, and %t in a band, want %t", p, q, whole.Reaches(from, to), got, want)
+				t.Fatalf("positions %d and %d: got %t, and %t in a band, want %t",
+					p, q, whole.Reaches(from, to), got, want)
 			}
 		}
 	}

@@ -87,6 +87,18 @@ func RefuseLateValue(o history.Operation, invoked, completed history.Value) erro
 		"put the value written in both entries", o.F(), Brief(completed))
 }
 
+// WrittenTwice returns the error for a repeated write, in a model that finds a read's write by its value.
+func WrittenTwice(o, first history.Operation, key, value history.Value) error {
+	return history.Errorf(o.Invoke, "%s is written to key %s here and at %s, but this model needs each value to be "+
+		"written to a key only once", Brief(value), Brief(key), At(first))
+}
+
+// InitialWritten returns the error for a write of the initial value, in such a model.
+func InitialWritten(o history.Operation, value history.Value) error {
+	return history.Errorf(o.Invoke, "%s is the initial value, so a read of it would not show whether this write "+
+		"took effect", Brief(value))
+}
+
 // Cite adds an operation to the anomaly's evidence, once, and returns its place there.
 func Cite(a *checker.Anomaly, o history.Operation) int {
 	if i := slices.IndexFunc(a.Ops, func(e checker.Evidence) bool { return e.Index == o.Index }); i >= 0 {
@@ -108,7 +120,7 @@ func Anomaly(name, key, explanation string, ops ...history.Operation) checker.An
 // Examples keeps the first anomaly of each type.
 type Examples []checker.Anomaly
 
-// Lacks reports whether an anomaly of this type is still wanted, and so worth putting into words.
+// Lacks reports whether there is no example of this type yet. Callers ask before they build an explanation.
 func (e Examples) Lacks(name string) bool {
 	return !slices.ContainsFunc(e, func(a checker.Anomaly) bool { return a.Type == name })
 }

@@ -81,8 +81,8 @@ func changedKey(o history.Operation, invoked, completed history.Value) error {
 	return history.Errorf(o.Complete, "invoked on key %.60s but completed on key %.60s", invoked, completed)
 }
 
-// Refuse returns the error for an entry which shows that a history has many keys. If there is no
-// such entry, it returns nil.
+// Refuse returns the error that tells the user to pass --independent, given an entry which shows that
+// the history has many keys. If the entry is nil, so is the error.
 func Refuse(telling *history.Op) error {
 	if telling == nil {
 		return nil

@@ -34,7 +34,8 @@ type event struct {
 }
 
 func newExecution(p Problem, order *graph.Order) execution {
-	x := execution{order: order, first: make([]int32, len(p.Ranks)+1), latest: slices.Repeat([]int32{none}, len(p.Keys))}
+	x := execution{order: order, first: make([]int32, len(p.Ranks)+1)}
+	x.latest = slices.Repeat([]int32{none}, len(p.Keys))
 	eachEvent := func(visit func(node int32, e event)) {
 		var readers []int32
 		for key, versions := range p.Keys {

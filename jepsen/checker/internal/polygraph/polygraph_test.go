@@ -122,10 +122,12 @@ func (z puzzle) solvable(t *testing.T, k, placed int) bool {
 func (z puzzle) cutTo(proof Proof) puzzle {
 	z.keys, z.readers = slices.Clone(z.keys), slices.Clone(z.readers)
 	for k := range z.keys {
-		z.keys[k] = slices.DeleteFunc(slices.Clone(z.keys[k]), func(v int32) bool { return !slices.Contains(proof.Versions, v) })
+		uncited := func(v int32) bool { return !slices.Contains(proof.Versions, v) }
+		z.keys[k] = slices.DeleteFunc(slices.Clone(z.keys[k]), uncited)
 	}
 	for v := range z.readers {
-		z.readers[v] = slices.DeleteFunc(slices.Clone(z.readers[v]), func(r int32) bool { return !slices.Contains(proof.Nodes, r) })
+		uncited := func(r int32) bool { return !slices.Contains(proof.Nodes, r) }
+		z.readers[v] = slices.DeleteFunc(slices.Clone(z.readers[v]), uncited)
 	}
 	var banned [][]Pair
 	for _, ref := range proof.Objections {

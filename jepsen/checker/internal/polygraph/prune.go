@@ -63,8 +63,8 @@ func (s *solver) pruneKey(closure *graph.Closure, versions []placed) {
 	// holds reports whether the edges that put a before b would add nothing.
 	holds := func(a, b *placed) bool {
 		s.steps += len(a.readers)
-		return closure.Reaches(a.commit, b.start) &&
-			!slices.ContainsFunc(a.readers, func(r int32) bool { return r != b.commit && !closure.Reaches(r, b.commit) })
+		unordered := func(r int32) bool { return r != b.commit && !closure.Reaches(r, b.commit) }
+		return closure.Reaches(a.commit, b.start) && !slices.ContainsFunc(a.readers, unordered)
 	}
 	settle := func(a, b *placed) {
 		if l := s.literal(Pair{a.version, b.version}); !s.variable(l).assigned {
@@ -77,10 +77,11 @@ func (s *solver) pruneKey(closure *graph.Closure, versions []placed) {
 		settled = settled[:0]
 		for j := i - 1; j >= max(0, i-neighbors); j-- {
 			a := &versions[j]
+			followsA := func(between *placed) bool { return closure.Reaches(a.commit, between.commit) }
 			switch {
 			case must(b, a):
 				settle(b, a)
-			case slices.ContainsFunc(settled, func(between *placed) bool { return closure.Reaches(a.commit, between.commit) }):
+			case slices.ContainsFunc(settled, followsA):
 				// a precedes a version that precedes b, and those two pairs imply this one.
 			case must(a, b):
 				if settled = append(settled, a); !holds(a, b) {

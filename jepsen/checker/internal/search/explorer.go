@@ -13,7 +13,8 @@ type explorer[S any] struct {
 	agenda agenda
 	// reuse lets a spare call take effect any number of times. That allows more orders, so only
 	// Impossible can then be trusted.
-	reuse   bool
+	reuse bool
+	// penalty is the number of events of progress that the use of one spare call costs in priority.
 	penalty int64
 	// furthest is the first event that no configuration has passed.
 	furthest int32
@@ -65,6 +66,8 @@ func (e *explorer[S]) explore(ctx context.Context, patience, limit int) Outcome 
 	return Possible
 }
 
+// expand makes the children of a configuration for one stage, and queues the next stage. So every
+// child is made in the end, and an empty agenda proves that no order exists.
 func (e *explorer[S]) expand(t task) {
 	e.parent = *e.config(t.config)
 	if e.parent.dominated {
@@ -76,7 +79,7 @@ func (e *explorer[S]) expand(t task) {
 	switch t.stage {
 	case returningCall:
 		e.agenda.push(task{t.priority, t.config, otherCalls})
-		// A call that is met may return without changing the state.
+		// This is an optional call or a hidden overwrite (reduction 2). It may return with no change of state.
 		if e.parentMet.has(returning) && !e.parent.unobserved {
 			child := e.inherit()
 			e.spent.add(returning)
@@ -114,7 +117,9 @@ func (e *explorer[S]) try(slot int32) {
 	e.advance(child)
 }
 
-// survey sorts out the calls that are in progress in the parent.
+// survey fills in reads, overwrites and, if asked, choices for the parent. Of the calls of one class,
+// only the one that returns first is a choice (reduction 3): an order that takes another first stays
+// legal if the two trade places.
 func (e *explorer[S]) survey(withChoices bool) {
 	e.windTo(e.parent.at)
 	e.reads, e.choices = e.reads[:0], e.choices[:0]
@@ -173,6 +178,8 @@ func (e *explorer[S]) trySpares() {
 	}
 }
 
+// isChoice reports whether a call of the class is in progress. Using that call instead of a spare one
+// loses no order, because the spare call stays available for longer.
 func (e *explorer[S]) isChoice(class int32) bool {
 	return slices.ContainsFunc(e.choices, func(slot int32) bool { return e.calls[e.slots[slot]].Class == class })
 }
@@ -212,7 +219,8 @@ func (e *explorer[S]) allows(state S, class int32) bool {
 	return ok && e.machine.Equal(state, next)
 }
 
-// advance moves a new configuration on to the first return that it cannot pass, and files it.
+// advance moves a new configuration on to the first return that it cannot pass, and queues it unless
+// the memo holds one that dominates it. Reads that start on the way take effect at once (reduction 1).
 func (e *explorer[S]) advance(c config[S]) {
 	for ; int(c.at) < len(e.events); c.at++ {
 		event := e.events[c.at]

@@ -3,7 +3,7 @@ package search
 // config is a configuration: one way of linearizing the history up to an event. The memo stores two
 // sets of the calls in progress beside it.
 //
-//   - met holds the calls that may return without further ado: they have taken effect, are
+//   - met holds the calls that may return with no further step: they have taken effect, are
 //     optional, or are overwrites that may be placed just before one that has taken effect.
 //   - spent holds the calls that have changed the state, and so cannot take effect again.
 type config[S any] struct {

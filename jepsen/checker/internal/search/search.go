@@ -12,6 +12,9 @@
 //  3. Of interchangeable calls, the one that returns first takes effect first.
 //  4. A configuration is dropped if another, with the same state at the same event, has no more
 //     calls left that must take effect, and no fewer that may.
+//
+// A call that never returns is called spare: the search may let it take effect once, at any time
+// after its start, and never has to. Spare calls hold no bits, and are counted by class (usage.go).
 package search
 
 import (
@@ -50,8 +53,9 @@ type Call struct {
 // Machine is a sequential specification with states of type S.
 type Machine[S any] struct {
 	Initial S
-	// Anything, if set, is a state that allows whatever any state allows. With it a failure can be
-	// found and shown without the history that came before.
+	// Anything, if set, stands for an unknown state: it allows every sequence of calls that some state
+	// allows. A stretch of the history that has no order from it has none in the whole history either,
+	// so a failure can be found and shown without what came before.
 	Anything *S
 	Step     func(state S, class int32) (S, bool)
 	Equal    func(a, b S) bool

@@ -29,7 +29,7 @@ func (p problem[S]) required(c Call) bool {
 // impossible reports whether p certainly has no order, and takes its work out of effort.
 func (p problem[S]) impossible(ctx context.Context, effort *int) bool {
 	// Letting each indeterminate call happen any number of times spares the search from counting
-	// them, and seldom makes a difference.
+	// them. That only adds orders, so Impossible is final, and Possible is checked again with counting.
 	for _, reuse := range []bool{true, false} {
 		e := newExplorer(p, reuse)
 		outcome := e.explore(ctx, *effort, *effort)
@@ -74,7 +74,7 @@ func (p problem[S]) from(position int32) problem[S] {
 }
 
 // shrink makes as many calls optional as it can while p stays impossible, and returns the rest.
-// To drop them would prove nothing: without its write, any read looks wrong.
+// The calls are made optional and not removed, because a read looks wrong once its write is gone.
 func (p problem[S]) shrink(ctx context.Context) []Call {
 	p.calls = slices.Clone(p.calls)
 	var kept []int

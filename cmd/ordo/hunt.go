@@ -86,7 +86,8 @@ func (f *huntFlags) complete(given func(flag string) bool) (h sim.Hunt, err erro
 		h.Shard, badPart = strconv.Atoi(part)
 		h.Shards, badParts = strconv.Atoi(parts)
 		if badPart != nil || badParts != nil || h.Shards < 1 || h.Shard < 0 || h.Shard > h.Shards {
-			return h, fmt.Errorf("--shard must be I/N with I from 0 to N-1 or from 1 to N, such as 2/4, not %q", f.shard)
+			const format = "--shard must be I/N with I from 0 to N-1 or from 1 to N, such as 2/4, not %q"
+			return h, fmt.Errorf(format, f.shard)
 		}
 		if h.Seeds != 0 && h.Seeds < h.Shards {
 			return h, fmt.Errorf("%d seeds cannot be split into %d shards", h.Seeds, h.Shards)

@@ -23,12 +23,13 @@ func (f *simFlags) bind(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.BoolVar(&f.on, "sim", false, "run in simulated time; the same flags and seed give the same history")
 	flags.DurationVar(&f.cluster.RTT, "rtt", sim.DefaultRTT, "with --sim: the round trip between two nodes")
-	flags.DurationVar(&f.cluster.SyncTime, "sync-time", sim.DefaultSyncTime, "with --sim: how long a disk takes to sync")
+	flags.DurationVar(&f.cluster.SyncTime, "sync-time", sim.DefaultSyncTime, "with --sim: how long a disk sync takes")
 	bindPlant(cmd, &f.cluster.Plant)
 }
 
 func bindPlant(cmd *cobra.Command, plant *string) {
-	cmd.Flags().StringVar(plant, "plant", os.Getenv(planted.Variable), "in simulation: switch on this known bug, to see it caught")
+	cmd.Flags().StringVar(plant, "plant", os.Getenv(planted.Variable),
+		"in simulation: switch on this known bug, to see it caught")
 }
 
 // prepare checks the flags, and finds or builds the worker.
@@ -43,7 +44,8 @@ func (f *simFlags) prepare(cmd *cobra.Command) (err error) {
 	case !f.on:
 		return nil
 	case given("endpoints") || given("target") || given("soak"):
-		return errors.New("--sim starts Ordo's own backends and measures no memory, so it takes no --endpoints, --target or --soak")
+		return errors.New("--sim starts Ordo's own backends and measures no memory, " +
+			"so it takes no --endpoints, --target or --soak")
 	case f.cluster.RTT <= 0 || f.cluster.SyncTime <= 0:
 		return errors.New("--rtt and --sync-time must be above zero")
 	}

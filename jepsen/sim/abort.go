@@ -40,7 +40,8 @@ func (r request) abortedBy(exit *exec.ExitError, output []byte) error {
 	cause, _, _ := bytes.Cut(fatal, []byte("\n"))
 	if !isFatal || bytes.Contains(cause, []byte("memory")) {
 		used := (exit.UserTime() + exit.SystemTime()).Round(time.Second)
-		return fmt.Errorf("the simulation worker ended (%v) after %v of processor time; %s has its output", exit, used, log)
+		const format = "the simulation worker ended (%v) after %v of processor time; %s has its output"
+		return fmt.Errorf(format, exit, used, log)
 	}
 	const format = "The simulation ended with a fatal error: %s. %s has the stacks."
 	return host.FatalError(fmt.Sprintf(format, cause, workerLog))

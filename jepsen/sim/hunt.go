@@ -27,6 +27,8 @@ import (
 // The others can be replayed by their commands.
 const keptOfAKind = 3
 
+var errIncompleteHunt = errors.New("a hunt needs backends, a number of seeds or a time, and a shard within its shards")
+
 // Hunt runs many seeds in simulation. Each seed draws its own cluster size, workload, settings and
 // overlapping faults, and is run on every backend.
 type Hunt struct {
@@ -69,7 +71,7 @@ type hunter struct {
 // with the runs that had finished.
 func (h Hunt) Run(ctx context.Context) (results.Matrix, error) {
 	if len(h.Backends) == 0 || h.Seeds <= 0 && h.For <= 0 || h.Shards < 0 || h.Shard < 0 || h.Shard > h.Shards {
-		return results.Matrix{}, errors.New("a hunt needs backends, a number of seeds or a time, and a shard within its shards")
+		return results.Matrix{}, errIncompleteHunt
 	}
 	if err := os.MkdirAll(h.Out, 0o755); err != nil {
 		return results.Matrix{}, err
@@ -92,8 +94,9 @@ func (h Hunt) Run(ctx context.Context) (results.Matrix, error) {
 	for _, backend := range h.Backends {
 		_ = os.Remove(filepath.Join(h.Out, backend)) // It stays if any run kept its files.
 	}
+	place := func(r results.Run) int { return slices.Index(h.Backends, r.Backend) }
 	slices.SortFunc(state.found.Runs, func(a, b results.Run) int {
-		return cmp.Or(cmp.Compare(a.Seed, b.Seed), slices.Index(h.Backends, a.Backend)-slices.Index(h.Backends, b.Backend))
+		return cmp.Or(cmp.Compare(a.Seed, b.Seed), place(a)-place(b))
 	})
 	return state.found, ctx.Err()
 }
@@ -194,7 +197,8 @@ func (h *hunter) shrink(ctx context.Context, t trial, drawn results.Run, dir str
 	defer func() { _ = os.RemoveAll(scratch) }()
 	shrink(t, func(candidate trial) (bool, time.Duration) {
 		run, spent, err := candidate.run(ctx, h.Worker, scratch)
-		if err != nil || brokenCheck(run) != brokenCheck(drawn) || os.RemoveAll(dir) != nil || os.Rename(scratch, dir) != nil {
+		failsAlike := err == nil && brokenCheck(run) == brokenCheck(drawn)
+		if !failsAlike || os.RemoveAll(dir) != nil || os.Rename(scratch, dir) != nil {
 			return false, spent.Simulated
 		}
 		smallest = run

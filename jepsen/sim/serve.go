@@ -25,7 +25,7 @@ var epoch = time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC)
 func Serve(in io.Reader, out io.Writer) error {
 	var r request
 	if err := json.NewDecoder(in).Decode(&r); err != nil {
-		return fmt.Errorf(`this program is run by "ordo test --sim" and "ordo hunt", and got no test from them: %w`, err)
+		return fmt.Errorf(`this program is for "ordo test --sim" and "ordo hunt" to run, and got no test: %w`, err)
 	}
 	done, err := r.run()
 	if err != nil {
@@ -36,7 +36,8 @@ func Serve(in io.Reader, out io.Writer) error {
 
 func (r request) run() (done response, err error) {
 	if r.Protocol != protocol {
-		return done, fmt.Errorf("the simulation worker speaks version %d and ordo version %d: install both from one release", protocol, r.Protocol)
+		const format = "the simulation worker speaks version %d and ordo version %d: install both from one release"
+		return done, fmt.Errorf(format, protocol, r.Protocol)
 	}
 	if err := limitProcessorTime(r.Test.Time); err != nil {
 		return done, err

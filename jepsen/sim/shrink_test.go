@@ -23,7 +23,8 @@ func TestShrinkingKeepsOnlyWhatTheFailureNeeds(t *testing.T) {
 	const needed = 400 * time.Millisecond
 	fails := func(c trial) bool {
 		has := func(seed uint64) bool {
-			return slices.ContainsFunc(c.faults, func(f nemesis.Timed) bool { return f.Seed == seed && f.Length >= needed })
+			i := slices.IndexFunc(c.faults, func(f nemesis.Timed) bool { return f.Seed == seed })
+			return i >= 0 && c.faults[i].Length >= needed
 		}
 		return has(2) && has(6) && slices.Contains(c.cluster.Flags, "--b")
 	}

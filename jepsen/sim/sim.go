@@ -140,7 +140,9 @@ func (w Worker) simulate(ctx context.Context, r request) (done response, err err
 	command := exec.CommandContext(ctx, string(w))
 	command.Stdin, command.Stdout, command.Stderr = bytes.NewReader(input), &output, &complaints
 	// Nothing else of the caller's environment may reach the nodes, or a replay would depend on it.
-	command.Env = []string{"GOMAXPROCS=1", "GOGC=400", "TZ=UTC", "TMPDIR=" + os.TempDir(), planted.Variable + "=" + r.Cluster.Plant}
+	command.Env = []string{
+		"GOMAXPROCS=1", "GOGC=400", "TZ=UTC", "TMPDIR=" + os.TempDir(), planted.Variable + "=" + r.Cluster.Plant,
+	}
 	err = command.Run()
 	if ctx.Err() != nil {
 		return done, ctx.Err()

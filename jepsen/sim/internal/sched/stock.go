@@ -7,7 +7,8 @@ import (
 	"time"
 )
 
-var errStock = errors.New(`this program has Go's stock runtime, and cannot simulate: "ordo test --sim" builds a worker that can`)
+var errStock = errors.New(`this program has Go's stock runtime, and cannot simulate: ` +
+	`"ordo test --sim" builds a worker that can`)
 
 // Process is a set of goroutines that are frozen and thawed together.
 type Process struct {

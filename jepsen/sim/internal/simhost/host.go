@@ -95,7 +95,8 @@ func (h *Host) eachRoute(visit func(host.Route, network.Route)) {
 	for _, from := range h.ids {
 		for _, to := range h.ids {
 			if from != to {
-				visit(host.Route{From: from, To: to}, network.Route{From: h.machines[from].address, To: h.machines[to].address})
+				route := network.Route{From: h.machines[from].address, To: h.machines[to].address}
+				visit(host.Route{From: from, To: to}, route)
 			}
 		}
 	}

@@ -42,7 +42,8 @@ func (m *machine) Start(boot host.Boot) (host.Process, error) {
 	p := &process{machine: m, pid: m.host.lastPID, sockets: m.host.network.Attach(m.address), gone: make(chan struct{})}
 	p.goroutines.OnPanic = func(value any) { p.crash(fmt.Sprint("panic: ", value)) }
 	config.Host = node.Host{FS: m.disk.Mount(), Listen: p.sockets.Listen, Dial: p.sockets.Dial}
-	config.Log = slog.New(slog.NewTextHandler(m, &slog.HandlerOptions{Level: level, ReplaceAttr: p.watchLog})).With("node", m.id)
+	lines := slog.NewTextHandler(m, &slog.HandlerOptions{Level: level, ReplaceAttr: p.watchLog})
+	config.Log = slog.New(lines).With("node", m.id)
 	var ctx context.Context
 	ctx, p.shutDown = context.WithCancel(context.Background())
 	m.process = p

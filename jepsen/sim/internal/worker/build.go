@@ -66,7 +66,8 @@ func findGoroot(ctx context.Context, source string) (string, error) {
 		return "", err
 	}
 	if !overlay.Knows(local.GOVERSION) {
-		return "", fmt.Errorf("simulation edits Go's runtime, and does not know that of %s: %s", local.GOVERSION, advice)
+		const format = "simulation edits Go's runtime, and does not know that of %s: %s"
+		return "", fmt.Errorf(format, local.GOVERSION, advice)
 	}
 	if !strings.HasPrefix(local.GOROOT, local.GOMODCACHE+string(filepath.Separator)) {
 		return local.GOROOT, nil

@@ -1,6 +1,7 @@
 package worker
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -23,7 +24,7 @@ func TestBuildSaysWhichGoToUse(t *testing.T) {
 		t.Helper()
 		out := filepath.Join(t.TempDir(), Name)
 		err := Build(t.Context(), "linux/amd64", out)
-		if err == nil || !strings.Contains(err.Error(), cause) || !strings.Contains(err.Error(), advice) || exists(out) {
+		if said := fmt.Sprint(err); !strings.Contains(said, cause) || !strings.Contains(said, advice) || exists(out) {
 			t.Errorf("got %v, want a refusal with %q", err, cause)
 		}
 	}

@@ -10,7 +10,10 @@ type edit struct {
 // edits connects Go's runtime to scheduler.go.txt, whose invariants they cite.
 var edits = []edit{
 	// Goroutines and timers know their process.
-	{file: "runtime/runtime2.go", anchor: "\tbubble  *synctestBubble\n", after: "\tsimulated bool\n\tsimProcess *SimProcess\n"},
+	{
+		file: "runtime/runtime2.go", anchor: "\tbubble  *synctestBubble\n",
+		after: "\tsimulated bool\n\tsimProcess *SimProcess\n",
+	},
 	{
 		file: "runtime/proc.go", anchor: "\t\tnewg.bubble = callergp.bubble\n",
 		after: "\t\tnewg.simulated, newg.simProcess = newg.bubble != nil, callergp.simProcess\n",
@@ -22,12 +25,21 @@ var edits = []edit{
 	{file: "runtime/panic.go", anchor: "\tpreprintpanics(&p)\n", before: "\tsimPanicked(p.arg)\n"},
 
 	// The seed chooses who runs (invariants 1 and 2).
-	{file: "runtime/proc.go", anchor: "func runqput(pp *p, gp *g, next bool) {\n", after: "\tif simIntercept(gp) {\n\t\treturn\n\t}\n"},
-	{file: "runtime/proc.go", anchor: "\n\tif bubble != nil {\n\t\tbubble.decActive()\n\t}\n", after: "\tsimParked(gp)\n"},
+	{
+		file: "runtime/proc.go", anchor: "func runqput(pp *p, gp *g, next bool) {\n",
+		after: "\tif simIntercept(gp) {\n\t\treturn\n\t}\n",
+	},
+	{
+		file: "runtime/proc.go", anchor: "\n\tif bubble != nil {\n\t\tbubble.decActive()\n\t}\n",
+		after: "\tsimParked(gp)\n",
+	},
 	{file: "runtime/proc.go", anchor: "\tgdestroy(gp)\n", after: "\tsimExited(gp)\n"},
 	{file: "runtime/proc.go", anchor: "func Gosched() {\n", after: "\tif simYield() {\n\t\treturn\n\t}\n"},
 	{file: "runtime/proc.go", anchor: "func goyield() {\n", after: "\tif simYield() {\n\t\treturn\n\t}\n"},
-	{file: "runtime/coro.go", anchor: "\tgogo(&gnext.sched)\n", before: "\tif gnext.simulated {\n\t\tsim.current.set(gnext)\n\t}\n"},
+	{
+		file: "runtime/coro.go", anchor: "\tgogo(&gnext.sched)\n",
+		before: "\tif gnext.simulated {\n\t\tsim.current.set(gnext)\n\t}\n",
+	},
 
 	// The seed decides everything else that is random (invariant 4).
 	{file: "runtime/rand.go", anchor: "func rand() uint64 {\n", after: "\tif true {\n\t\treturn simRand()\n\t}\n"},
@@ -43,15 +55,25 @@ var edits = []edit{
 `},
 
 	// Nothing may depend on the real clock, on when the collector runs, or on an address.
-	{file: "runtime/sema.go", anchor: "func internal_sync_nanotime() int64 {\n", after: "\tif true {\n\t\treturn simNanotime()\n\t}\n"},
+	{
+		file: "runtime/sema.go", anchor: "func internal_sync_nanotime() int64 {\n",
+		after: "\tif true {\n\t\treturn simNanotime()\n\t}\n",
+	},
 	{file: "runtime/mgc.go", anchor: "if poolcleanup != nil {", instead: "if false {"},
 	// A context keeps its children in a map keyed by address, so it numbers them and cancels in order.
 	{file: "context/context.go", anchor: "import (\n", after: "\t\"maps\"\n\t\"slices\"\n"},
-	{file: "context/context.go", anchor: "children map[canceler]struct{}", instead: "added int\n\tchildren map[canceler]int"},
+	{
+		file: "context/context.go", anchor: "children map[canceler]struct{}",
+		instead: "added int\n\tchildren map[canceler]int",
+	},
 	{file: "context/context.go", anchor: "make(map[canceler]struct{})", instead: "make(map[canceler]int)"},
-	{file: "context/context.go", anchor: "p.children[child] = struct{}{}", instead: "p.added++\n\t\t\tp.children[child] = p.added"},
+	{
+		file: "context/context.go", anchor: "p.children[child] = struct{}{}",
+		instead: "p.added++\n\t\t\tp.children[child] = p.added",
+	},
 	{
 		file: "context/context.go", anchor: "for child := range c.children {",
-		instead: "for _, child := range slices.SortedFunc(maps.Keys(c.children), func(a, b canceler) int { return c.children[a] - c.children[b] }) {",
+		instead: "for _, child := range slices.SortedFunc(maps.Keys(c.children), " +
+			"func(a, b canceler) int { return c.children[a] - c.children[b] }) {",
 	},
 }

@@ -49,7 +49,8 @@ func TestAnAnchorMustOccurExactlyOnce(t *testing.T) {
 }
 
 func TestOnlyOneReleaseOfGoIsKnown(t *testing.T) {
-	for version, known := range map[string]bool{"go1.26.0": true, "go1.26.8": true, "go1.27.0": false, "go1.26rc1": false, "devel": false} {
+	want := map[string]bool{"go1.26.0": true, "go1.26.8": true, "go1.27.0": false, "go1.26rc1": false, "devel": false}
+	for version, known := range want {
 		if Knows(version) != known {
 			t.Errorf("Knows(%q) is not %v", version, known)
 		}

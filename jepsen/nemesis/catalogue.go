@@ -15,6 +15,7 @@ const (
 	processes
 	clocks
 	disks
+	threads
 	// wipes is the lane of the faults that erase a disk. They are of the family of processes.
 	wipes
 	families
@@ -103,6 +104,7 @@ var catalogue = []kind{
 	{name: "disk-slow", family: disks, nodes: 1, inject: slowDisk, simulated: true},
 	{name: "disk-hang", family: disks, nodes: 1, inject: hungDisk, simulated: true},
 	{name: "disk-full", family: disks, nodes: 1, inject: fullDisk, simulated: true},
+	{name: "preempt", family: threads, nodes: 1, inject: preempt, simulated: true},
 }
 
 func offsetKind(name string, offset time.Duration) kind {

@@ -68,6 +68,7 @@ func describeCounts(p results.Proof) (phrases []string) {
 	add(p.ProcessesKilled, "process", "processes", "killed")
 	add(p.BytesWiped, "byte", "bytes", "wiped")
 	add(p.DiskOperations, "disk operation", "disk operations", "slowed, held or failed")
+	add(p.Preemptions, "goroutine", "goroutines", "preempted")
 	return phrases
 }
 

@@ -44,6 +44,8 @@ type Proof struct {
 	BytesWiped       int64 `json:"bytes_wiped,omitempty"`
 	// DiskOperations counts those that were slowed, held or failed.
 	DiskOperations int64 `json:"disk_operations,omitempty"`
+	// Preemptions counts the times that a simulated goroutine was held up.
+	Preemptions int64 `json:"preemptions,omitempty"`
 	// OffsetsMS has the offset that was read back from each clock.
 	OffsetsMS map[string]float64 `json:"offsets_ms,omitempty"`
 	// LeaderBefore and LeaderAfter are the leader that a majority named as the fault began, and just

@@ -28,6 +28,14 @@ type FaultyDisk interface {
 	LosePower(keepPercent int)
 }
 
+// Preempter is a Machine that can hold up single threads of its node, as a busy operating system does.
+type Preempter interface {
+	// SetPreemption holds a thread up at one in so many of its uses of a mutex, or never if that is 0.
+	SetPreemption(oneIn int)
+	// Preemptions returns how often that has happened so far.
+	Preemptions() int64
+}
+
 // FatalError says that a simulated node brought down the process that it shared with the harness.
 type FatalError string
 

@@ -14,6 +14,10 @@ var errStock = errors.New(`this program has Go's stock runtime, and cannot simul
 type Process struct {
 	// OnPanic is called on a goroutine whose panic nothing recovered. It must not return.
 	OnPanic func(value any)
+	// PreemptOneIn, if not 0, is how rarely a goroutine is held up when it takes or releases a mutex.
+	// Preempted counts those times.
+	PreemptOneIn uint32
+	Preempted    int64
 }
 
 // Freeze keeps the process's goroutines from running.

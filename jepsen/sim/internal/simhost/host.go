@@ -1,8 +1,8 @@
 // Package simhost is the host.Host of a simulation. Each node is the real one, from its HTTP handler
 // down, and runs inside this process on a simulated disk and network.
 //
-// It works only after sched.Start. One goroutine then runs at a time, until it blocks, so the state
-// here needs no lock.
+// It works only after sched.Start. One goroutine then runs at a time, and only a running node's can be
+// preempted, so the state here needs no lock.
 package simhost
 
 import (

@@ -13,7 +13,7 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/sim/internal/network"
 )
 
-// machine implements host.Machine and host.FaultyDisk.
+// machine implements host.Machine, host.FaultyDisk and host.Preempter.
 type machine struct {
 	host    *Host
 	id      string
@@ -45,6 +45,10 @@ func (m *machine) SetDiskFault(fault host.DiskFault) {
 }
 
 func (m *machine) DiskOperationsAffected() int64 { return m.disk.Affected() }
+
+func (m *machine) SetPreemption(oneIn int) { m.process.goroutines.PreemptOneIn = uint32(oneIn) }
+
+func (m *machine) Preemptions() int64 { return m.process.goroutines.Preempted }
 
 // LosePower freezes the process before it copies the disk, so that nothing is written afterwards.
 func (m *machine) LosePower(keepPercent int) {

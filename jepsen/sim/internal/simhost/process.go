@@ -46,6 +46,9 @@ func (m *machine) Start(boot host.Boot) (host.Process, error) {
 	config.Log = slog.New(lines).With("node", m.id)
 	var ctx context.Context
 	ctx, p.shutDown = context.WithCancel(context.Background())
+	if last := m.process; last != nil { // Preemption is the machine's condition, and outlives a process.
+		p.goroutines.PreemptOneIn, p.goroutines.Preempted = last.goroutines.PreemptOneIn, last.goroutines.Preempted
+	}
 	m.process = p
 	m.note("the node starts")
 	sched.Within(&p.goroutines, func() { go p.serve(ctx, config) })
@@ -137,7 +140,7 @@ func (p *process) Kill() int {
 
 func (p *process) Terminate() {
 	p.Resume()
-	sched.Within(&p.goroutines, p.shutDown)
+	sched.Within(&p.goroutines, func() { go p.shutDown() })
 }
 
 func (p *process) Pause() {

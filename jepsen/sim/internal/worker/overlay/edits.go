@@ -12,13 +12,16 @@ var edits = []edit{
 	// Goroutines and timers know their process.
 	{
 		file: "runtime/runtime2.go", anchor: "\tbubble  *synctestBubble\n",
-		after: "\tsimulated bool\n\tsimProcess *SimProcess\n",
+		after: "\tsimulated bool\n\tsimLocks int32\n\tsimProcess *SimProcess\n",
 	},
 	{
 		file: "runtime/proc.go", anchor: "\t\tnewg.bubble = callergp.bubble\n",
 		after: "\t\tnewg.simulated, newg.simProcess = newg.bubble != nil, callergp.simProcess\n",
 	},
-	{file: "runtime/proc.go", anchor: "\tgp.bubble = nil\n", after: "\tgp.simulated, gp.simProcess = false, nil\n"},
+	{
+		file: "runtime/proc.go", anchor: "\tgp.bubble = nil\n",
+		after: "\tgp.simulated, gp.simLocks, gp.simProcess = false, 0, nil\n",
+	},
 	{file: "runtime/time.go", anchor: "\tts *timers\n", after: "\tsimProcess *SimProcess\n"},
 	{file: "runtime/time.go", anchor: "\tt.timer.init(nil, nil)\n", after: "\tt.simProcess = getg().simProcess\n"},
 	{file: "runtime/time.go", anchor: "\t\tgp.bubble = bubble\n", after: "\t\tgp.simProcess = t.simProcess\n"},
@@ -40,6 +43,18 @@ var edits = []edit{
 		file: "runtime/coro.go", anchor: "\tgogo(&gnext.sched)\n",
 		before: "\tif gnext.simulated {\n\t\tsim.current.set(gnext)\n\t}\n",
 	},
+
+	// A goroutine can be preempted where it takes or releases a mutex.
+	{file: "sync/mutex.go", anchor: "import (\n", after: "\t\"runtime\"\n"},
+	{file: "sync/mutex.go", anchor: "\tm.mu.Lock()\n", before: "\truntime.SimLocking()\n"},
+	{file: "sync/mutex.go", anchor: "\tm.mu.Unlock()\n", after: "\truntime.SimUnlocked()\n"},
+	{file: "sync/rwmutex.go", anchor: "import (\n", after: "\t\"runtime\"\n"},
+	{file: "sync/rwmutex.go", anchor: "func (rw *RWMutex) RLock() {\n", after: "\truntime.SimLocking()\n"},
+	{file: "sync/rwmutex.go", anchor: "func (rw *RWMutex) RUnlock() {\n", after: "\tdefer runtime.SimUnlocked()\n"},
+
+	// Goroutines start with larger stacks, for speed alone.
+	{file: "runtime/stack.go", anchor: "uint32 = fixedStack\n", instead: "uint32 = simLeastStack\n"},
+	{file: "runtime/stack.go", anchor: "round2(int32(avg))", instead: "round2(int32(max(avg, simLeastStack)))"},
 
 	// The seed decides everything else that is random (invariant 4).
 	{file: "runtime/rand.go", anchor: "func rand() uint64 {\n", after: "\tif true {\n\t\treturn simRand()\n\t}\n"},

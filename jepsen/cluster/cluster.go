@@ -44,7 +44,7 @@ type Config struct {
 	Skew map[string]time.Duration
 	// Env holds further environment variables for the nodes, as NAME=value.
 	Env []string
-	// OnExit, if not nil, is called when a node exits that was not told to.
+	// OnExit, if not nil, is called when a node exits that was not told to, or panics as it shuts down.
 	OnExit func(Exit)
 }
 

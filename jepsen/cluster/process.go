@@ -3,6 +3,7 @@ package cluster
 import (
 	"context"
 	"fmt"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -38,7 +39,9 @@ func (n *Node) watch(started host.Process) *process {
 		defer close(p.gone)
 		exit := p.Wait()
 		p.exit = Exit{Node: n.id, At: time.Now(), Status: exit.Status, Message: exit.Message}
-		if onExit := n.cluster.config.OnExit; onExit != nil && !p.intended.Load() {
+		// A Go program that panics while it shuts down has crashed, although it was told to exit.
+		panicked := exit.Status == "exit status 2" && strings.HasPrefix(exit.Message, "panic:")
+		if onExit := n.cluster.config.OnExit; onExit != nil && (!p.intended.Load() || panicked) {
 			onExit(p.exit)
 		}
 	}()

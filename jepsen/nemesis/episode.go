@@ -31,6 +31,8 @@ type episode struct {
 	witnessed []string
 	// mustFailOver says that the fault takes the leader from a majority that can replace it.
 	mustFailOver bool
+	// bypassed says that the nodes had a way round a faulty link. Such a miss is never bad luck.
+	bypassed bool
 }
 
 func (in *Injector) newEpisode(ctx context.Context, t turn) *episode {

@@ -63,6 +63,8 @@ type Report struct {
 type Injector struct {
 	config Config
 	tracks [][]turn
+	// drewNothing says that the run is too short for "overlap" to draw a fault.
+	drewNothing bool
 
 	// lanes are held by the episodes that take turns.
 	lanes [families]sync.Mutex
@@ -74,9 +76,9 @@ type Injector struct {
 	// mu guards the fields below.
 	mu     sync.Mutex
 	report Report
-	// timedMisses has the timed faults that did not strike. One may find its victim already down, so
-	// they leave the run undecided only if no fault struck at all.
-	timedMisses []results.Event
+	// allowedMisses has the turns with mayMiss that did not strike. They leave the run undecided only if
+	// no fault struck at all.
+	allowedMisses []results.Event
 	// badClock has the nodes whose clocks gave them cause to stop.
 	badClock map[string]bool
 	// filled has the nodes whose disks have been full.
@@ -90,8 +92,9 @@ func (n Nemesis) Prepare(config Config) *Injector {
 	if config.Note == nil {
 		config.Note = func(string, string) {}
 	}
+	tracks := n.plan(config)
 	return &Injector{
-		config: config, tracks: n.plan(config),
+		config: config, tracks: tracks, drewNothing: n.overlap && len(tracks) == 0,
 		badClock: map[string]bool{}, filled: map[string]bool{}, keptDown: map[string]int{},
 	}
 }
@@ -127,7 +130,11 @@ func (in *Injector) Run(ctx context.Context) Report {
 	tracks.Wait()
 	wait.Sleep(ctx, time.Until(in.config.Start.Add(in.config.Duration)))
 	if !slices.ContainsFunc(in.report.Faults, func(f results.Fault) bool { return f.Struck != nil }) {
-		in.report.Errors = append(in.report.Errors, in.timedMisses...)
+		in.report.Errors = append(in.report.Errors, in.allowedMisses...)
+	}
+	if in.drewNothing {
+		detail := "overlap did not strike: the run is too short for any fault"
+		in.report.Errors = append(in.report.Errors, results.Event{Kind: results.NemesisError, Detail: detail})
 	}
 	return in.report
 }
@@ -163,8 +170,8 @@ func (in *Injector) play(ctx context.Context, t turn) {
 		event.Detail = t.kind.name + ": " + err.Error()
 	case fault.Struck == nil:
 		event.Detail = t.kind.name + " did not strike: " + fault.Missed
-		if t.timed {
-			in.timedMisses = append(in.timedMisses, event)
+		if t.mayMiss && !e.bypassed {
+			in.allowedMisses = append(in.allowedMisses, event)
 			return
 		}
 	default:
@@ -183,7 +190,8 @@ func (in *Injector) Excuses(exit cluster.Exit) bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	overClock := in.badClock[exit.Node] && strings.Contains(exit.Message, "offset")
-	overSpace := in.filled[exit.Node] && exit.Status == refusedToStart && strings.Contains(exit.Message, syscall.ENOSPC.Error())
+	noSpace := exit.Status == refusedToStart && strings.Contains(exit.Message, syscall.ENOSPC.Error())
+	overSpace := in.filled[exit.Node] && noSpace
 	return (overClock || overSpace) && !strings.HasPrefix(exit.Message, "panic")
 }
 

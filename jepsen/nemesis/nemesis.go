@@ -30,11 +30,14 @@ func Parse(names string) (Nemesis, error) {
 }
 
 func (n *Nemesis) add(entry string) error {
-	if entry == none || entry == overlap {
-		n.overlap = n.overlap || entry == overlap
+	name, timing, timed := strings.Cut(entry, "@")
+	if name == none || name == overlap {
+		if timed {
+			return fmt.Errorf("the nemesis %s is not a single fault, so it cannot be given a time as in %q", name, entry)
+		}
+		n.overlap = n.overlap || name == overlap
 		return nil
 	}
-	name, timing, timed := strings.Cut(entry, "@")
 	k, err := findKind(name)
 	switch {
 	case err != nil:

@@ -3,6 +3,7 @@ package nemesis
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 )
@@ -81,14 +82,16 @@ func pause(pick victims) func(*episode) error {
 func restart(e *episode) error {
 	e.preferRunning()
 	victim := someNodes(e)[0]
-	running := victim.PID() != 0
+	running, description := victim.PID() != 0, victim.ID()+" stopped with SIGTERM"
 	e.takeDownWith(anyNode(e), func(...*cluster.Node) {
-		ctx, cancel := context.WithTimeout(e.ctx, patience/2)
+		const grace = patience / 2
+		ctx, cancel := context.WithTimeout(e.ctx, grace)
 		defer cancel()
-		victim.Stop(ctx)
+		if victim.Stop(ctx); ctx.Err() != nil {
+			description = fmt.Sprintf("%s killed with SIGKILL, since it was still running %v after SIGTERM", victim.ID(), grace)
+		} else if exit, err := victim.AwaitExit(ctx); running && err == nil {
+			e.witness(fmt.Sprintf("%s exited (%s)", victim.ID(), exit.Status))
+		}
 	})
-	if running {
-		e.witness(victim.ID() + " exited")
-	}
-	return e.stayDown(anyNode(e), victim.ID()+" stopped with SIGTERM")
+	return e.stayDown(anyNode(e), description)
 }

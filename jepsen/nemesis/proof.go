@@ -112,7 +112,8 @@ func (e *episode) checkBypasses(faulty func(host.Route) bool) {
 		for _, route := range h.Bypasses() {
 			if faulty(route) {
 				const format = "%s and %s have a connection that avoids the proxies, so the store needs network namespaces"
-				e.miss(fmt.Sprintf(format, route.From, route.To))
+				// This replaces any earlier reason, since it explains why the link saw no traffic.
+				e.fault.Missed, e.bypassed = fmt.Sprintf(format, route.From, route.To), true
 			}
 		}
 	}
@@ -156,11 +157,15 @@ func (e *episode) readClock(n *cluster.Node) {
 	if errors.Is(err, errors.ErrUnsupported) {
 		e.witness(n.ID() + " accepted the new clock, and has no way to report its time")
 	}
-	// The reading must rule out an unmoved clock, unless the fault is too small for any reading to.
+	// The reading must rule out an unmoved clock, unless the fault is too small for any reading to. That
+	// depends on every clock, since a node that a large fault leaves alone proves nothing.
 	const resolution = 2 * time.Millisecond
-	set := n.Clock()
+	measurable := slices.ContainsFunc(e.nodes, func(n *cluster.Node) bool {
+		set := n.Clock()
+		return set.DriftPPM != 0 || set.Offset.Abs() > resolution
+	})
 	moved := offset.Abs() > margin+resolution/2
-	tiny := set.DriftPPM == 0 && set.Offset.Abs() <= resolution && (offset-set.Offset).Abs() <= margin+resolution
+	tiny := !measurable && (offset-n.Clock().Offset).Abs() <= margin+resolution
 	if err != nil || !moved && !tiny {
 		return
 	}

@@ -26,6 +26,9 @@ type turn struct {
 	seed  uint64
 	// timed says that its time was given or drawn, with no regard for the faults that it overlaps.
 	timed bool
+	// mayMiss says that the run does not depend on this fault, as long as another strikes. It is set for
+	// faults that were drawn at random, since one of those may well find its victim already down.
+	mayMiss bool
 }
 
 // schedule returns the turns of each family. It depends on nothing but its arguments.
@@ -50,11 +53,15 @@ func (n Nemesis) schedule(duration, failover time.Duration, seed int64) (tracks 
 // plan returns all the tracks, in the order of their first turns. Each timed fault is a track.
 func (n Nemesis) plan(config Config) [][]turn {
 	tracks, timed := n.schedule(config.Duration, config.Failover, config.Seed), slices.Clone(n.timed)
+	for i := range timed {
+		timed[i].mayMiss = config.Scope.Simulated // A hunt writes out the faults that it drew as timed ones.
+	}
 	if n.overlap {
 		config.Scope.Nodes = len(config.Cluster.Nodes())
-		for _, t := range Draw(rand.New(rand.NewPCG(uint64(config.Seed), uint64(families))), config.Duration, config.Scope) {
+		random := rand.New(rand.NewPCG(uint64(config.Seed), uint64(families)))
+		for _, t := range Draw(random, config.Duration, config.Scope) {
 			k, _ := findKind(t.Name) // Draw took the name from the catalogue.
-			timed = append(timed, turn{kind: k, start: t.Start, length: t.Length, seed: t.Seed, timed: true})
+			timed = append(timed, turn{kind: k, start: t.Start, length: t.Length, seed: t.Seed, timed: true, mayMiss: true})
 		}
 	}
 	for _, t := range timed {

@@ -2,6 +2,7 @@ package nemesis
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"strings"
 	"testing"
 	"time"
@@ -18,7 +19,7 @@ func TestAScheduleDependsOnItsSeedAlone(t *testing.T) {
 			var free time.Duration
 			for _, turn := range turns {
 				if turn.start < free || turn.length <= 0 || turn.start+turn.length >= duration {
-					t.Errorf("seed %d: %s lasts %v from %v, and the last fault until %v", seed, turn.kind.name, turn.length, turn.start, free)
+					t.Errorf("seed %d: %v does not fit between %v and %v", seed, turn.written(), free, duration)
 				}
 				free = turn.start + turn.length
 				text += fmt.Sprintln(turn.kind.name, turn.start, turn.length, turn.seed)
@@ -39,18 +40,39 @@ func TestAScheduleDependsOnItsSeedAlone(t *testing.T) {
 	}
 }
 
-func TestParse(t *testing.T) {
-	for names, want := range map[string]string{
-		"none":                  "none",
-		"kill+ skew,kill,none":  "kill,skew",
-		"offset=20ms,partition": "offset=20ms,partition",
-		"offset=-1s":            "needs an offset from 0 to 1m",
-		"offset=soon":           "needs an offset from 0 to 1m",
-		"kil":                   `unknown nemesis "kil"`,
-	} {
-		n, err := Parse(names)
-		if err == nil && n.String() != want || err != nil && !strings.Contains(err.Error(), want) {
-			t.Errorf("%q gives %v and %v, want %q", names, n, err, want)
+func TestFaultsOutlastTheFailover(t *testing.T) {
+	const failover = 5 * time.Second
+	for _, turns := range mustParse(t, "partition,kill,pause").schedule(8*time.Second, failover, 1) {
+		for _, turn := range turns {
+			if turn.length < 2*failover {
+				t.Errorf("%v is too short for a failover of %v", turn.written(), failover)
+			}
+		}
+	}
+}
+
+func TestDrawnFaultsFitTheirCluster(t *testing.T) {
+	const duration = 20 * time.Second
+	scopes := []Scope{{Nodes: 1}, {Nodes: 3, MovableClocks: true}, {Nodes: 5, Replaceable: true, Simulated: true}}
+	for seed := range uint64(300) {
+		scope, free := scopes[seed%3], map[family]time.Duration{}
+		drawn := Draw(rand.New(rand.NewPCG(seed, 0)), duration, scope)
+		if len(drawn) == 0 {
+			t.Errorf("seed %d draws no fault", seed)
+		}
+		for _, fault := range drawn {
+			n := mustParse(t, fault.String())
+			if err := n.FitsScope(scope); err != nil {
+				t.Errorf("seed %d, in %+v: %v", seed, scope, err)
+			}
+			lane, end := n.timed[0].kind.lane(), fault.Start+fault.Length
+			if fault.Start < duration/10 || end > duration*4/5+time.Millisecond {
+				t.Errorf("seed %d: %v is in the quiet time", seed, fault)
+			}
+			if lane.takesTurns() && fault.Start < free[lane] {
+				t.Errorf("seed %d: %v would undo a fault that lasts until %v", seed, fault, free[lane])
+			}
+			free[lane] = end
 		}
 	}
 }

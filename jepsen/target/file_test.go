@@ -55,13 +55,14 @@ func TestTheManualShowsTheExample(t *testing.T) {
 
 func TestAFaultyCommandIsNamedAtOnce(t *testing.T) {
 	t.Parallel()
-	const idle, answers = `start = 'exec sleep 600'`, `client = 'while read l; do echo "{\"type\":\"ok\"}"; done'`
+	const idle = `start = 'exec sleep 600'`
+	const answers = `client = 'while read l; do echo "{\"type\":\"ok\",\"value\":null}"; done'`
 	for want, lines := range map[string][]string{
 		"set up n1: exit status 1: no disk": {idle, answers, `setup = 'echo no disk; false'`},
 		"n1 stopped":                        {`start = 'serve $PROT'`, answers, `probe = 'false'`},
 		"nosuchclient":                      {idle, `client = 'nosuchclient'`},
-		`wrote "hello", which is not`:       {idle, `client = 'while read l; do echo hello; done'`},
-		"whose type is not":                 {idle, `client = 'while read l; do echo {}; done'`},
+		"`hello`, which is not a reply":     {idle, `client = 'while read l; do echo hello; done'`},
+		`whose "type" is not`:               {idle, `client = 'while read l; do echo {}; done'`},
 	} {
 		path := filepath.Join(t.TempDir(), "my store.toml")
 		if err := os.WriteFile(path, []byte("guarantees = []\n"+strings.Join(lines, "\n")), 0o644); err != nil {

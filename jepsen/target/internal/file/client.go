@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/ordo-kv/ordo/jepsen/cluster"
@@ -26,6 +27,14 @@ type client struct {
 	// open ends when the client is closed, and with it every exchange.
 	open  context.Context
 	close context.CancelFunc
+
+	// malformed is the first reply that broke the protocol. Ready reports it from then on, so that a run
+	// cannot pass on the few requests that a faulty program got right.
+	malformed atomic.Pointer[protocolError]
+	// hasReplied is set once any copy of the program has given a reply.
+	hasReplied atomic.Bool
+	// listening is when Ready first found the node's client port open.
+	listening atomic.Pointer[time.Time]
 }
 
 const (
@@ -33,6 +42,8 @@ const (
 	mostBusy = 24
 	// replyPatience is how long a program may owe a reply before it is killed.
 	replyPatience = 20 * time.Second
+	// firstReplyPatience is how long a program may go without ever replying, once its server listens.
+	firstReplyPatience = 15 * time.Second
 )
 
 // deletingClient is separate because workloads delete keys if the client has the method.
@@ -102,9 +113,13 @@ func (c *client) exchange(ctx context.Context, req request) (reply, error) {
 		defer cancel()
 		var err error
 		if r, err = p.exchange(patient, req); err == nil {
+			c.hasReplied.Store(true)
 			c.programs.Put(p)
 		} else {
 			p.stop()
+		}
+		if failure, ok := errors.AsType[protocolError](err); ok {
+			c.malformed.CompareAndSwap(nil, &failure)
 		}
 		done <- err
 	}()
@@ -122,7 +137,7 @@ func (c *client) ask(ctx context.Context, req request) (reply, error) {
 	if err != nil {
 		return r, err
 	}
-	switch reason := cmp.Or(r.Error, "the client program gave no reason"); r.Type {
+	switch reason := cmp.Or(r.reason, "the client program gave no reason"); r.kind {
 	case "fail":
 		return r, kv.ErrUnavailable.Refuse("%s", reason)
 	case "mismatch":
@@ -154,7 +169,7 @@ func (c *client) run(ctx context.Context, txn kv.TxnRequest, local bool) ([]*str
 		return c.transact(ctx, txn, false)
 	}
 	r, err := c.ask(ctx, req)
-	return []*string{r.Value}, err
+	return r.values, err
 }
 
 func (c *client) transact(ctx context.Context, txn kv.TxnRequest, _ bool) ([]*string, error) {
@@ -169,7 +184,7 @@ func (c *client) transact(ctx context.Context, txn kv.TxnRequest, _ bool) ([]*st
 		req.Ops = append(req.Ops, toRequest(op))
 	}
 	r, err := c.ask(ctx, req)
-	return r.Values, err
+	return r.values, err
 }
 
 // Status names the leader, if the program can.
@@ -179,27 +194,51 @@ func (c *client) Status(ctx context.Context) (kv.Status, error) {
 		return status, nil
 	}
 	r, err := c.ask(ctx, request{Op: "leader"})
-	if err != nil || r.Value == nil || *r.Value == "" {
+	if err != nil || r.values[0] == nil || *r.values[0] == "" {
 		return status, err
 	}
-	l := c.node.Launch()
-	if status.Leader = cmp.Or(server.NodeAt(l, *r.Value), *r.Value); l.Addresses[status.Leader] == nil {
-		return kv.Status{}, fmt.Errorf("the client program names the leader %q, which is no node's id or address", *r.Value)
+	l, named := c.node.Launch(), *r.values[0]
+	if status.Leader = cmp.Or(server.NodeAt(l, named), named); l.Addresses[status.Leader] == nil {
+		return kv.Status{}, fmt.Errorf("the client program names the leader %q, which is no node's id or address", named)
 	}
 	return status, nil
 }
 
-// Ready runs the probe, and then reads a key. A program that cannot be run, or whose reply is not one,
-// will never be ready, which kv.ErrInvalid tells the cluster.
+// Ready runs the probe, and then reads a key. If the client program is at fault, waiting will not help,
+// and the error is kv.ErrInvalid.
 func (c *client) Ready(ctx context.Context) error {
 	if err := c.target.run(ctx, c.node, c.target.commands(c.node.ID()).Probe); err != nil {
 		return fmt.Errorf("the probe failed: %w", err)
 	}
+	overdue := c.firstReplyOverdue(ctx)
 	_, err := c.Get(ctx, kv.GetRequest{Key: "ready"})
-	exit, _ := errors.AsType[exitError](err)
-	_, malformed := errors.AsType[protocolError](err)
-	if malformed || slices.Contains([]string{"exit status 2", "exit status 126", "exit status 127"}, exit.Status) {
+	if malformed := c.malformed.Load(); malformed != nil {
+		return kv.ErrInvalid.Refuse("%v", malformed)
+	}
+	// With these the shell reports a syntax error, a file that is not executable, and one that is missing.
+	cannotRun := []string{"exit status 2", "exit status 126", "exit status 127"}
+	if exit, _ := errors.AsType[exitError](err); slices.Contains(cannotRun, exit.Status) {
 		return kv.ErrInvalid.Refuse("%v", err)
 	}
+	if overdue && !c.hasReplied.Load() {
+		const format = "%v (the server has listened for %v; if it needs longer to be ready, give the file a probe)"
+		return kv.ErrInvalid.Refuse(format, err, firstReplyPatience)
+	}
 	return err
+}
+
+// firstReplyOverdue reports whether the program has never replied, although its server has been listening
+// for firstReplyPatience. Before the server listens, a program may well crash or hang.
+func (c *client) firstReplyOverdue(ctx context.Context) bool {
+	if c.hasReplied.Load() {
+		return false
+	}
+	if since := c.listening.Load(); since != nil {
+		return time.Since(*since) > firstReplyPatience
+	}
+	if conn, err := c.node.Dial(ctx, "tcp", c.node.Endpoint()); err == nil {
+		_ = conn.Close()
+		c.listening.Store(new(time.Now()))
+	}
+	return false
 }

@@ -15,48 +15,6 @@ import (
 
 const maxReplyBytes = 64 << 20
 
-// request is a line of the client program's input.
-type request struct {
-	Op    string  `json:"op"`
-	Key   string  `json:"key,omitempty"`
-	Value *string `json:"value,omitempty"`
-	Delta int64   `json:"delta,omitempty"`
-	// Expect is that of a cas: a string, or null for an absent key.
-	Expect json.RawMessage `json:"expect,omitempty"`
-	// If and Ops are those of a txn.
-	If  []guard   `json:"if,omitzero"`
-	Ops []request `json:"ops,omitempty"`
-}
-
-type guard struct {
-	Key    string  `json:"key"`
-	Expect *string `json:"expect"`
-}
-
-// reply is a line of the client program's output.
-type reply struct {
-	// Type is "ok", "fail", "mismatch" or "info".
-	Type   string    `json:"type"`
-	Error  string    `json:"error"`
-	Value  *string   `json:"value"`
-	Values []*string `json:"values"`
-}
-
-// protocolError is a reply that is not one. It is the fault of the program, and not of the store.
-type protocolError struct{ error }
-
-func parseReply(line []byte) (r reply, err error) {
-	if err := json.Unmarshal(line, &r); err != nil {
-		return r, protocolError{fmt.Errorf("the client program wrote %.200q, which is not a reply: %w", line, err)}
-	}
-	switch r.Type {
-	case "ok", "fail", "mismatch", "info":
-		return r, nil
-	}
-	const format = "the client program wrote %.200q, whose type is not ok, fail, mismatch or info"
-	return r, protocolError{fmt.Errorf(format, line)}
-}
-
 // program is one running copy of the client program. It has one request at a time.
 type program struct {
 	process       host.Process
@@ -108,7 +66,7 @@ func (p *program) exchange(ctx context.Context, req request) (reply, error) {
 		return reply{}, ctx.Err()
 	}
 	if len(line) > 0 {
-		return parseReply(line)
+		return parseReply(req, line)
 	}
 	select {
 	case <-p.gone:

@@ -45,6 +45,14 @@ type role struct {
 	Nodes []string `toml:"nodes"`
 }
 
+// choice is one value of a setting. A number or a boolean is taken as it is written.
+type choice struct{ text string }
+
+func (c *choice) UnmarshalText(text []byte) error {
+	c.text = string(text)
+	return nil
+}
+
 // Spec is a target file.
 type Spec struct {
 	Format     int                  `toml:"format"`
@@ -58,7 +66,7 @@ type Spec struct {
 	Proxies bool `toml:"proxies"`
 	commands
 	Ports    map[string]int      `toml:"ports"`
-	Settings map[string][]string `toml:"settings"`
+	Settings map[string][]choice `toml:"settings"`
 	Roles    map[string]role     `toml:"roles"`
 
 	dir      string
@@ -131,7 +139,7 @@ var (
 	// The name becomes that of a folder of results.
 	notInName = regexp.MustCompile(`[^\pL\pN_-]+`)
 	// The names of ports and settings become parts of the names of variables.
-	variableName = regexp.MustCompile(`^[a-z][a-z0-9-]*$`)
+	variableName = regexp.MustCompile(`^[a-z][a-z0-9_-]*$`)
 	nodeID       = regexp.MustCompile(`^n[1-9]\d?$`)
 
 	operations = []string{"get", "put", "cas", "delete", "txn", "leader", "local-get"}
@@ -149,17 +157,16 @@ func (s *Spec) check() (err error) {
 	if s.Guarantees == nil {
 		return errors.New(`the file needs guarantees, such as ["linearizable"], or [] if the store only converges`)
 	}
-	if err := errors.Join(allIn("guarantee", s.Guarantees, guarantees), allIn("operation", s.Operations, operations)); err != nil {
+	err = errors.Join(
+		allIn("guarantee", s.Guarantees, guarantees), allIn("operation", s.Operations, operations),
+		checkNames("port", s.Ports), checkNames("setting", s.Settings),
+	)
+	if err != nil {
 		return err
 	}
 	if s.Failover != "" {
 		if s.failover, err = time.ParseDuration(s.Failover); err != nil || s.failover <= 0 || s.failover > maxFailover {
 			return fmt.Errorf(`failover is a time of up to a minute, such as "2s", not %q`, s.Failover)
-		}
-	}
-	for _, name := range slices.Concat(slices.Sorted(maps.Keys(s.Ports)), slices.Sorted(maps.Keys(s.Settings))) {
-		if !variableName.MatchString(name) {
-			return fmt.Errorf("the name of a port or a setting has small letters, digits and -, unlike %q", name)
 		}
 	}
 	for name, number := range s.Ports {
@@ -173,6 +180,23 @@ func (s *Spec) check() (err error) {
 		}
 	}
 	return s.checkRoles()
+}
+
+// withHyphens gives the one spelling of a name in which - and _ mean the same.
+func withHyphens(name string) string { return strings.ReplaceAll(name, "_", "-") }
+
+func checkNames[T any](what string, table map[string]T) error {
+	seen := map[string]string{}
+	for _, name := range slices.Sorted(maps.Keys(table)) {
+		if !variableName.MatchString(name) {
+			return fmt.Errorf("the name of a %s has small letters, digits, - and _, unlike %q", what, name)
+		}
+		if other, twice := seen[withHyphens(name)]; twice {
+			return fmt.Errorf("the %ss %s and %s would share one variable", what, other, name)
+		}
+		seen[withHyphens(name)] = name
+	}
+	return nil
 }
 
 func allIn[T ~string](what string, given, known []T) error {
@@ -236,7 +260,11 @@ func (s *Spec) commandsOf(id string) (roleName string, c commands) {
 // Choices returns the file's settings.
 func (s *Spec) Choices() (settings []server.Setting) {
 	for _, name := range slices.Sorted(maps.Keys(s.Settings)) {
-		settings = append(settings, server.Setting{Name: name, Values: s.Settings[name]})
+		setting := server.Setting{Name: withHyphens(name)}
+		for _, c := range s.Settings[name] {
+			setting.Values = append(setting.Values, c.text)
+		}
+		settings = append(settings, setting)
 	}
 	return settings
 }

@@ -149,7 +149,8 @@ func (s *subject) awaitService(ctx context.Context) error {
 					reason = err
 				}
 				refused := errors.Is(err, kv.ErrUnauthorized) || errors.Is(err, kv.ErrForbidden) || errors.Is(err, client.ErrTLS)
-				if refused && (takesAnyRequest || !readOnly) || !wait.Sleep(ctx, 50*time.Millisecond) {
+				hopeless := errors.Is(err, kv.ErrInvalid) || refused && (takesAnyRequest || !readOnly)
+				if hopeless || !wait.Sleep(ctx, 50*time.Millisecond) {
 					return fmt.Errorf("%s does not serve: %w", n.ID, reason)
 				}
 			}

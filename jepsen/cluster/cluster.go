@@ -79,6 +79,9 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 		return nil, err
 	}
 	if err := c.start(ctx, ids); err != nil {
+		if exit, ok := errors.AsType[Exit](err); ok && exit.Status == "exit status 0" {
+			err = fmt.Errorf("%w (a node must stay in the foreground, and not become a daemon)", err)
+		}
 		return nil, errors.Join(err, c.Close())
 	}
 	return c, nil

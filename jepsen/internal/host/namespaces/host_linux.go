@@ -86,7 +86,9 @@ func (h *Host) startRouter() error {
 	router := reexec(routerRole)
 	router.ExtraFiles, router.Stderr = []*os.File{theirs}, os.Stderr
 	router.SysProcAttr = &syscall.SysProcAttr{
-		Setsid: true, Cloneflags: unix.CLONE_NEWUSER | unix.CLONE_NEWNET,
+		// Its own process group keeps Ctrl-C from it. A session would also give the nodes their own share
+		// of the processors, and so make them incomparable with nodes on loopback.
+		Setpgid: true, Cloneflags: unix.CLONE_NEWUSER | unix.CLONE_NEWNET,
 		UidMappings: sameID(os.Geteuid()), GidMappings: sameID(os.Getegid()),
 		// These hold only over what the new user namespace owns.
 		AmbientCaps: []uintptr{unix.CAP_SYS_ADMIN, unix.CAP_NET_ADMIN, unix.CAP_NET_RAW},

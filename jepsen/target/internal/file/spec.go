@@ -49,6 +49,9 @@ type role struct {
 type choice struct{ text string }
 
 func (c *choice) UnmarshalText(text []byte) error {
+	if len(text) == 0 { // The decoder also passes no text for an array or a table.
+		return errors.New("each value of a setting is a number, a boolean or a string that is not empty")
+	}
 	c.text = string(text)
 	return nil
 }
@@ -119,20 +122,38 @@ func parse(r io.Reader) (*Spec, error) {
 
 var wrongType = regexp.MustCompile(`cannot decode TOML ([\w ]+) into struct field \S+\.(\w+) `)
 
+// examples shows how to write each key that takes anything but free text.
+var examples = map[string]string{
+	"format": "format = 1", "proxies": "proxies = true", "failover": `failover = "2s"`,
+	"guarantees": `guarantees = ["linearizable"]`, "operations": `operations = ["cas"]`, "nodes": `nodes = ["n1"]`,
+	"ports":    "client = 8000 under [ports]" + aboveTables,
+	"settings": `reads = ["primary", "replica"] under [settings]` + aboveTables,
+	"roles":    `nodes = ["n1"] under [roles.primary]`,
+}
+
+const aboveTables = "; the keys of the whole file go above the first [table]"
+
 // locate adds the line or the key to an error of the decoder.
 func locate(err error) error {
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		line, _ := unknown.Errors[0].Position()
-		return fmt.Errorf("line %d: unknown key %q", line, strings.Join(unknown.Errors[0].Key(), "."))
+		key, hint := unknown.Errors[0].Key(), "; docs/targets.md lists the keys"
+		if len(key) > 1 {
+			hint = aboveTables
+		}
+		return fmt.Errorf("line %d: unknown key %q%s", line, strings.Join(key, "."), hint)
 	}
-	if m := wrongType.FindStringSubmatch(err.Error()); m != nil {
-		return fmt.Errorf("a TOML %s is the wrong type for %s; docs/targets.md has an example", m[1], strings.ToLower(m[2]))
-	}
+	where := ""
 	if failure, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ := failure.Position()
-		return fmt.Errorf("line %d: %w", line, err)
+		where = fmt.Sprintf("line %d: ", line)
 	}
-	return err
+	if m := wrongType.FindStringSubmatch(err.Error()); m != nil {
+		key := strings.ToLower(m[2])
+		example := cmp.Or(examples[key], key+` = "..."`)
+		return fmt.Errorf("%sa TOML %s is the wrong type for %s; write it as %s", where, m[1], key, example)
+	}
+	return fmt.Errorf("%s%w", where, err)
 }
 
 var (

@@ -4,6 +4,8 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+
+	"github.com/ordo-kv/ordo/jepsen/target/internal/server"
 )
 
 const minimal = "guarantees = []\nstart = '''\nserve\n'''\nclient = 'talk'\n"
@@ -22,6 +24,9 @@ func TestMistakesAreNamed(t *testing.T) {
 		minimal + "operations = ['scan']":          `unknown operation "scan"`,
 		minimal + "[ports]\nclient = 70000":        "from 1 to 65535",
 		minimal + "[ports]\n'a b' = 1":             `unlike "a b"`,
+		minimal + "[ports]\nprobe = 'x'":           "go above the first [table]",
+		minimal + "[ports]\na_b = 1\na-b = 2":      "would share one variable",
+		minimal + "[settings]\nw = [[1]]":          "each value of a setting",
 		minimal + "[settings]\nw = []":             "list of its values",
 		minimal + "[roles.a]\nnodes = ['first']":   "n1 to n15",
 		minimal + "[roles.a]\n[roles.b]\nnodes=[]": "a and b both have the remaining nodes",
@@ -39,6 +44,17 @@ func TestAFileFromWindowsMeansTheSame(t *testing.T) {
 	saved, savedErr := parse(strings.NewReader("\ufeff" + strings.ReplaceAll(minimal, "\n", "\r\n")))
 	if err != nil || savedErr != nil || !reflect.DeepEqual(clean, saved) {
 		t.Errorf("got %+v (%v), want %+v (%v)", saved, savedErr, clean, err)
+	}
+}
+
+func TestSettingsMayBeWrittenAsInAServersConfiguration(t *testing.T) {
+	spec, err := parse(strings.NewReader(minimal + "[settings]\nsync_mode = [true, 2, 'all']"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := []server.Setting{{Name: "sync-mode", Values: []string{"true", "2", "all"}}}
+	if !reflect.DeepEqual(spec.Choices(), want) {
+		t.Errorf("got %v, want %v", spec.Choices(), want)
 	}
 }
 

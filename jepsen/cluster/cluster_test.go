@@ -44,7 +44,7 @@ func TestNothingOutlivesAKilledHarness(t *testing.T) {
 		// Every process of the cluster inherits the write end of this pipe, as descriptor 9.
 		gone, held, err := os.Pipe()
 		must(t, err)
-		harness := exec.Command(os.Args[0], "harness", map[bool]string{true: "namespaces", false: "loopback"}[namespaces])
+		harness := exec.Command(os.Args[0], "harness", strconv.FormatBool(namespaces))
 		harness.ExtraFiles = append(make([]*os.File, 6), held)
 		_, err = harness.StdinPipe()
 		must(t, err)
@@ -96,7 +96,8 @@ func TestCutsAndDelaysActAndAreCounted(t *testing.T) {
 		began := time.Now()
 		_, err = askTime(t.Context(), n2, n1)
 		must(t, err)
-		if took, counted := time.Since(began), traffic("n1", "n2"); took < delay || counted.BytesDelayed+counted.PacketsDelayed == 0 {
+		took, counted := time.Since(began), traffic("n1", "n2")
+		if took < delay || counted.BytesDelayed+counted.PacketsDelayed == 0 {
 			t.Errorf("the answer took %v, and the link counted %+v", took, counted)
 		}
 	})
@@ -129,7 +130,8 @@ func TestNamespacesHaveTheUsualPortsAndNoWayOut(t *testing.T) {
 	if _, err := c.Node("n1").Dial(t.Context(), "tcp", outside.Addr().String()); err == nil {
 		t.Error("a node reached a port of the host")
 	}
-	const confined = `! grep -q '^eth0.00000000' /proc/net/route && grep -q 'CapEff:.0*$' /proc/self/status && [ $(id -u) != 0 ]`
+	const confined = `! grep -q '^eth0.00000000' /proc/net/route &&
+		grep -q 'CapEff:.0*$' /proc/self/status && [ $(id -u) != 0 ]`
 	if err := c.Node("n1").Run(t.Context(), "/bin/sh", "-c", confined); err != nil {
 		t.Errorf("a node has a default route, a capability, or root's id: %v", err)
 	}
@@ -166,7 +168,8 @@ func TestTheClockOfAGoProgramMoves(t *testing.T) {
 		eventually(t, "the clock has drifted", func() bool {
 			told, err := askTime(t.Context(), n, n)
 			read, _, _ := n.ReadClock(t.Context())
-			return err == nil && read < -20*time.Millisecond && read > -time.Minute && time.Since(told) >= 20*time.Millisecond
+			const least = 20 * time.Millisecond
+			return err == nil && read < -least && read > -time.Minute && time.Since(told) >= least
 		})
 	})
 }

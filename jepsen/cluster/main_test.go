@@ -20,7 +20,7 @@ func TestMain(m *testing.M) {
 	case len(os.Args) > 1 && os.Args[1] == "node":
 		runNode(os.Args[2], os.Args[3:])
 	case len(os.Args) > 1 && os.Args[1] == "harness":
-		runHarness(os.Args[2] == "namespaces")
+		runHarness(os.Args[2] == "true")
 	default:
 		m.Run()
 	}

@@ -28,6 +28,8 @@ type process struct {
 	host.Process
 	// intended is set before the harness ends the process, so that the exit is not taken for a crash.
 	intended atomic.Bool
+	// killing keeps two faults that overlap from both counting the same processes.
+	killing sync.Once
 	// gone is closed once exit is set and Config.OnExit has returned.
 	gone chan struct{}
 	exit Exit
@@ -84,7 +86,7 @@ func (c *Cluster) Kill(nodes ...*Node) {
 		if p := n.latest(); p.running() {
 			p.intended.Store(true)
 			dying.Go(func() {
-				n.killed.Add(int64(p.Kill()))
+				p.killing.Do(func() { n.killed.Add(int64(p.Kill())) })
 				<-p.gone
 			})
 		}

@@ -37,7 +37,7 @@ func (c *Cluster) openHost(ids []string) (err error) {
 
 func openNamespaces(store Store, config host.Config) (host.Host, error) {
 	if _, ok := store.(NodeConnector); !ok {
-		return nil, errors.New("a store in network namespaces must be a NodeConnector, or its clients could not reach it")
+		return nil, errors.New("a store in network namespaces must be a NodeConnector, so that clients can reach it")
 	}
 	if err := NamespacesAvailable(); err != nil {
 		return nil, err
@@ -70,7 +70,8 @@ func (c *Cluster) start(ctx context.Context, ids []string) error {
 		}
 	}
 	if bootstrapper, ok := store.(Bootstrapper); ok {
-		if err := c.whileUp(ctx, func(ctx context.Context) error { return bootstrapper.Bootstrap(ctx, c) }); err != nil {
+		err := c.whileUp(ctx, func(ctx context.Context) error { return bootstrapper.Bootstrap(ctx, c) })
+		if err != nil {
 			return fmt.Errorf("form the cluster: %w", err)
 		}
 	}

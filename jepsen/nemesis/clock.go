@@ -229,7 +229,8 @@ func blip(e *episode) error {
 	}
 	return e.moveClocks(anyNode(e), 0, func(c *clockEpisode) error {
 		c.momentary = true
-		e.announce(c.moved, fmt.Sprintf("the clock of %s is %s for %v", list(c.moved), describeOffset(offset), e.length))
+		const format = "the clock of %s is %s for %v"
+		e.announce(c.moved, fmt.Sprintf(format, list(c.moved), describeOffset(offset), e.length))
 		defer e.awaitEnd()
 		return c.setAll(offset)
 	})

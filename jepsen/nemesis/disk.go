@@ -23,7 +23,8 @@ func powerLoss(pick victims) func(*episode) error {
 			e.disk(n).LosePower(keepPercent)
 		}
 		e.takeDown(nodes)
-		return e.stayDown(nodes, fmt.Sprintf("%s lost power, and %d%% of unsynced blocks survived", list(nodes), keepPercent))
+		const format = "%s lost power, and %d%% of unsynced blocks survived"
+		return e.stayDown(nodes, fmt.Sprintf(format, list(nodes), keepPercent))
 	}
 }
 

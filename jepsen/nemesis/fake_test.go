@@ -90,11 +90,13 @@ type fakeNode struct {
 	cluster.Client
 	kv.Membership
 	*fake
-	id       string
-	process  *fakeProcess
-	clock    kv.ClockFault
-	clockSet time.Time
-	disk     host.DiskFault
+	id           string
+	process      *fakeProcess
+	clock        kv.ClockFault
+	clockSet     time.Time
+	disk         host.DiskFault
+	preemptOneIn int
+	// affected counts what faults have done to the disk or to goroutines.
 	affected int64
 	removed  bool
 }
@@ -112,6 +114,18 @@ func (n *fakeNode) DiskOperationsAffected() int64 {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.disk != (host.DiskFault{}) {
+		n.affected += int64(n.trace())
+	}
+	return n.affected
+}
+
+func (n *fakeNode) SetPreemption(oneIn int) { n.locked(func() { n.preemptOneIn = oneIn }) }
+
+// Preemptions uses a mutex once before it counts.
+func (n *fakeNode) Preemptions() int64 {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.preemptOneIn > 0 {
 		n.affected += int64(n.trace())
 	}
 	return n.affected

@@ -33,7 +33,7 @@ func (n *Nemesis) add(entry string) error {
 	name, timing, timed := strings.Cut(entry, "@")
 	if name == none || name == overlap {
 		if timed {
-			return fmt.Errorf("the nemesis %s is not a single fault, so it cannot be given a time as in %q", name, entry)
+			return fmt.Errorf("the nemesis %s is not a single fault, so it cannot be given a time", name)
 		}
 		n.overlap = n.overlap || name == overlap
 		return nil

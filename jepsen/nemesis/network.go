@@ -64,7 +64,8 @@ func isolate(pick victims) func(*episode) error {
 func bridge(e *episode) error {
 	middle := len(e.nodes) / 2
 	left, right := e.nodes[:middle], e.nodes[middle+1:]
-	what := fmt.Sprintf("%s cut off from %s, while %s reaches both sides", list(left), list(right), e.nodes[middle].ID())
+	const format = "%s cut off from %s, while %s reaches both sides"
+	what := fmt.Sprintf(format, list(left), list(right), e.nodes[middle].ID())
 	return e.cut(e.eitherCut(), left, what, func(from, to int) bool { return (from-middle)*(to-middle) < 0 })
 }
 
@@ -84,11 +85,11 @@ func ring(e *episode) error {
 }
 
 func oneWay(e *episode) error {
-	id := e.nodes[0].ID()
+	what, broken := " can send but not receive", func(_, to int) bool { return to == 0 }
 	if e.random.IntN(2) == 0 {
-		return e.cut(cluster.Hold, anyNode(e), id+" can receive but not send", func(from, _ int) bool { return from == 0 })
+		what, broken = " can receive but not send", func(from, _ int) bool { return from == 0 }
 	}
-	return e.cut(cluster.Hold, anyNode(e), id+" can send but not receive", func(_, to int) bool { return to == 0 })
+	return e.cut(cluster.Hold, anyNode(e), e.nodes[0].ID()+what, broken)
 }
 
 const (

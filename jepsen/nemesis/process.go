@@ -88,7 +88,8 @@ func restart(e *episode) error {
 		ctx, cancel := context.WithTimeout(e.ctx, grace)
 		defer cancel()
 		if victim.Stop(ctx); ctx.Err() != nil {
-			description = fmt.Sprintf("%s killed with SIGKILL, since it was still running %v after SIGTERM", victim.ID(), grace)
+			const format = "%s killed with SIGKILL, since it was still running %v after SIGTERM"
+			description = fmt.Sprintf(format, victim.ID(), grace)
 		} else if exit, err := victim.AwaitExit(ctx); running && err == nil {
 			e.witness(fmt.Sprintf("%s exited (%s)", victim.ID(), exit.Status))
 		}

@@ -111,7 +111,7 @@ func (e *episode) checkBypasses(faulty func(host.Route) bool) {
 	if h, ok := e.config.Cluster.Host().(host.Bypassable); ok {
 		for _, route := range h.Bypasses() {
 			if faulty(route) {
-				const format = "%s and %s have a connection that avoids the proxies, so the store needs network namespaces"
+				const format = "%s and %s have a connection that avoids the proxies, so the store needs namespaces"
 				// This replaces any earlier reason, since it explains why the link saw no traffic.
 				e.fault.Missed, e.bypassed = fmt.Sprintf(format, route.From, route.To), true
 			}

@@ -61,7 +61,8 @@ func (n Nemesis) plan(config Config) [][]turn {
 		random := rand.New(rand.NewPCG(uint64(config.Seed), uint64(families)))
 		for _, t := range Draw(random, config.Duration, config.Scope) {
 			k, _ := findKind(t.Name) // Draw took the name from the catalogue.
-			timed = append(timed, turn{kind: k, start: t.Start, length: t.Length, seed: t.Seed, timed: true, mayMiss: true})
+			drawn := turn{kind: k, start: t.Start, length: t.Length, seed: t.Seed, timed: true, mayMiss: true}
+			timed = append(timed, drawn)
 		}
 	}
 	for _, t := range timed {

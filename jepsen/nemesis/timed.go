@@ -26,7 +26,7 @@ const mostTime = 24 * time.Hour
 // parseTimed reads START/LENGTH/SEED. The seed may be left out, and is then 0.
 func parseTimed(k kind, timing string) (t turn, err error) {
 	refuse := func(need string) (turn, error) {
-		const format = "the nemesis %q needs %s; a timed fault is NAME@START/LENGTH or NAME@START/LENGTH/SEED, such as %s"
+		const format = "the nemesis %q needs %s; a timed fault is NAME@START/LENGTH[/SEED], such as %s"
 		return turn{}, fmt.Errorf(format, k.name+"@"+timing, need, k.name+"@2s/500ms")
 	}
 	parts := strings.Split(timing, "/")

@@ -53,7 +53,8 @@ func Find(name string) (Kind, error) {
 		return builtIn[i], nil
 	}
 	if info, err := os.Stat(name); !Is(name) && (err != nil || info.IsDir()) {
-		return Kind{}, fmt.Errorf("unknown target %q: choose from %s, or give a FILE.toml", name, strings.Join(Names(), ", "))
+		const format = "unknown target %q: choose from %s, or give a FILE.toml"
+		return Kind{}, fmt.Errorf(format, name, strings.Join(Names(), ", "))
 	}
 	spec, err := file.Read(name)
 	if err != nil {

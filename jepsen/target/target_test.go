@@ -193,7 +193,8 @@ func TestWrongChoicesAreExplained(t *testing.T) {
 		{"mongodb", "", "mongod is not on PATH; install it with"},
 		{"valkey", "", "apt install valkey-server"},
 	} {
-		if _, err := tryOpen(c.name, strings.Fields(c.setting)...); err == nil || !strings.Contains(err.Error(), c.want) {
+		_, err := tryOpen(c.name, strings.Fields(c.setting)...)
+		if err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s %s: got %v, want %q", c.name, c.setting, err, c.want)
 		}
 	}

@@ -46,7 +46,8 @@ func New(endpoint string, options Options) *Client {
 	}
 	transport := &http.Transport{DialContext: options.Dial, MaxIdleConnsPerHost: 64}
 	return &Client{
-		url: strings.TrimSuffix(endpoint, "/"), http: &http.Client{Transport: transport}, staleReads: options.StaleReads,
+		url: strings.TrimSuffix(endpoint, "/"), http: &http.Client{Transport: transport},
+		staleReads: options.StaleReads,
 	}
 }
 
@@ -114,7 +115,8 @@ func (r rangeReply) result() kv.GetResult {
 func (c *Client) Get(ctx context.Context, req kv.GetRequest) (kv.GetResult, error) {
 	stale := req.Consistency == Serializable || req.Consistency == kv.Stale || req.Consistency == "" && c.staleReads
 	if !stale && req.Consistency != "" && req.Consistency != kv.Linearizable {
-		return kv.GetResult{}, kv.ErrInvalid.Refuse("etcd reads are linearizable or serializable, not %q", req.Consistency)
+		const format = "etcd reads are linearizable or serializable, not %q"
+		return kv.GetResult{}, kv.ErrInvalid.Refuse(format, req.Consistency)
 	}
 	reply, err := call[rangeReply](ctx, c, "kv/range", rangeRequest{[]byte(req.Key), stale})
 	return reply.result(), err

@@ -62,7 +62,8 @@ func (h *Host) build(config host.Config, sender func(*http.Request) string) (err
 			if from == to || config.Direct {
 				continue
 			}
-			if places[from].Addresses[to], err = h.addProxies(host.Route{From: from, To: to}, names, listen[to]); err != nil {
+			route := host.Route{From: from, To: to}
+			if places[from].Addresses[to], err = h.addProxies(route, names, listen[to]); err != nil {
 				return err
 			}
 		}

@@ -8,7 +8,7 @@ import (
 
 func TestAdviceNamesWhatIsInTheWay(t *testing.T) {
 	for _, c := range []struct{ setting, value, failure, want string }{
-		{"kernel.apparmor_restrict_unprivileged_userns", "1", "denied", "kernel.apparmor_restrict_unprivileged_userns=0"},
+		{"kernel.apparmor_restrict_unprivileged_userns", "1", "denied", "restrict_unprivileged_userns=0"},
 		{"user.max_user_namespaces", "0", "no space", "user.max_user_namespaces=10000"},
 		{"kernel.unprivileged_userns_clone", "1", "not permitted", "seccomp"},
 		{"", "", "open nftables: not supported", "nf_tables"},

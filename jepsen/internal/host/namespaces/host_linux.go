@@ -166,8 +166,8 @@ func (m *machine) spawn(c process.Command) (process.Child, error) {
 	if err != nil {
 		return process.Child{}, err
 	}
-	run := &runRequest{Args: slices.Concat([]string{path}, c.Args), Env: c.Env}
-	answer, _, err := m.host.call(context.Background(), request{Node: m.index, Run: run}, c.Stdin, c.Stdout, c.Stderr, theirs)
+	run := request{Node: m.index, Run: &runRequest{Args: slices.Concat([]string{path}, c.Args), Env: c.Env}}
+	answer, _, err := m.host.call(context.Background(), run, c.Stdin, c.Stdout, c.Stderr, theirs)
 	closeAll(theirs)
 	next := func() string {
 		message := make([]byte, 4096)

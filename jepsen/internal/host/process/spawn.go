@@ -88,7 +88,8 @@ func (m *Machine) run(args []string, stdin, stdout *os.File) (*Process, error) {
 	if err != nil {
 		return nil, err
 	}
-	child, err := m.spawn(Command{Args: args, Env: m.workspace.env, Stdin: stdin, Stdout: cmp.Or(stdout, log), Stderr: log})
+	stdout = cmp.Or(stdout, log)
+	child, err := m.spawn(Command{Args: args, Env: m.workspace.env, Stdin: stdin, Stdout: stdout, Stderr: log})
 	if err != nil {
 		return nil, err
 	}

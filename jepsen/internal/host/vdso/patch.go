@@ -26,7 +26,8 @@ const (
 // Supported returns an error, with the reason, if this system cannot patch any process.
 func Supported() error {
 	if runtime.GOOS != "linux" || runtime.GOARCH != "amd64" {
-		return fmt.Errorf("moving another program's clock needs Linux on x86-64, not %s/%s", runtime.GOOS, runtime.GOARCH)
+		const format = "moving another program's clock needs Linux on x86-64, not %s/%s"
+		return fmt.Errorf(format, runtime.GOOS, runtime.GOARCH)
 	}
 	return nil
 }
@@ -71,7 +72,8 @@ func explain(err error) error {
 		errors.Is(err, io.ErrUnexpectedEOF):
 		return ErrBusy
 	case errors.Is(err, fs.ErrPermission):
-		return fmt.Errorf("%w; clock faults need kernel.yama.ptrace_scope at 0 or 1, and a program that may be traced", err)
+		const format = "%w; clock faults need kernel.yama.ptrace_scope at 0 or 1, and a program that may be traced"
+		return fmt.Errorf(format, err)
 	case errors.Is(err, syscall.EIO):
 		return fmt.Errorf("%w; clock faults need the kernel parameter proc_mem.force_override=always", err)
 	}
@@ -174,7 +176,8 @@ func (im *Image) safeToPatch() bool {
 
 // Set gives a patched process a shift. If that is a change, it clears the receipt.
 func (im *Image) Set(shift Shift) error {
-	wanted := parameters{int64(shift.Offset), shift.Since.UnixNano(), int64(shift.DriftPPM / 1e6 * (1 << 32)), im.receipt}
+	rate := int64(shift.DriftPPM / 1e6 * (1 << 32))
+	wanted := parameters{int64(shift.Offset), shift.Since.UnixNano(), rate, im.receipt}
 	var current parameters
 	if err := im.read(im.patch, &current); err != nil || current == wanted {
 		return err

@@ -152,7 +152,8 @@ func (c *client) Get(ctx context.Context, req kv.GetRequest) (result kv.GetResul
 
 // isAbsent tells a missing document from a missing database, which is 404 too.
 func isAbsent(e *statusError) bool {
-	return e.code == http.StatusNotFound && (strings.Contains(e.body, `"missing"`) || strings.Contains(e.body, `"deleted"`))
+	ofDocument := strings.Contains(e.body, `"missing"`) || strings.Contains(e.body, `"deleted"`)
+	return e.code == http.StatusNotFound && ofDocument
 }
 
 // Put implements cluster.Client.
@@ -189,7 +190,8 @@ func (c *client) write(
 		return kv.WriteResult{}, err
 	}
 	for loser := range strings.FieldsSeq(string(seen)) { // One that stays is shown to the next reader.
-		_ = c.call(ctx, http.MethodPut, c.path(key, "w"), &document{Revision: kv.Version(loser), Deleted: true}, new(written))
+		deletion := &document{Revision: kv.Version(loser), Deleted: true}
+		_ = c.call(ctx, http.MethodPut, c.path(key, "w"), deletion, new(written))
 	}
 	return kv.WriteResult{Version: result.Revision}, nil
 }

@@ -82,7 +82,7 @@ func (target) SetUp(_ context.Context, n *cluster.Node) error {
 	_, peerPort := server.Split(l.PeerListen)
 	machine := server.Lines(
 		"-name "+erlangName(l.Listen), "-setcookie "+name, "-noinput", "+Bd", "+S 2:2", "+SDio 4",
-		"+sbwt none", "+sbwtdcpu none", "+sbwtdio none", // Idle schedulers sleep, and leave the processors to the others.
+		"+sbwt none", "+sbwtdcpu none", "+sbwtdio none", // Idle schedulers sleep, and do not spin.
 		"-kernel inet_dist_listen_min "+peerPort, "-kernel inet_dist_listen_max "+peerPort,
 		"-kernel net_ticktime 2", "-kernel net_setuptime 2", "-kernel prevent_overlapping_partitions false",
 		"-kernel error_logger silent", "-sasl sasl_error_logger false",

@@ -199,7 +199,8 @@ func (c *client) Status(ctx context.Context) (kv.Status, error) {
 	}
 	l, named := c.node.Launch(), *r.values[0]
 	if status.Leader = cmp.Or(server.NodeAt(l, named), named); l.Addresses[status.Leader] == nil {
-		return kv.Status{}, fmt.Errorf("the client program names the leader %q, which is no node's id or address", named)
+		const format = "the client program names the leader %q, which is no node's id or address"
+		return kv.Status{}, fmt.Errorf(format, named)
 	}
 	return status, nil
 }

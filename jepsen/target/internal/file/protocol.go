@@ -40,7 +40,8 @@ type protocolError struct{ error }
 // key and be blamed on the store. It ignores the results of writes.
 func parseReply(req request, line []byte) (reply, error) {
 	refuse := func(problem error) (reply, error) {
-		return reply{}, protocolError{fmt.Errorf("the client program answered a %s with %#.200q, %w", req.Op, line, problem)}
+		const format = "the client program answered a %s with %#.200q, %w"
+		return reply{}, protocolError{fmt.Errorf(format, req.Op, line, problem)}
 	}
 	var fields struct {
 		Type, Error string

@@ -111,7 +111,8 @@ func parse(r io.Reader) (*Spec, error) {
 	text = []byte(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(text)))
 	var version struct{ Format int }
 	if toml.Unmarshal(text, &version) == nil && version.Format > format {
-		return nil, fmt.Errorf("the file has format %d, and this version of ordo reads up to %d", version.Format, format)
+		const message = "the file has format %d, and this version of ordo reads up to %d"
+		return nil, fmt.Errorf(message, version.Format, format)
 	}
 	var spec Spec
 	if err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(&spec); err != nil {
@@ -237,7 +238,8 @@ func (s *Spec) checkRoles() error {
 		nodes := s.Roles[name].Nodes
 		for _, id := range nodes {
 			if !nodeID.MatchString(id) {
-				return fmt.Errorf("the role %s names the node %q, but nodes are called n1 to n%d", name, id, cluster.MaxNodes)
+				const message = "the role %s names the node %q, but nodes are called n1 to n%d"
+				return fmt.Errorf(message, name, id, cluster.MaxNodes)
 			}
 		}
 		if len(nodes) == 0 {

@@ -59,14 +59,16 @@ func TestSettingsMayBeWrittenAsInAServersConfiguration(t *testing.T) {
 }
 
 func TestARoleOverridesOnlyItsOwnCommands(t *testing.T) {
-	spec, err := parse(strings.NewReader(minimal + "[roles.a]\nnodes = ['n2']\nstart = 'lead'\n[roles.b]\nsetup = 'copy'"))
+	const roles = "[roles.a]\nnodes = ['n2']\nstart = 'lead'\n[roles.b]\nsetup = 'copy'"
+	spec, err := parse(strings.NewReader(minimal + roles))
 	if err != nil {
 		t.Fatal(err)
 	}
 	if role, c := spec.commandsOf("n2"); role != "a" || c != (commands{Start: "lead", Client: "talk"}) {
 		t.Errorf("n2 has the role %s, with %+v", role, c)
 	}
-	if role, c := spec.commandsOf("n3"); role != "b" || c != (commands{Setup: "copy", Start: "serve\n", Client: "talk"}) {
+	role, c := spec.commandsOf("n3")
+	if role != "b" || c != (commands{Setup: "copy", Start: "serve\n", Client: "talk"}) {
 		t.Errorf("n3 has the role %s, with %+v", role, c)
 	}
 }

@@ -39,7 +39,8 @@ func (t target) ConnectNode(n *cluster.Node) (_ cluster.Client, err error) {
 	c.Run = c.one
 	base := func() *options.ClientOptions {
 		return options.Client().SetHosts([]string{c.launch.Listen}).SetDialer(dialer{n}).
-			SetRetryWrites(false).SetRetryReads(false).SetHeartbeatInterval(heartbeat).SetConnectTimeout(electionTimeout)
+			SetRetryWrites(false).SetRetryReads(false).
+			SetHeartbeatInterval(heartbeat).SetConnectTimeout(electionTimeout)
 	}
 	w := writeconcern.Majority()
 	if t.Settings["w"] == "1" {

@@ -66,8 +66,9 @@ func (target) Ports() map[string]int { return map[string]int{"client": 27017} }
 func (t target) Command(l cluster.Launch) []string {
 	host, port := server.Split(l.Listen)
 	return append([]string{
-		t.program, "--replSet", name, "--dbpath", l.Data, "--bind_ip", host, "--port", port, "--nounixsocket", "--quiet",
-		"--wiredTigerCacheSizeGB", "0.25", "--oplogSize", "256", "--setParameter", "diagnosticDataCollectionEnabled=false",
+		t.program, "--replSet", name, "--dbpath", l.Data, "--bind_ip", host, "--port", port,
+		"--nounixsocket", "--quiet", "--wiredTigerCacheSizeGB", "0.25", "--oplogSize", "256",
+		"--setParameter", "diagnosticDataCollectionEnabled=false",
 	}, t.Flags...)
 }
 

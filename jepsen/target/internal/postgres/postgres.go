@@ -63,7 +63,8 @@ func (t target) Profile() jepsen.Profile {
 	case isolation == "repeatable-read":
 		promise("snapshot isolation at the primary, which allows write skew", workload.SnapshotIsolation)
 	default:
-		promise("each statement sees only committed data, and no commit is lost", workload.ReadCommitted, workload.KeepsWrites)
+		const words = "each statement sees only committed data, and no commit is lost"
+		promise(words, workload.ReadCommitted, workload.KeepsWrites)
 	}
 	return p
 }

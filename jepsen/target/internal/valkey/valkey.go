@@ -118,7 +118,8 @@ func sentinelConfig(l cluster.Launch) []string {
 			lines = append(lines, "sentinel known-replica "+group+" "+hostPort(l, peer.ID, "client"))
 		}
 		if peer.ID != l.ID {
-			lines = append(lines, "sentinel known-sentinel "+group+" "+hostPort(l, peer.ID, sentinelPort)+" "+sentinelID(i+1))
+			address := hostPort(l, peer.ID, sentinelPort)
+			lines = append(lines, "sentinel known-sentinel "+group+" "+address+" "+sentinelID(i+1))
 		}
 	}
 	return lines

@@ -58,7 +58,7 @@ func (o Options) detect(head string) format {
 		return formatRecords
 	case shiviz.Detect(head):
 		return formatShiViz
-	case spans.Detect(head):
+	case spans.Detect(head), spans.Resembles(head) && !records.HasMessages(head):
 		return formatSpans
 	case operations.Detect(head):
 		return formatHistory

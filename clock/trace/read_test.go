@@ -66,6 +66,8 @@ func TestErrorsNameTheLine(t *testing.T) {
 		{head + "A,a,,,2026-01-05 10:00:00 CST", "line 2: cannot read the time"},
 		{head + "A,a,,,9999-01-05T10:00:00Z", "line 2: the time is in the year 9999"},
 		{head + "A,a,,,,x", "line 2: the row has 6 cells"},
+		{head + "web 1,a,,,\nweb 1,b,,,,x", "line 3: the row has 6 cells"},
+		{head + "web 1,a,,,\nweb 1,b \"c\",,,", "line 3: bad CSV"},
 		{head + "A,\"a\nB,b", "line 2: bad CSV"},
 		{head + "A,caf\xe9", "line 2: the text is not UTF-8"},
 		{head + "A," + strings.Repeat("a", 2<<20), "line 2: the record is longer"},

@@ -80,6 +80,19 @@ func TestMessyLogsGiveTheCleanResultAndANote(t *testing.T) {
 		},
 		"date and time": {[]string{replace(exchangeCSV, "time", "date,time", "T08", ",08")}, ""},
 		"placeholders":  {[]string{replace(exchangeCSV, ",,", ",NULL,")}, ""},
+		"log lines with commas between rows": {
+			[]string{replace(exchangeCSV, "db,hear", `2026-03-01 08:00:00,015 INFO warmed, 3 entries
+WARN slow disk, retrying, 1, 2, 3, 4, 5
+INFO peers are a, b, c, d, e
+INFO db, said "hello", twice
+db,hear`)}, "line 3, and 3 more",
+		},
+		"log lines with the ids of traces": {
+			[]string{replace(lines(`{"trace_id":"ab","id":7,"batches":2}`, 0, 1, 2, 3), "process", "node")}, "line 1",
+		},
+		"a log's own message field": {
+			[]string{replace(clean, `"event"`, `"msg"`)}, `named the events that have no "event" after the field "msg"`,
+		},
 		"text between rows": {
 			[]string{replace(exchangeCSV, "db,hear", "restarted, pid 7\nsaid \"hello\"\ndone\ndb,hear")}, "and 2 more",
 		},
@@ -127,6 +140,9 @@ func TestUntidyMessages(t *testing.T) {
 		"the receiver's log first": {head + "B,b1,,m\nB,b2,,n\nA,a1,m,\nA,a2,n,", "", []string{"b1 before b2"}},
 		"repeated names": {
 			head + "A,io,m,\nB,io,,m\nB,io,,", "", []string{"A:io before B:1", "B:2 after B:1", "A:1 equal A:io"},
+		},
+		"short rows of processes with spaces": {
+			head + "web 1,a,m\nweb 1,a2\ndb 1,b,,m", "", []string{"a before b", "a2 concurrent b"},
 		},
 		"names that look alike":      {head + "web,a,,\nWeb,b,,", `"web" and "Web" as two`, []string{"a concurrent b"}},
 		"a date that is no time":     {"process,event,date\nA,a,Monday", "ignored a time", nil},

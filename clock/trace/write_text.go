@@ -2,6 +2,7 @@ package trace
 
 import (
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -25,6 +26,11 @@ type column struct {
 // WriteTimeline writes the timeline as a table for people to read.
 func (t *Trace) WriteTimeline(w io.Writer) error {
 	columns := t.columns()
+	if t.format == formatShiViz || t.format == formatHistory {
+		// Their events are sentences of any length, which would push the other columns out of line.
+		last := len(columns) - 1
+		columns = slices.Concat(columns[:1], columns[2:last], columns[1:2], columns[last:])
+	}
 	// Widths come from an even sample: a table writer would hold a million rows in memory.
 	for c := range columns {
 		col := &columns[c]

@@ -1,6 +1,7 @@
 package records
 
 import (
+	"cmp"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -88,51 +89,99 @@ func (r *reader) readCSV(h header) error {
 	// The limit is renewed for each row, so that an unclosed quote cannot swallow the file.
 	limited := &io.LimitedReader{R: r.File}
 	rows := newCSVReader(limited, h.separator)
-	ragged := false // whether rows that are certainly events leave out their last cells
 	for line := above; ; {
 		limited.N = maxRecord
 		row, err := rows.Read()
 		parseErr, malformed := errors.AsType[*csv.ParseError](err)
+		var fault error
 		switch {
 		case malformed && errors.Is(err, csv.ErrBareQuote) && len(row) == 0:
 			r.skip(above + parseErr.StartLine) // a log line with a quotation in it
 			continue
+		case malformed && len(row) > 0 && parseErr.StartLine == parseErr.Line:
+			fault = fmt.Errorf("bad CSV: %w", parseErr.Err)
 		case malformed:
 			return r.At(above+parseErr.StartLine).Errorf("bad CSV: %w", parseErr.Err)
 		case limited.N == 0:
 			return r.At(line+1).Errorf("%w", errTooLong)
 		case errors.Is(err, io.EOF):
 			for i := range r.candidates {
-				r.candidates[i].doubtful = r.candidates[i].doubtful && !ragged
+				r.candidates[i].doubtful = r.candidates[i].doubtful && !r.ragged
 			}
+			r.dropLogLines()
 			return nil
 		case err != nil:
 			return r.At(line+1).Errorf("%w", err)
 		}
 		line, _ = rows.FieldPos(0)
 		line += above
-		var f fields
-		if h.startsTable(row) {
-			err = h.rename(row)
-			r.columns = append(r.columns, h.columns[:max(0, min(len(h.columns), maxColumns-len(r.columns)))]...)
+		if fault != nil || !h.startsTable(row) {
+			err = r.addRow(&h, row, line, fault)
+		} else if err = h.rename(row); err != nil {
+			err = r.At(line).Errorf("%w", err)
 		} else {
-			err = h.fill(&f, row)
+			r.columns = append(r.columns, h.columns[:max(0, min(len(h.columns), maxColumns-len(r.columns)))]...)
 		}
 		if err != nil {
-			return r.At(line).Errorf("%w", err)
-		}
-		if len(f.all) == 0 {
-			continue
-		}
-		// A log line between the rows shows as a short row with no message and no time.
-		short, sure := len(row) < len(h.columns), f.has(send) || f.has(recv) || f.has(timeOfEvent)
-		ragged = ragged || short && sure
-		if len(f.all) == 1 && !sure && f.all[0] == h.columns[0] {
-			r.skip(line)
-		} else if err := r.add(&f, line, short && !sure); err != nil {
 			return err
 		}
 	}
+}
+
+// addRow takes a row below the header. A fault means that row holds only the cells before it.
+func (r *reader) addRow(h *header, row []string, line int, fault error) error {
+	var f fields
+	fault = cmp.Or(fault, h.fill(&f, row))
+	// A log line between the rows has words before its first separator, or where a process should be.
+	prose := strings.Contains(input.Trim(row[0]), " ") || strings.Contains(f.text(process), " ")
+	short, sure := len(row) < len(h.columns), f.has(send) || f.has(recv) || f.has(timeOfEvent)
+	r.ragged = r.ragged || short && sure && !prose
+	switch {
+	case fault != nil && (!prose || !f.has(process)):
+		return r.At(line).Errorf("%w", fault)
+	case fault != nil:
+		e := &input.Event{Process: f.text(process), Place: r.At(line)}
+		r.candidates = append(r.candidates, candidate{Event: e, suspect: true, err: fault})
+		return nil
+	case len(f.all) == 0:
+		return nil
+	case len(f.all) == 1 && f.all[0] == h.columns[0] && (!sure || prose):
+		r.skip(line)
+		return nil
+	}
+	before := len(r.candidates)
+	err := r.add(&f, line, short && !sure)
+	if len(r.candidates) > before {
+		c := &r.candidates[before]
+		c.suspect = prose && (short || c.err != nil || c.badTime)
+	}
+	return err
+}
+
+// dropLogLines skips the suspect rows that nothing ties to the trace: no sound row has their process,
+// and none of their messages has another end. If no row is sound, the file itself is at fault.
+func (r *reader) dropLogLines() {
+	if !slices.ContainsFunc(r.candidates, func(c candidate) bool { return c.suspect }) ||
+		!slices.ContainsFunc(r.candidates, func(c candidate) bool { return !c.suspect }) {
+		return
+	}
+	sent, received := map[string]bool{}, map[string]bool{}
+	for _, c := range r.candidates {
+		mark(sent, c.Send)
+		mark(received, c.Recv)
+	}
+	known := map[string]bool{}
+	for _, c := range r.candidates {
+		if !c.suspect || anyIn(c.Send, received) || anyIn(c.Recv, sent) {
+			known[c.Process] = true
+		}
+	}
+	r.candidates = slices.DeleteFunc(r.candidates, func(c candidate) bool {
+		if !known[c.Process] {
+			r.Notes.Count(noteSkipped, c.Place)
+		}
+		return !known[c.Process]
+	})
 }
 
 // rename takes the columns from a header row.

@@ -55,6 +55,8 @@ type column struct {
 	rank int // 0 for the role's standard name
 	// seen and used record whether an event had this field, and whether its value was taken.
 	seen, used bool
+	// infers and names record whether a record with this field had its message inferred, or no name.
+	infers, names bool
 }
 
 func newColumn(name string) *column {

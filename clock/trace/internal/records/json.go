@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -30,7 +31,13 @@ var (
 	// standardRecord matches an object that has both standard fields, with scalar values.
 	standardRecord = regexp.MustCompile(
 		`(?i)"process"\s*:\s*["\d][^{}]*"event"\s*:\s*["\d]|"event"\s*:\s*["\d][^{}]*"process"\s*:\s*["\d]`)
+	// messageField matches a field that sends or receives, under any of its names.
+	messageField = regexp.MustCompile(
+		`(?i)"(?:` + strings.Join(slices.Concat(spellings[send], spellings[recv]), "|") + `)"\s*:\s*["\d[]`)
 )
+
+// HasMessages reports whether the head of a file holds a JSON field that sends or receives.
+func HasMessages(head string) bool { return messageField.MatchString(head) }
 
 // IsStandardJSON reports whether the head of a file holds a record with "process" and "event".
 func IsStandardJSON(head string) bool { return standardRecord.MatchString(head) }

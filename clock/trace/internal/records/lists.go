@@ -19,12 +19,8 @@ func splitLists(events []*input.Event, notes *input.Notes) {
 	}
 	sent, received := map[string]bool{}, map[string]bool{}
 	for _, e := range events {
-		for _, name := range e.Send {
-			sent[name] = true
-		}
-		for _, name := range e.Recv {
-			received[name] = true
-		}
+		mark(sent, e.Send)
+		mark(received, e.Recv)
 	}
 	split := func(e *input.Event, names *[]string, otherEnd map[string]bool) {
 		if !mayBeList(*names) || otherEnd[(*names)[0]] {
@@ -50,9 +46,19 @@ func splitList(text string, known map[string]bool) ([]string, bool) {
 			parts = append(parts, part)
 		}
 	}
-	if len(parts) == 0 || slices.ContainsFunc(parts, func(part string) bool { return known[part] }) {
+	if len(parts) == 0 || anyIn(parts, known) {
 		return parts, true
 	}
 	parts = strings.Fields(text)
 	return parts, !slices.ContainsFunc(parts, func(part string) bool { return !known[part] })
+}
+
+func mark(set map[string]bool, names []string) {
+	for _, name := range names {
+		set[name] = true
+	}
+}
+
+func anyIn(names []string, set map[string]bool) bool {
+	return slices.ContainsFunc(names, func(name string) bool { return set[name] })
 }

@@ -33,6 +33,8 @@ type candidate struct {
 	unnamed bool
 	// doubtful means that its process is under a name other than "process", or its CSV row is short.
 	doubtful bool
+	// suspect means that its CSV row does not fit the header and reads like a log line.
+	suspect bool
 	// inferred means that its message was taken from a direction and a message field.
 	inferred bool
 	// badTime means that a field which might be its time could not be read as one.
@@ -48,8 +50,10 @@ type reader struct {
 	*input.File
 	candidates []candidate
 	skipped    bool
-	columns    []*column
-	processes  map[string]string // one copy of each name
+	// ragged means that CSV rows which are certainly events leave out their last cells.
+	ragged    bool
+	columns   []*column
+	processes map[string]string // one copy of each name
 }
 
 // Read returns the events of a JSON or CSV file, in the order of its lines.
@@ -115,8 +119,9 @@ func (r *reader) add(f *fields, line int, doubtful bool) error {
 		col.seen = true
 	}
 	for role, col := range f.from {
-		if col != nil && (role < int(direction) || c.inferred || c.unnamed) {
-			col.used = true
+		if col != nil {
+			col.used = col.used || role < int(direction)
+			col.infers, col.names = col.infers || c.inferred, col.names || c.unnamed
 		}
 	}
 	r.candidates = append(r.candidates, c)
@@ -140,6 +145,7 @@ func (r *reader) events() ([]*input.Event, error) {
 		}
 	}
 	events := make([]*input.Event, 0, len(r.candidates))
+	keptUnnamed := false
 	for _, c := range r.candidates {
 		switch {
 		case !c.hasMessages() && (c.unnamed && anyNamed || !known[c.Process] && anySure):
@@ -152,24 +158,28 @@ func (r *reader) events() ([]*input.Event, error) {
 		case c.Zoneless:
 			r.Notes.Count("took a time with no zone as UTC", c.Place)
 		}
-		events = append(events, c.Event)
+		events, keptUnnamed = append(events, c.Event), keptUnnamed || c.unnamed
 	}
-	r.noteColumns()
+	r.noteColumns(!anyExplicit, keptUnnamed)
 	return events, nil
 }
 
 // ownOutput lists the fields that trace.WriteJSON adds, which are not worth a note.
 var ownOutput = []string{"lamport", "vector", "hlc"}
 
-func (r *reader) noteColumns() {
+// noteColumns says how each field was read. The direction and message fields count only if messages
+// were inferred from them, or events named after them.
+func (r *reader) noteColumns(inferred, named bool) {
 	const shown = 10
 	var unused []string
 	for _, c := range r.columns {
 		switch {
-		case c.used && c.role == direction:
+		case inferred && c.infers && c.role == direction:
 			r.Notes.Say("read the field %.40q as the kind of event", c.name)
-		case c.used && c.role == message:
+		case inferred && c.infers && c.role == message:
 			r.Notes.Say("read the field %.40q as the message, which the kind of event says is sent or received", c.name)
+		case named && c.names && c.role >= direction:
+			r.Notes.Say(`named the events that have no "event" after the field %.40q`, c.name)
 		case c.used && c.rank > 0:
 			r.Notes.Say("read the field %.40q as %q", c.name, spellings[c.role][0])
 		case c.seen && !c.used && !slices.Contains(ownOutput, c.name) && len(unused) < shown:

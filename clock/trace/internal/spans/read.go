@@ -13,15 +13,19 @@ import (
 const noteNoSpans = "skipped a line or a document that holds no spans"
 
 var (
-	spanMember = regexp.MustCompile(
-		`"(?:resource_?(?:[sS]pans|Logs|Metrics)|scope_?[sS]pans|batches|operation_?[nN]ame|localEndpoint)"\s*:`)
-	traceID = regexp.MustCompile(`(?i)"trace_?id"\s*:`)
-	spanID  = regexp.MustCompile(`"(?:id|spans)"\s*:`)
+	ownMember = regexp.MustCompile(`"(?:resource_?(?:[sS]pans|Logs|Metrics)|scope_?[sS]pans|localEndpoint)"\s*:`)
+	// Applications' own logs have these members too.
+	ambiguousMember = regexp.MustCompile(`"(?:batches|operation_?[nN]ame)"\s*:`)
+	traceID         = regexp.MustCompile(`(?i)"trace_?id"\s*:`)
+	spanID          = regexp.MustCompile(`"(?:id|spans)"\s*:`)
 )
 
-// Detect reports whether the head of a file looks like spans in JSON.
-func Detect(head string) bool {
-	return spanMember.MatchString(head) || traceID.MatchString(head) && spanID.MatchString(head)
+// Detect reports whether the head of a file has a JSON member that only the tracing formats have.
+func Detect(head string) bool { return ownMember.MatchString(head) }
+
+// Resembles reports whether the head of a file has members that spans and ordinary logs may both have.
+func Resembles(head string) bool {
+	return ambiguousMember.MatchString(head) || traceID.MatchString(head) && spanID.MatchString(head)
 }
 
 // Set gathers the spans of one or more files.

@@ -110,7 +110,7 @@ func (r *remoteCluster) connect(use func(*client.Client) error) error {
 	case failure.Code == kv.ErrPrecondition:
 		return exitWith(exitBroken, errors.New(text))
 	case failure.Code == client.ErrTLS && r.ca == "":
-		return fmt.Errorf("%s; see --ca", text)
+		return fmt.Errorf("%s; see --endpoints and --ca", text)
 	case failure.Code == kv.ErrUnauthorized && r.access == remoteAdmin:
 		return fmt.Errorf("%s; see --admin-token-file", text)
 	case failure.Code == kv.ErrUnauthorized:

@@ -107,3 +107,14 @@ func TestPackagesStayIndependent(t *testing.T) {
 		}
 	}
 }
+
+func TestTheManualNamesEveryPackage(t *testing.T) {
+	manual := string(readWhole(t, "../../docs/architecture.md"))
+	// Some tables name their packages from within one of these folders.
+	within := regexp.MustCompile(`^(internal/engine|internal/leaf|jepsen/checker)/`)
+	for pkg := range dependencies(t) {
+		if !strings.Contains(manual, "`"+within.ReplaceAllString(pkg, "")+"`") {
+			t.Errorf("docs/architecture.md does not name %s", pkg)
+		}
+	}
+}

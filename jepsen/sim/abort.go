@@ -1,11 +1,11 @@
 package sim
 
 import (
-	"bytes"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"syscall"
 	"time"
 
@@ -26,8 +26,12 @@ func limitProcessorTime(simulated time.Duration) error {
 	return syscall.Setrlimit(syscall.RLIMIT_CPU, &syscall.Rlimit{Cur: seconds, Max: seconds})
 }
 
-// abortedBy explains why a worker ended with no response. A fatal error of the
-// runtime, such as a deadlock, is the store's failure. Any other end says nothing about the store.
+// storeFatal matches the fatal errors of the runtime that a store can cause.
+var storeFatal = regexp.MustCompile(
+	`fatal error: ((simulation: (deadlock|livelock)|sync:|concurrent map|stack overflow).*)`)
+
+// abortedBy explains why a worker ended with no response. Any end but a fatal error that a store can
+// cause says nothing about the store.
 func (r request) abortedBy(exit *exec.ExitError, output []byte) error {
 	if err := os.MkdirAll(r.Test.Out, 0o755); err != nil {
 		return err
@@ -36,13 +40,12 @@ func (r request) abortedBy(exit *exec.ExitError, output []byte) error {
 	if err := os.WriteFile(log, output, 0o644); err != nil {
 		return err
 	}
-	_, fatal, isFatal := bytes.Cut(output, []byte("fatal error: "))
-	cause, _, _ := bytes.Cut(fatal, []byte("\n"))
-	if !isFatal || bytes.Contains(cause, []byte("memory")) {
+	fatal := storeFatal.FindSubmatch(output)
+	if fatal == nil {
 		used := (exit.UserTime() + exit.SystemTime()).Round(time.Second)
 		const format = "the simulation worker ended (%v) after %v of processor time; %s has its output"
 		return fmt.Errorf(format, exit, used, log)
 	}
 	const format = "The simulation ended with a fatal error: %s. %s has the stacks."
-	return host.FatalError(fmt.Sprintf(format, cause, workerLog))
+	return host.FatalError(fmt.Sprintf(format, fatal[1], workerLog))
 }

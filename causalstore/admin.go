@@ -60,7 +60,8 @@ func (s *store) Restore(ctx context.Context, records []kv.Record) error {
 	writes := make([]keyed, len(records))
 	for i, r := range records {
 		if len(r.Key) == 0 || len(r.Value) == 0 || r.Value[0] != format {
-			return kv.ErrInvalid.Refuse("the backup's record of key %.80q is not in format %d, which this release reads",
+			return kv.ErrInvalid.Refuse(
+				"the backup's record of key %.80q is not in format %d, which this release reads",
 				r.Key, format)
 		}
 		writes[i] = keyed{string(r.Key), record{value: append([]byte(nil), r.Value[1:]...)}}

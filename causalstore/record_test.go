@@ -24,7 +24,10 @@ func (records) Encode(r record) []byte {
 
 func randomWrite(rng *rand.Rand, replica int, current record) record {
 	lamport := current.lamport + 1 + rng.Uint64N(2)
-	return record{lamport, vector.Dot{Node: fmt.Sprint("n", replica), Counter: lamport}, rng.IntN(4) == 0, fmt.Append(nil, rng.Int())}
+	return record{
+		lamport, vector.Dot{Node: fmt.Sprint("n", replica), Counter: lamport},
+		rng.IntN(4) == 0, fmt.Append(nil, rng.Int()),
+	}
 }
 
 func TestMergeLaws(t *testing.T) { rt.CheckLaws(t, records{}, "k", randomWrite) }

@@ -86,7 +86,9 @@ func TestNothingIsVisibleBeforeItsDependencies(t *testing.T) {
 	for i := 1; i <= links; i++ {
 		if i%keys == 0 {
 			for _, writer := range c.Nodes[:2] {
-				c.SetBetween(writer, watcher, link.Fault{Cut: []link.Cut{link.Open, link.Reset, link.Hold}[rng.IntN(3)]})
+				c.SetBetween(writer, watcher, link.Fault{
+					Cut: []link.Cut{link.Open, link.Reset, link.Hold}[rng.IntN(3)],
+				})
 			}
 		}
 		past = rt.Put(t, c.Nodes[rng.IntN(2)], "", fmt.Sprint(i%keys), fmt.Sprint(i, padding), past).Context
@@ -140,7 +142,9 @@ func TestMetadataDoesNotGrowWithHistory(t *testing.T) {
 		if i%50 == 0 {
 			c.Nodes[0].Restart()
 			rt.Heal(t, c)
-			rt.Until(t, "every peer is heard", func() bool { return i == 0 || storeOf(c.Nodes[0]).published.Load().originComplete })
+			rt.Until(t, "every peer is heard", func() bool {
+				return i == 0 || storeOf(c.Nodes[0]).published.Load().originComplete
+			})
 		}
 		past = rt.Put(t, c.Nodes[i%3], "", fmt.Sprint(i%5), "v", past).Context
 	}

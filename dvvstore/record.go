@@ -88,7 +88,8 @@ func (m model) Edit(current record, edit leaderless.Edit) (record, []byte, error
 const stampBytes = 8
 
 func stamped(at time.Time, value []byte) []byte {
-	return append(binary.BigEndian.AppendUint64(make([]byte, 0, stampBytes+len(value)), uint64(at.UnixMicro())), value...)
+	stamp := binary.BigEndian.AppendUint64(make([]byte, 0, stampBytes+len(value)), uint64(at.UnixMicro()))
+	return append(stamp, value...)
 }
 
 func stampOf(payload []byte) int64 { return int64(binary.BigEndian.Uint64(payload)) }

@@ -17,7 +17,9 @@ import (
 var testModel = model{env: backend.Env{Clock: clock.System{}, Options: backend.DefaultOptions()}, conflicts: func() {}}
 
 func edited(current record, key string, replica int, c change) (record, []byte) {
-	next, reply, err := testModel.Edit(current, leaderless.Edit{Key: key, Op: c.encode(), Actor: fmt.Sprint("n", replica), Coverage: leaderless.Reachable})
+	next, reply, err := testModel.Edit(current, leaderless.Edit{
+		Key: key, Op: c.encode(), Actor: fmt.Sprint("n", replica), Coverage: leaderless.Reachable,
+	})
 	if err != nil {
 		panic(err)
 	}
@@ -48,7 +50,8 @@ func randomUpdate(rng *rand.Rand, t kv.CRDTType) (u kv.CRDTUpdate) {
 		u.Value = new(word())
 	case kv.CRDTMap:
 		f := kv.CRDTField{Name: word(), Remove: rng.IntN(4) == 0}
-		if f.Type = []kv.CRDTType{kv.CRDTCounter, kv.CRDTSet, kv.CRDTFlag, kv.CRDTRegister, kv.CRDTMap}[rng.IntN(5)]; !f.Remove {
+		f.Type = []kv.CRDTType{kv.CRDTCounter, kv.CRDTSet, kv.CRDTFlag, kv.CRDTRegister, kv.CRDTMap}[rng.IntN(5)]
+		if !f.Remove {
 			f.Update = randomUpdate(rng, f.Type)
 		}
 		u.Fields = []kv.CRDTField{f}
@@ -110,7 +113,8 @@ func TestAWriteReplacesExactlyWhatItsWriterSaw(t *testing.T) {
 			}
 		}
 		left := map[string]bool{}
-		for _, payload := range testModel.Merge(replicas[0], testModel.Merge(replicas[1], replicas[2])).values.Values() {
+		for _, payload := range testModel.Merge(replicas[0],
+			testModel.Merge(replicas[1], replicas[2])).values.Values() {
 			left[string(payload[stampBytes:])] = true
 		}
 		rt.Equal(t, fmt.Sprint("the values left with seed ", seed), fmt.Sprint(left), fmt.Sprint(expected))
@@ -124,7 +128,9 @@ func FuzzEdit(f *testing.F) {
 	f.Add("mk", change{body: []byte(`{"fields":[{"name":"a","type":"flag","update":{"enable":true}}]}`)}.encode())
 	f.Fuzz(func(t *testing.T, key string, op []byte) {
 		_, _ = changeFrom(key, append(contextTag(key), op...))
-		next, _, err := testModel.Edit(record{}, leaderless.Edit{Key: key, Op: op, Actor: "n", Coverage: leaderless.Reachable})
+		next, _, err := testModel.Edit(record{}, leaderless.Edit{
+			Key: key, Op: op, Actor: "n", Coverage: leaderless.Reachable,
+		})
 		if data := testModel.Encode(next); err == nil && len(data) > 0 && (next.crdt != nil || key[:1] == valueSpace) {
 			if _, err := testModel.Decode(key, data); err != nil {
 				t.Fatal(err)

@@ -174,7 +174,8 @@ func TestACRDTUpdateIsBoundedByWhatItExpandsTo(t *testing.T) {
 		rt.Refused(t, kv.ErrTooLarge, err)
 	}
 	longPath.Name = "short"
-	if _, err := updateAlone(t, n, kv.CRDTMap, kv.CRDTUpdate{Fields: append(removals[:100:100], longPath)}); err != nil {
+	_, err := updateAlone(t, n, kv.CRDTMap, kv.CRDTUpdate{Fields: append(removals[:100:100], longPath)})
+	if err != nil {
 		t.Error(err)
 	}
 }
@@ -195,10 +196,12 @@ func TestSloppyQuorums(t *testing.T) {
 			rt.Split(t, c, c.Nodes[0], c.Nodes[1])
 			refused := 0
 			for i := range keys {
-				if _, err := c.Nodes[0].Store().Put(t.Context(), kv.PutRequest{Key: fmt.Sprint(i), Value: []byte(value)}); err != nil {
+				_, err := c.Nodes[0].Store().Put(t.Context(), kv.PutRequest{Key: fmt.Sprint(i), Value: []byte(value)})
+				if err != nil {
 					rt.Refused(t, kv.ErrUnavailable, err)
 					refused++
-				} else if got := rt.Values(rt.Get(t, c.Nodes[1], kv.Quorum, fmt.Sprint(i))); !strings.Contains(got, value) {
+				} else if got := rt.Values(rt.Get(t, c.Nodes[1], kv.Quorum, fmt.Sprint(i))); !strings.Contains(got,
+					value) {
 					t.Fatalf("the side that wrote %s reads %q", value, got)
 				}
 			}
@@ -215,7 +218,9 @@ func TestSloppyQuorums(t *testing.T) {
 }
 
 func updateAlone(t *testing.T, n *storetest.Node, kind kv.CRDTType, u kv.CRDTUpdate) (kv.CRDTResult, error) {
-	return n.Store().(kv.CRDTStore).UpdateCRDT(t.Context(), kv.CRDTRequest{Type: kind, Key: "k", Consistency: kv.One}, u)
+	return n.Store().(kv.CRDTStore).UpdateCRDT(t.Context(), kv.CRDTRequest{
+		Type: kind, Key: "k", Consistency: kv.One,
+	}, u)
 }
 
 func TestCRDTsAcrossAThreeWaySplit(t *testing.T) {
@@ -223,7 +228,9 @@ func TestCRDTsAcrossAThreeWaySplit(t *testing.T) {
 	rt.Split(t, c, c.Nodes[0])
 	rt.Split(t, c, c.Nodes[1])
 	for _, n := range c.Nodes {
-		inner := kv.CRDTUpdate{Fields: []kv.CRDTField{{Name: "tags", Type: kv.CRDTSet, Update: kv.CRDTUpdate{Add: []string{n.ID}}}}}
+		inner := kv.CRDTUpdate{
+			Fields: []kv.CRDTField{{Name: "tags", Type: kv.CRDTSet, Update: kv.CRDTUpdate{Add: []string{n.ID}}}},
+		}
 		for kind, u := range map[kv.CRDTType]kv.CRDTUpdate{
 			kv.CRDTCounter:    {Delta: 10},
 			kv.CRDTSet:        {Add: []string{n.ID}, Remove: []string{"n1"}},
@@ -239,10 +246,13 @@ func TestCRDTsAcrossAThreeWaySplit(t *testing.T) {
 	}
 	rt.Heal(t, c)
 	for kind, want := range map[kv.CRDTType]string{
-		kv.CRDTCounter: "30", kv.CRDTSet: `["n1","n2","n3"]`, kv.CRDTFlag: "true", kv.CRDTMVRegister: `["n1","n2","n3"]`, kv.CRDTRegister: `"n3"`,
+		kv.CRDTCounter: "30", kv.CRDTSet: `["n1","n2","n3"]`, kv.CRDTFlag: "true",
+		kv.CRDTMVRegister: `["n1","n2","n3"]`, kv.CRDTRegister: `"n3"`,
 		kv.CRDTMap: `[{"name":"in","type":"map","value":[{"name":"tags","type":"set","value":["n1","n2","n3"]}]}]`,
 	} {
-		got := rt.Must(t, c.Nodes[0].Store().(kv.CRDTStore).GetCRDT, kv.CRDTRequest{Type: kind, Key: "k", Consistency: kv.All})
+		got := rt.Must(t, c.Nodes[0].Store().(kv.CRDTStore).GetCRDT, kv.CRDTRequest{
+			Type: kind, Key: "k", Consistency: kv.All,
+		})
 		rt.Equal(t, string(kind), string(got.Value), want)
 	}
 }
@@ -257,5 +267,6 @@ func TestRefusedCRDTUpdatesChangeNothing(t *testing.T) {
 		_, err := updateAlone(t, n, kv.CRDTMap, kv.CRDTUpdate{Fields: fields})
 		rt.Refused(t, code, err)
 	}
-	rt.Equal(t, "the map", string(rt.Must(t, n.Store().(kv.CRDTStore).GetCRDT, kv.CRDTRequest{Type: kv.CRDTMap, Key: "k"}).Value), "[]")
+	rt.Equal(t, "the map",
+		string(rt.Must(t, n.Store().(kv.CRDTStore).GetCRDT, kv.CRDTRequest{Type: kv.CRDTMap, Key: "k"}).Value), "[]")
 }

@@ -37,7 +37,9 @@ func TestTimestampsRiseWithinOneProcessOnly(t *testing.T) {
 
 // A client sends nanoseconds for microseconds: scylladb/scylladb#5619.
 func TestAPoisonedTimestamp(t *testing.T) {
-	poison := kv.PutRequest{Key: "k", Value: []byte("poison"), WriteOptions: kv.WriteOptions{Timestamp: time.Now().UnixNano()}}
+	poison := kv.PutRequest{
+		Key: "k", Value: []byte("poison"), WriteOptions: kv.WriteOptions{Timestamp: time.Now().UnixNano()},
+	}
 	for limit, want := range map[time.Duration]string{time.Hour: "later", 0: "poison"} {
 		c := rt.Start(t, Open, 1, func(o *backend.Options) { o.MaxFuture = limit })
 		if _, err := c.Nodes[0].Store().Put(t.Context(), poison); limit > 0 {
@@ -56,7 +58,9 @@ func TestConcurrentPatches(t *testing.T) {
 		rt.Put(t, c.Nodes[0], kv.All, "k", `{"a":0,"b":0}`, nil)
 		rt.Split(t, c, c.Nodes[0])
 		for i, members := range []string{`{"a":1}`, `{"b":2}`} {
-			rt.Must(t, c.Nodes[i].Store().(kv.Patcher).Patch, kv.PatchRequest{Key: "k", Members: []byte(members), WriteOptions: kv.WriteOptions{Consistency: kv.One}})
+			rt.Must(t, c.Nodes[i].Store().(kv.Patcher).Patch, kv.PatchRequest{
+				Key: "k", Members: []byte(members), WriteOptions: kv.WriteOptions{Consistency: kv.One},
+			})
 		}
 		rt.Heal(t, c)
 		rt.Converged(t, c, "k", want)
@@ -73,7 +77,8 @@ func TestABatchThatCannotReachOneKeySendsNone(t *testing.T) {
 	_, err := c.Nodes[0].Store().(kv.Transactor).Txn(t.Context(), batch)
 	rt.Refused(t, kv.ErrUnavailable, err)
 	rt.Heal(t, c)
-	rt.Equal(t, "keys", len(rt.Must(t, c.Nodes[0].Store().Scan, kv.ScanRequest{ReadOptions: kv.ReadOptions{Consistency: kv.All}}).Items), 0)
+	rt.Equal(t, "keys", len(rt.Must(t, c.Nodes[0].Store().Scan,
+		kv.ScanRequest{ReadOptions: kv.ReadOptions{Consistency: kv.All}}).Items), 0)
 }
 
 func hasty(o *backend.Options) {
@@ -188,7 +193,9 @@ func TestWipedNodesLearnOfAPurgeFromAPeerThatReturns(t *testing.T) {
 		rt.Heal(t, c)
 	}
 	storetest.Eventually(t, "every replica takes a write", func(ctx context.Context) error {
-		_, err := c.Nodes[0].Store().Put(ctx, kv.PutRequest{Key: "k", WriteOptions: kv.WriteOptions{Consistency: kv.All}})
+		_, err := c.Nodes[0].Store().Put(ctx, kv.PutRequest{
+			Key: "k", WriteOptions: kv.WriteOptions{Consistency: kv.All},
+		})
 		return err
 	})
 }

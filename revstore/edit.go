@@ -98,7 +98,8 @@ func (c change) choose(t tree) ([]node, error) {
 	switch {
 	case len(chosen) < len(c.parents):
 		parentNotLeaf.Taken()
-		refusal = kv.ErrConflict.Refuse("the write names a revision that is not a leaf of the key's tree: read it again")
+		refusal = kv.ErrConflict.Refuse(
+			"the write names a revision that is not a leaf of the key's tree: read it again")
 	case c.absent && winner.state == live:
 		refusal = kv.ErrConflict.Refuse("the key already has a value")
 	case c.present && winner.state != live:

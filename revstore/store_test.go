@@ -46,7 +46,10 @@ func TestAWriteClosesTheBranchesThatItSaw(t *testing.T) {
 func TestDeletingALoserClosesOnlyItsBranch(t *testing.T) {
 	c := branched(t)
 	got := conflicts(t, c)
-	loser := kv.DeleteRequest{Key: "k", If: kv.Condition{Version: got.Conflicts[0].Version}, WriteOptions: kv.WriteOptions{Context: got.Context}}
+	loser := kv.DeleteRequest{
+		Key: "k", If: kv.Condition{Version: got.Conflicts[0].Version},
+		WriteOptions: kv.WriteOptions{Context: got.Context},
+	}
 	rt.Must(t, c.Nodes[0].Store().Delete, loser)
 	rt.Converged(t, c, "k", "deep")
 	_, err := c.Nodes[1].Store().Delete(t.Context(), loser)
@@ -62,7 +65,9 @@ func TestDeletingTheWinnerUncoversTheLoser(t *testing.T) {
 func TestConditions(t *testing.T) {
 	n := rt.Start(t, Open, 1, nil).Nodes[0]
 	put := func(condition kv.Condition, seen kv.Context) error {
-		_, err := n.Store().Put(t.Context(), kv.PutRequest{Key: "k", If: condition, WriteOptions: kv.WriteOptions{Context: seen}})
+		_, err := n.Store().Put(t.Context(), kv.PutRequest{
+			Key: "k", If: condition, WriteOptions: kv.WriteOptions{Context: seen},
+		})
 		return err
 	}
 	sawNothing := rt.Get(t, n, "", "k").Context

@@ -54,7 +54,8 @@ func TestStemmedTreesConvergeAndKeepEveryTrueLeaf(t *testing.T) {
 	shallow := model{ancestors: 1}
 	rt.Histories(shallow, shallow.randomEdit, func(seed uint64, rng *rand.Rand, states []tree) {
 		replicas := slices.Clone(states)
-		for rounds := 0; slices.ContainsFunc(replicas, func(r tree) bool { return !bytes.Equal(shallow.Encode(r), shallow.Encode(replicas[0])) }); rounds++ {
+		for rounds := 0; slices.ContainsFunc(replicas,
+			func(r tree) bool { return !bytes.Equal(shallow.Encode(r), shallow.Encode(replicas[0])) }); rounds++ {
 			if rounds == 100_000 {
 				t.Fatalf("seed %d: the replicas do not converge", seed)
 			}
@@ -67,7 +68,8 @@ func TestStemmedTreesConvergeAndKeepEveryTrueLeaf(t *testing.T) {
 			whole = deep.Merge(whole, state)
 		}
 		for _, leaf := range whole.liveLeaves() {
-			if !slices.ContainsFunc(replicas[0].liveLeaves(), func(n node) bool { return n.revision == leaf.revision }) {
+			if !slices.ContainsFunc(replicas[0].liveLeaves(),
+				func(n node) bool { return n.revision == leaf.revision }) {
 				t.Fatalf("seed %d: %s is lost", seed, leaf.version())
 			}
 		}
@@ -94,7 +96,8 @@ func TestDepthIsBounded(t *testing.T) {
 
 func TestTheWinner(t *testing.T) {
 	winner := func(a, b tree) string { return string(deep.Merge(a, b).liveLeaves()[0].value) }
-	rt.Equal(t, "depth 10 against 9", winner(deep.chain(slices.Repeat([]string{"a"}, 10)...), deep.chain(slices.Repeat([]string{"b"}, 9)...)), "a")
+	rt.Equal(t, "depth 10 against 9",
+		winner(deep.chain(slices.Repeat([]string{"a"}, 10)...), deep.chain(slices.Repeat([]string{"b"}, 9)...)), "a")
 	rt.Equal(t, "a live leaf against a deeper deletion", winner(deep.chain("a", "b", ""), deep.chain("c")), "c")
 	a, b, want := deep.chain("a"), deep.chain("b"), "a"
 	if b[0].version() > a[0].version() {

@@ -58,7 +58,8 @@ func playBank(asCounter bool) func(*stage) outcome {
 
 		s.step("The balance is read from every replica.")
 		if asCounter {
-			return judgeBalance(s.mergedCRDT(counter), due, "A counter keeps each node's additions apart, and merges them by summing.")
+			return judgeBalance(s.mergedCRDT(counter), due,
+				"A counter keeps each node's additions apart, and merges them by summing.")
 		}
 		return judgeAccount(s, s.settled(account), due, refusals)
 	}
@@ -87,7 +88,8 @@ func judgeAccount(s *stage, got kv.GetResult, due, refusals int) outcome {
 		return outcome{returned: describe(got), why: "Neither write had seen the other, so both are kept. " +
 			"Nothing is lost, but the application must work out the balance."}
 	case refusals > 0:
-		return judgeBalance(describe(got), due, "The write that rested on a stale read was refused, and was redone on the new balance.")
+		return judgeBalance(describe(got), due,
+			"The write that rested on a stale read was refused, and was redone on the new balance.")
 	}
 	return judgeBalance(describe(got), due, "No write was refused. "+s.mechanism())
 }
@@ -96,5 +98,6 @@ func judgeBalance(balance string, due int, how string) outcome {
 	if balance == strconv.Itoa(due) {
 		return outcome{returned: balance, why: how}
 	}
-	return outcome{returned: balance, anomaly: true, why: fmt.Sprintf("An update is lost: the bookings add up to %d. %s", due, how)}
+	why := fmt.Sprintf("An update is lost: the bookings add up to %d. %s", due, how)
+	return outcome{returned: balance, anomaly: true, why: why}
 }

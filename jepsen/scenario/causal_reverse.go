@@ -26,9 +26,9 @@ const (
 var causalReverse = scenario{
 	name:    "causal-reverse",
 	summary: "x is written and then y, while one transaction reads both",
-	background: "Serializability lets a reader see the later write without the earlier, and strict serializability does " +
-		"not. Where there are shards, n1 leads x's and n2 leads y's. hlc runs with " + wideOffsetFlag +
-		", and truetime's error bound covers the skew.",
+	background: "Serializability lets a reader see the later write without the earlier, and strict " +
+		"serializability does not. Where there are shards, n1 leads the shard of x and n2 that of y. " +
+		"hlc runs with " + wideOffsetFlag + ", and truetime's error bound covers the skew.",
 	variants: []variant{
 		{label: "raft", backend: "raft", script: playCausalReverse},
 		{label: "hlc", backend: "hlc", flags: []string{twoShards, wideOffsetFlag}, script: playCausalReverse},
@@ -45,7 +45,9 @@ type journal struct {
 func (j *journal) note(process int64, kind history.Type, f string, value history.Value) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.history = append(j.history, history.Op{Index: len(j.history), Process: history.Int(process), Type: kind, F: f, Value: value})
+	j.history = append(j.history, history.Op{
+		Index: len(j.history), Process: history.Int(process), Type: kind, F: f, Value: value,
+	})
 }
 
 const (
@@ -74,14 +76,15 @@ func (j *journal) read(s *stage, node string, keys ...string) (seen snapshot) {
 	}
 	var result kv.TxnResult
 	j.note(readerProcess, history.Invoke, "read", history.List())
-	s.must(s.insist(node, true, func(ctx context.Context, c *client.Client) (err error) {
+	s.must(s.retry(node, true, func(ctx context.Context, c *client.Client) (err error) {
 		result, err = c.Txn(ctx, req)
 		return err
 	}))
 	var found []history.Value
 	for _, r := range result.Results {
 		if r.Version != "" {
-			seen.found, found = append(seen.found, string(r.Value)), append(found, history.String(string(r.Value)))
+			seen.found = append(seen.found, string(r.Value))
+			found = append(found, history.String(string(r.Value)))
 		}
 	}
 	j.note(readerProcess, history.OK, "read", history.List(found...))
@@ -91,7 +94,8 @@ func (j *journal) read(s *stage, node string, keys ...string) (seen snapshot) {
 
 func playCausalReverse(s *stage) outcome {
 	xKey, yKey := s.keyLedBy(n1, "x"), s.keyLedBy(n2, "y")
-	s.step("n1's clock is %s ahead. Its messages to n2 are held up, so that n2's clock is not pulled forward.", toleratedSkew)
+	s.step("n1's clock is %s ahead. Its messages to n2 are held up, so that n2's clock is not pulled forward.",
+		toleratedSkew)
 	s.setClock(n1, honestlyFast)
 	s.get(n1, xKey)
 	s.get(n2, yKey)
@@ -144,7 +148,8 @@ func judgeSnapshot(s *stage, result checker.Result, seen snapshot, x, y acknowle
 	case result.Verdict == checker.Unknown:
 		s.abort(fmt.Errorf("the checker could not decide: %s", result.Reason))
 	case o.anomaly && len(s.store.Shards) > 0 && s.rank(y.Version).Less(s.rank(x.Version)):
-		o.why = fmt.Sprintf("y was written after x but stamped %s before it, and the reader's stamp fell between the two. Writing x took %s.",
+		o.why = fmt.Sprintf("y was written after x but stamped %s before it, "+
+			"and the reader's stamp fell between the two. Writing x took %s.",
 			rounded(s.stampGap(x.Version, y.Version)), rounded(x.took))
 	case o.anomaly:
 		o.why = result.Anomalies[0].Explanation

@@ -11,8 +11,8 @@ import (
 var crashStop = scenario{
 	name:    "crash-stop",
 	summary: "time sync fails on one node, and its clock drifts away",
-	background: "A store whose reads rest on a bound between clocks must enforce that bound. The drift here is sped up to " +
-		"half a second each second.",
+	background: "A store whose reads rest on a bound between clocks must enforce that bound. The drift here " +
+		"is sped up to half a second each second.",
 	variants: on(playCrashStop, "raft", "hlc", "lww"),
 }
 
@@ -47,11 +47,15 @@ func playCrashStop(s *stage) outcome {
 		return o
 	case stopped && strings.Contains(lastWords, "clock offset"):
 		return outcome{returned: "n1 stopped itself; n2 and n3 serve", why: fmt.Sprintf(
-			"n1 found its clock too far from a majority, and exited. The others agreed with each other, and served its shard %s later.", rounded(write.took))}
+			"n1 found its clock too far from a majority, and exited. "+
+				"The others agreed with each other, and served its shard %s later.", rounded(write.took))}
 	case stopped:
 		return outcome{returned: "n1 crashed", anomaly: true, why: lastWords}
 	case s.ordersByWallClock():
-		return outcome{returned: "n1 keeps serving", why: "Nothing checks its clock, though writes are ordered by it: see fast-clock for what follows."}
+		return outcome{
+			returned: "n1 keeps serving",
+			why:      "Nothing checks its clock, though writes are ordered by it: see fast-clock for what follows.",
+		}
 	}
 	return outcome{returned: "n1 keeps serving", why: s.mechanism()}
 }

@@ -10,14 +10,14 @@ import (
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// noticeable is the least time for a write that is worth a remark.
+// noticeable is the latency from which the output mentions how long a write took.
 const noticeable = 500 * time.Millisecond
 
 // mechanisms says how each backend decides that one write comes after another.
 var mechanisms = map[string]string{
 	"raft":     "A write's place is its index in the Raft log, and no clock plays a part.",
-	"hlc":      "A write is stamped above its key's last, and above every stamp that its node has seen.",
-	"truetime": "A write is stamped above its key's last, and is not acknowledged until that time has surely passed.",
+	"hlc":      "A write is stamped above the key's last write, and above every stamp that its node has seen.",
+	"truetime": "A write is stamped above the key's last write, and is acknowledged once that time has surely passed.",
 	"lww":      "The highest wall-clock stamp wins.",
 	"dvv":      "A write replaces what its context had seen, and no clock plays a part.",
 	"revtree":  "A write extends the revision that it names, and no clock plays a part.",
@@ -75,8 +75,8 @@ func rounded(d time.Duration) time.Duration {
 	return d.Round(unit)
 }
 
-// rank reads a version that is a number or two: a wall clock's microseconds, a hybrid clock's
-// nanoseconds and counter, or a log index and offset.
+// rank parses a version so that it can be compared. The version is a wall clock's microseconds, a hybrid
+// clock's nanoseconds and counter, or a log index and offset.
 func (s *stage) rank(version kv.Version) hlc.Timestamp {
 	text := string(version)
 	if !strings.Contains(text, ".") {
@@ -102,7 +102,8 @@ func (s *stage) judgeLastWrite(last acknowledged, got kv.GetResult) outcome {
 	if o.anomaly = o.returned != last.value; !o.anomaly {
 		return o
 	}
-	o.why = fmt.Sprintf("%q was acknowledged last, as version %s, but the read returned version %q.", last.value, last.Version, got.Version)
+	o.why = fmt.Sprintf("%q was acknowledged last, as version %s, but the read returned version %q.",
+		last.value, last.Version, got.Version)
 	if s.ordersByWallClock() && got.Found && s.stampGap(got.Version, last.Version) > 0 {
 		o.why = fmt.Sprintf("%q was acknowledged last and is lost: it was stamped %s before %q. %s",
 			last.value, rounded(s.stampGap(got.Version, last.Version)), o.returned, s.mechanism())

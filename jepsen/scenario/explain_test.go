@@ -18,13 +18,20 @@ func TestVerdictsFollowTheAnswerAndNotTheBackend(t *testing.T) {
 		got  outcome
 		want expectation
 	}{
-		"raft loses a write":  {raft.judgeLastWrite(last, holds("old", "7.0")), anomaly("old", `version 1000, but the read returned version "7.0"`)},
-		"raft loses the key":  {raft.judgeLastWrite(last, kv.GetResult{}), anomaly("nothing", "acknowledged last")},
-		"raft loses money":    {judgeAccount(raft, holds("700", "7.0"), 900, 0), anomaly("700", "An update is lost")},
-		"lww keeps a write":   {lww.judgeLastWrite(last, holds("new", "1000")), fine("new", "highest")},
-		"lww prefers a stamp": {lww.judgeLastWrite(last, holds("old", "1861234")), anomaly("old", `stamped 1.86s before "old"`)},
-		"lww is merely stale": {lww.judgeLastWrite(last, holds("old", "900")), anomaly("old", `the read returned version "900"`)},
+		"raft loses a write": {
+			raft.judgeLastWrite(last, holds("old", "7.0")),
+			anomaly("old", `version 1000, but the read returned version "7.0"`),
+		},
+		"raft loses the key": {raft.judgeLastWrite(last, kv.GetResult{}), anomaly("nothing", "acknowledged last")},
+		"raft loses money":   {judgeAccount(raft, holds("700", "7.0"), 900, 0), anomaly("700", "An update is lost")},
+		"lww keeps a write":  {lww.judgeLastWrite(last, holds("new", "1000")), fine("new", "highest")},
+		"lww prefers a stamp": {
+			lww.judgeLastWrite(last, holds("old", "1861234")), anomaly("old", `stamped 1.86s before "old"`),
+		},
+		"lww is merely stale": {
+			lww.judgeLastWrite(last, holds("old", "900")), anomaly("old", `the read returned version "900"`),
+		},
 	} {
-		checkTake(t, take{label: label, outcome: c.got}, c.want)
+		checkAttempt(t, attempt{label: label, outcome: c.got}, c.want)
 	}
 }

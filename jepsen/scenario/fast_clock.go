@@ -22,7 +22,7 @@ func playFastClock(s *stage) outcome {
 
 	s.step(`A client writes "first" through n1, or through n2 if n1 will not take it.`)
 	node := n1
-	if s.store.Clock.MaxOffsetMS > 0 && s.ready(n1, attemptTimeout) != nil {
+	if s.store.Clock.MaxOffsetMS > 0 && s.ready(n1, callTimeout) != nil {
 		node = n2
 		s.saw("n1 is not serving")
 	}

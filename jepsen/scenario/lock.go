@@ -18,8 +18,9 @@ const (
 var pausedLockHolder = scenario{
 	name:    "paused-lock-holder",
 	summary: "a lock's holder stalls past its time to live, and then writes",
-	background: "A lock that expires cannot tell a dead holder from one in a long garbage collection. What it protects " +
-		"must check the fencing token itself. Here that is a key, which keeps the token of its last writer.",
+	background: "A lock that expires cannot tell a dead holder from one in a long garbage collection. " +
+		"What it protects must check the fencing token itself. Here that is a key, which " +
+		"keeps the token of its last writer.",
 	variants: []variant{
 		{label: "raft lock alone", backend: "raft", script: playPausedHolder(false)},
 		{label: "raft with fencing", backend: "raft", script: playPausedHolder(true)},
@@ -44,7 +45,8 @@ func playPausedHolder(fenced bool) func(*stage) outcome {
 		if accepted {
 			o.why = fmt.Sprintf("Her lock had expired, but nothing compared her token, %d, with Bob's %d.", alice, bob)
 		} else {
-			o.why = fmt.Sprintf("Alice's token, %d, was below the %d that the report already had, so her write was turned away.", alice, bob)
+			o.why = fmt.Sprintf("Alice's token, %d, was below the %d that the report already had, "+
+				"so her write was refused.", alice, bob)
 		}
 		return o
 	}
@@ -54,7 +56,7 @@ func acquire(s *stage, node string) uint64 {
 	var lock kv.Lock
 	s.await("the lock", func() bool {
 		// A grant whose answer was lost expires like any other, so asking again is safe.
-		err := s.insist(node, true, func(ctx context.Context, c *client.Client) (err error) {
+		err := s.retry(node, true, func(ctx context.Context, c *client.Client) (err error) {
 			lock, err = c.Acquire(ctx, lockName, lockTTL)
 			return err
 		})

@@ -9,7 +9,7 @@ import (
 	"github.com/ordo-kv/ordo/internal/leaf/terminal"
 )
 
-// page tells the story of a scenario.
+// page prints the steps and the outcomes of a scenario.
 type page struct{ *terminal.Page }
 
 func newPage(w io.Writer) *page { return &page{terminal.NewPage(w)} }
@@ -42,11 +42,11 @@ func (p *page) opening(s scenario) {
 
 // steps tells each step once, with what every variant saw of it. The variants of a scenario take
 // the same steps, but one that failed took fewer.
-func (p *page) steps(takes []take) {
-	longest := slices.MaxFunc(takes, func(a, b take) int { return len(a.steps) - len(b.steps) })
+func (p *page) steps(attempts []attempt) {
+	longest := slices.MaxFunc(attempts, func(a, b attempt) int { return len(a.steps) - len(b.steps) })
 	for i, st := range longest.steps {
 		p.Paragraph(fmt.Sprintf("%d. ", i+1), terminal.Heading, st.action)
-		sights, labels := sightsAt(takes, i)
+		sights, labels := sightsAt(attempts, i)
 		for j, label := range column("     ", labels) {
 			p.Paragraph(label, terminal.Plain, sights[j])
 		}
@@ -57,9 +57,9 @@ func (p *page) steps(takes []take) {
 }
 
 // sightsAt returns the different things that were seen at a step, and who saw each.
-func sightsAt(takes []take, step int) (sights, labels []string) {
+func sightsAt(attempts []attempt, step int) (sights, labels []string) {
 	var seers [][]string
-	for _, t := range takes {
+	for _, t := range attempts {
 		if step >= len(t.steps) || len(t.steps[step].seen) == 0 {
 			continue
 		}
@@ -71,7 +71,7 @@ func sightsAt(takes []take, step int) (sights, labels []string) {
 		seers[i] = append(seers[i], t.label)
 	}
 	for _, group := range seers {
-		if len(group) == len(takes) && len(takes) > 1 {
+		if len(group) == len(attempts) && len(attempts) > 1 {
 			group = []string{"all"}
 		}
 		labels = append(labels, strings.Join(group, ", "))
@@ -79,14 +79,14 @@ func sightsAt(takes []take, step int) (sights, labels []string) {
 	return sights, labels
 }
 
-func (p *page) outcomes(takes []take) {
+func (p *page) outcomes(attempts []attempt) {
 	p.Paragraph("", terminal.Heading, "Outcome")
 	var labels []string
-	for _, t := range takes {
+	for _, t := range attempts {
 		labels = append(labels, t.label)
 	}
 	for i, label := range column("  ", labels) {
-		t, margin := takes[i], strings.Repeat(" ", len(label))
+		t, margin := attempts[i], strings.Repeat(" ", len(label))
 		switch {
 		case t.err != nil:
 			p.Paragraph(label, terminal.Bad, "could not be replayed")

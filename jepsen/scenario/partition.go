@@ -15,8 +15,9 @@ import (
 var cart = scenario{
 	name:    "cart",
 	summary: "eggs and bread join the milk in a cart, on two sides of a partition",
-	background: "The example from Amazon's Dynamo paper. A store that stays writable in a partition ends up with two " +
-		"carts, and must drop one or keep both. Clients ask for one replica's answer wherever the store allows that.",
+	background: "This example is from Amazon's Dynamo paper. A store that stays writable in a partition " +
+		"ends up with two carts, and must drop one or keep both. " +
+		"Clients ask for one replica's answer wherever the store allows that.",
 	variants: onLists(playCart),
 }
 
@@ -49,7 +50,9 @@ func onLists(play func(*sharedList) outcome) []variant {
 			return play(&sharedList{stage: s, asSet: asSet})
 		}
 	}
-	return append(on(script(false), "raft", "lww", "dvv", "revtree", "causal"), variant{label: "dvv set", backend: "dvv", script: script(true)})
+	return append(on(script(false), "raft", "lww", "dvv", "revtree", "causal"), variant{
+		label: "dvv set", backend: "dvv", script: script(true),
+	})
 }
 
 func playCart(l *sharedList) outcome {
@@ -100,7 +103,7 @@ func (l *sharedList) add(node, item string) {
 // until the deadline, so it gets a short one for the read that starts the first addition.
 func (l *sharedList) addAlone(node string, items ...string) {
 	if l.ordersAllWrites() {
-		err := l.attempt(node, briefTimeout, func(ctx context.Context, c *client.Client) error {
+		err := l.call(node, briefTimeout, func(ctx context.Context, c *client.Client) error {
 			_, err := c.Get(ctx, kv.GetRequest{Key: listKey})
 			return err
 		})
@@ -144,19 +147,24 @@ func (l *sharedList) reunite(show func(items []string) string) outcome {
 		got = l.settled(listKey)
 	}
 	items := l.union(valuesOf(got)...)
-	lost := slices.DeleteFunc(slices.Clone(l.acknowledged), func(item string) bool { return slices.Contains(items, item) })
+	lost := slices.DeleteFunc(slices.Clone(l.acknowledged), func(item string) bool {
+		return slices.Contains(items, item)
+	})
 	o := outcome{returned: show(items), anomaly: len(lost) > 0}
 	switch {
 	case o.anomaly:
-		o.why = fmt.Sprintf("Acknowledged and lost: %s. One side's whole list replaced the rest. %s", show(lost), l.mechanism())
+		o.why = fmt.Sprintf("Acknowledged and lost: %s. One side's whole list replaced the rest. %s",
+			show(lost), l.mechanism())
 	case l.refused > 0:
-		o.why = fmt.Sprintf("Nothing acknowledged is lost. The price is that a node without a majority does not serve: %d of %d additions were not made.",
+		o.why = fmt.Sprintf("Nothing acknowledged is lost. The price is that a node without a majority does not "+
+			"serve: %d of %d additions were not made.",
 			l.refused, l.refused+len(l.acknowledged))
 	case len(got.Siblings) > 0:
-		o.why = fmt.Sprintf("The read returned %d siblings, since none had seen another. Their union has every addition.", len(got.Siblings))
+		o.why = fmt.Sprintf("The read returned %d siblings, since none had seen another. "+
+			"Their union has every addition.", len(got.Siblings))
 	case len(got.Conflicts) > 0:
-		o.why = fmt.Sprintf("The tree has %d branches. A plain read shows only the winner (%s); ?conflicts=true gives the rest.",
-			len(got.Conflicts)+1, show(l.union(string(got.Value))))
+		o.why = fmt.Sprintf("The tree has %d branches. A plain read shows only the winner (%s); "+
+			"?conflicts=true gives the rest.", len(got.Conflicts)+1, show(l.union(string(got.Value))))
 	default:
 		o.why = "The replicas merged every addition themselves, and the client saw one value."
 	}

@@ -15,8 +15,9 @@ var poisonedTimestamp = scenario{
 	summary: "a client stamps a write in nanoseconds where microseconds are meant",
 	background: "Cassandra and ScyllaDB let a client choose a write's timestamp. One wrong unit puts it tens of " +
 		"thousands of years ahead. With --max-future=0, lww takes any timestamp, as Cassandra does by default.",
-	variants: append([]variant{{label: "lww unguarded", backend: "lww", flags: []string{"--max-future=0"}, script: playPoison}},
-		on(playPoison, "lww", "hlc")...),
+	variants: append([]variant{
+		{label: "lww unguarded", backend: "lww", flags: []string{"--max-future=0"}, script: playPoison},
+	}, on(playPoison, "lww", "hlc")...),
 }
 
 func playPoison(s *stage) outcome {
@@ -35,7 +36,7 @@ func playPoison(s *stage) outcome {
 	}
 
 	s.step("An operator deletes the key, and reads it.")
-	s.must(s.insist(n2, true, func(ctx context.Context, c *client.Client) error {
+	s.must(s.retry(n2, true, func(ctx context.Context, c *client.Client) error {
 		_, err := c.Delete(ctx, kv.DeleteRequest{Key: key})
 		return err
 	}))
@@ -49,9 +50,13 @@ func playPoison(s *stage) outcome {
 	switch returned := describe(got); {
 	case returned == poison.value && got.Version == poison.Version:
 		return outcome{returned: returned, anomaly: true, why: fmt.Sprintf(
-			"Its stamp is in the year %d. Until then, every write and delete is acknowledged and loses to it.", time.UnixMicro(s.rank(got.Version).Wall).Year())}
+			"Its stamp is in the year %d. Until then, every write and delete is acknowledged and loses to it.",
+			time.UnixMicro(s.rank(got.Version).Wall).Year())}
 	case returned == repair.value && errors.Is(refused, kv.ErrFuture):
-		return outcome{returned: returned, why: "The poison was refused, being further ahead of the node's clock than --max-future allows."}
+		return outcome{
+			returned: returned,
+			why:      "The poison was refused, being further ahead of the node's clock than --max-future allows.",
+		}
 	case returned == repair.value && refused != nil:
 		return outcome{returned: returned, why: "The poison was refused: this store takes no timestamp from a client."}
 	}

@@ -44,8 +44,14 @@ func playReply(level kv.Consistency) func(*stage) outcome {
 			return outcome{returned: "the reply without the post", anomaly: true,
 				why: "n3 answered alone. The reply came straight from n2, and nothing tied it to the post."}
 		case level == kv.Quorum:
-			return outcome{returned: "the post and the reply", why: "n3 had to ask a second replica, and any two include one with the post."}
+			return outcome{
+				returned: "the post and the reply",
+				why:      "n3 had to ask a second replica, and any two include one with the post.",
+			}
 		}
-		return outcome{returned: "the post and the reply", why: "n3 answered alone, but had been sent the reply together with all that n2 had seen before it."}
+		return outcome{
+			returned: "the post and the reply",
+			why:      "n3 answered alone, but had been sent the reply together with all that n2 had seen before it.",
+		}
 	}
 }

@@ -13,12 +13,12 @@ import (
 )
 
 const (
-	attemptTimeout = 10 * time.Second
-	// briefTimeout is for one attempt at a node that is cut off or stopping.
+	callTimeout = 10 * time.Second
+	// briefTimeout is for one call to a node that is cut off or stopping.
 	briefTimeout = 500 * time.Millisecond
 )
 
-// request is one attempt at a call to a node.
+// request makes one call to a node.
 type request func(context.Context, *client.Client) error
 
 // acknowledged is a write that a store accepted.
@@ -32,16 +32,17 @@ func transient(err error) bool {
 	return errors.Is(err, kv.ErrUnavailable) || errors.Is(err, kv.ErrTimeout) || errors.Is(err, kv.ErrOverloaded)
 }
 
-func (s *stage) attempt(node string, timeout time.Duration, send request) error {
+func (s *stage) call(node string, timeout time.Duration, send request) error {
 	ctx, cancel := context.WithTimeout(s.ctx, timeout)
 	defer cancel()
 	return send(ctx, s.cluster.Node(node).Client().(*client.Client))
 }
 
-// insist sends a request until the node gives a definite answer, and returns that if it is a refusal.
-func (s *stage) insist(node string, repeatable bool, send request) (err error) {
+// retry sends a request until the node accepts or refuses it, and returns any refusal. A request that is
+// not repeatable and whose outcome is unknown discards the attempt.
+func (s *stage) retry(node string, repeatable bool, send request) (err error) {
 	answered := s.poll(patience, func() bool {
-		err = s.attempt(node, attemptTimeout, send)
+		err = s.call(node, callTimeout, send)
 		if transient(err) && !repeatable && !kv.IsNotApplied(err) {
 			s.miss("a write through %s was left in doubt (%v)", node, err)
 		}
@@ -54,7 +55,7 @@ func (s *stage) insist(node string, repeatable bool, send request) (err error) {
 }
 
 func (s *stage) status(node string) (status kv.Status) {
-	s.must(s.insist(node, true, func(ctx context.Context, c *client.Client) (err error) {
+	s.must(s.retry(node, true, func(ctx context.Context, c *client.Client) (err error) {
 		status, err = c.Status(ctx)
 		return err
 	}))
@@ -63,8 +64,9 @@ func (s *stage) status(node string) (status kv.Status) {
 
 // get shows all that a key holds, losing revisions included.
 func (s *stage) get(node, key string) (got kv.GetResult) {
-	req := kv.GetRequest{Key: key, Conflicts: s.store.Can(kv.CapRevisions), ReadOptions: kv.ReadOptions{Consistency: s.level}}
-	s.must(s.insist(node, true, func(ctx context.Context, c *client.Client) (err error) {
+	req := kv.GetRequest{Key: key, Conflicts: s.store.Can(kv.CapRevisions)}
+	req.Consistency = s.level
+	s.must(s.retry(node, true, func(ctx context.Context, c *client.Client) (err error) {
 		got, err = c.Get(ctx, req)
 		return err
 	}))
@@ -80,7 +82,8 @@ func (s *stage) settled(key string) (got kv.GetResult) {
 	s.await("the replicas to agree", func() bool {
 		got = s.get(n1, key)
 		for _, node := range s.cluster.Nodes()[1:] {
-			if other := s.get(node.ID(), key); other.Version != got.Version || !slices.Equal(valuesOf(other), valuesOf(got)) {
+			other := s.get(node.ID(), key)
+			if other.Version != got.Version || !slices.Equal(valuesOf(other), valuesOf(got)) {
 				return false
 			}
 		}
@@ -89,8 +92,8 @@ func (s *stage) settled(key string) (got kv.GetResult) {
 	return got
 }
 
-// putRequest is a write by a client that has seen the given past. A store that orders all writes
-// needs no word of that.
+// putRequest builds a write that carries the context of the client's last reply. A store that orders all
+// writes needs no context, and is sent none.
 func (s *stage) putRequest(key, value string, seen kv.Context) kv.PutRequest {
 	req := kv.PutRequest{Key: key, Value: []byte(value), WriteOptions: kv.WriteOptions{Consistency: s.level}}
 	if !s.ordersAllWrites() {
@@ -105,7 +108,7 @@ func (s *stage) putRequest(key, value string, seen kv.Context) kv.PutRequest {
 // send returns the store's refusal, if it does not accept the write.
 func (s *stage) send(node string, req kv.PutRequest) (acknowledged, error) {
 	ack, start := acknowledged{value: string(req.Value)}, time.Now()
-	err := s.insist(node, req.IdempotencyKey != "", func(ctx context.Context, c *client.Client) (err error) {
+	err := s.retry(node, req.IdempotencyKey != "", func(ctx context.Context, c *client.Client) (err error) {
 		ack.WriteResult, err = c.Put(ctx, req)
 		return err
 	})
@@ -135,7 +138,7 @@ func (s *stage) replace(node, key, value string, read kv.GetResult) error {
 
 func (s *stage) updateCRDT(node string, req kv.CRDTRequest, update kv.CRDTUpdate) {
 	req.Consistency = s.level
-	s.must(s.insist(node, false, func(ctx context.Context, c *client.Client) error {
+	s.must(s.retry(node, false, func(ctx context.Context, c *client.Client) error {
 		_, err := c.UpdateCRDT(ctx, req, update)
 		return err
 	}))
@@ -144,7 +147,7 @@ func (s *stage) updateCRDT(node string, req kv.CRDTRequest, update kv.CRDTUpdate
 // mergedCRDT returns the JSON value of the merge of every replica.
 func (s *stage) mergedCRDT(req kv.CRDTRequest) (value string) {
 	req.Consistency = kv.All
-	s.must(s.insist(n1, true, func(ctx context.Context, c *client.Client) error {
+	s.must(s.retry(n1, true, func(ctx context.Context, c *client.Client) error {
 		got, err := c.GetCRDT(ctx, req)
 		value = string(got.Value)
 		return err
@@ -153,5 +156,5 @@ func (s *stage) mergedCRDT(req kv.CRDTRequest) (value string) {
 }
 
 func (s *stage) ready(node string, timeout time.Duration) error {
-	return s.attempt(node, timeout, func(ctx context.Context, c *client.Client) error { return c.Ready(ctx) })
+	return s.call(node, timeout, func(ctx context.Context, c *client.Client) error { return c.Ready(ctx) })
 }

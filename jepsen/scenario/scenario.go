@@ -77,14 +77,14 @@ func Run(ctx context.Context, binary, name string, w io.Writer) error {
 	if err := p.Flush(); err != nil {
 		return err
 	}
-	takes := s.replay(ctx, binary)
+	attempts := s.replay(ctx, binary)
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
-	p.steps(takes)
-	p.outcomes(takes)
+	p.steps(attempts)
+	p.outcomes(attempts)
 	errs := []error{p.Flush()}
-	for _, t := range takes {
+	for _, t := range attempts {
 		if t.err != nil {
 			errs = append(errs, fmt.Errorf("%s could not be replayed on %s: %w", name, t.label, t.err))
 		}
@@ -92,14 +92,14 @@ func Run(ctx context.Context, binary, name string, w io.Writer) error {
 	return errors.Join(errs...)
 }
 
-func (s scenario) replay(ctx context.Context, binary string) []take {
-	takes := make([]take, len(s.variants))
+func (s scenario) replay(ctx context.Context, binary string) []attempt {
+	attempts := make([]attempt, len(s.variants))
 	var running sync.WaitGroup
 	for i, v := range s.variants {
-		running.Go(func() { takes[i] = v.perform(ctx, binary, s.nodes) })
+		running.Go(func() { attempts[i] = v.perform(ctx, binary, s.nodes) })
 	}
 	running.Wait()
-	return takes
+	return attempts
 }
 
 func unknownName(name string) error {

@@ -28,7 +28,9 @@ var buildOrdo = sync.OnceValues(func() (binary string, err error) {
 		return "", err
 	}
 	binary = filepath.Join(buildDir, "ordo")
-	if output, err := exec.Command("go", "build", "-ldflags=-s -w", "-o", binary, "github.com/ordo-kv/ordo/cmd/ordo").CombinedOutput(); err != nil {
+	output, err := exec.Command("go", "build", "-ldflags=-s -w", "-o", binary,
+		"github.com/ordo-kv/ordo/cmd/ordo").CombinedOutput()
+	if err != nil {
 		return "", fmt.Errorf("build ordo: %w\n%s", err, output)
 	}
 	return binary, nil
@@ -147,25 +149,25 @@ func TestOutcomes(t *testing.T) {
 			t.Parallel()
 			turns <- struct{}{}
 			defer func() { <-turns }()
-			takes := s.replay(t.Context(), binary)
+			attempts := s.replay(t.Context(), binary)
 			p := &page{}
 			p.opening(s)
-			p.steps(takes)
-			p.outcomes(takes)
+			p.steps(attempts)
+			p.outcomes(attempts)
 			t.Log("\n" + p.text.String())
 			requireFit(t, p.text.String())
-			if len(takes) != len(expectations[s.name]) {
-				t.Errorf("%d variants, want %d", len(takes), len(expectations[s.name]))
+			if len(attempts) != len(expectations[s.name]) {
+				t.Errorf("%d variants, want %d", len(attempts), len(expectations[s.name]))
 			}
-			for _, got := range takes {
-				checkTake(t, got, expectations[s.name][got.label])
-				requireSameSteps(t, got, takes[0])
+			for _, got := range attempts {
+				checkAttempt(t, got, expectations[s.name][got.label])
+				requireSameSteps(t, got, attempts[0])
 			}
 		})
 	}
 }
 
-func checkTake(t *testing.T, got take, want expectation) {
+func checkAttempt(t *testing.T, got attempt, want expectation) {
 	t.Helper()
 	if got.err != nil {
 		t.Errorf("%s: %v", got.label, got.err)
@@ -176,9 +178,9 @@ func checkTake(t *testing.T, got take, want expectation) {
 }
 
 // requireSameSteps holds the scripts to what the page assumes when it tells each step once.
-func requireSameSteps(t *testing.T, a, b take) {
+func requireSameSteps(t *testing.T, a, b attempt) {
 	t.Helper()
-	actions := func(of take) (all string) {
+	actions := func(of attempt) (all string) {
 		for _, st := range of.steps {
 			all += st.action + "\n"
 		}

@@ -20,7 +20,7 @@ const (
 )
 
 // stage is what a script acts on. The first failure ends its context, after which every method
-// returns zero values at once and the script's outcome is discarded. Scripts so need no error paths.
+// returns zero values at once and the script's outcome is discarded. A script therefore checks no errors.
 type stage struct {
 	ctx     context.Context
 	abort   context.CancelCauseFunc
@@ -52,11 +52,12 @@ func (s *stage) must(err error) {
 	}
 }
 
+// miss discards the attempt, because it did not create the situation that the script describes.
 func (s *stage) miss(format string, args ...any) {
 	s.abort(fmt.Errorf("%w: %s", errMissed, fmt.Sprintf(format, args...)))
 }
 
-// within misses the take unless less than limit has passed since start.
+// within discards the attempt if limit has passed since start.
 func (s *stage) within(limit time.Duration, start time.Time) {
 	if took := time.Since(start); took >= limit {
 		s.miss("steps that must fit in %s took %s", limit, rounded(took))
@@ -106,8 +107,8 @@ func (s *stage) counter(name string) (sum int64) {
 	return sum
 }
 
-// keyLedBy returns a key of the shard that prefers the given node, once every node knows that it
-// leads there. On a backend without shards any key will do.
+// keyLedBy returns a key whose shard is normally led by the given node. It waits until every node names
+// that node as the shard's leader. On a backend without shards it returns the name unchanged.
 func (s *stage) keyLedBy(leader, name string) string {
 	key, shards := name, len(s.store.Shards)
 	if shards == 0 {

@@ -23,8 +23,8 @@ var (
 var orderTimeline = scenario{
 	name:    "order-timeline",
 	summary: "an order is paid and then cancelled, by services whose clocks differ",
-	background: "Two services record events under keys of their own, and an audit sorts them by the store's versions. " +
-		"hlc runs with " + wideOffsetFlag + ", and truetime's error bound covers the skew.",
+	background: "Two services record events under keys of their own, and an audit sorts them by the " +
+		"store's versions. hlc runs with " + wideOffsetFlag + ", and truetime's error bound covers the skew.",
 	variants: append(on(playTimeline, "raft", "truetime", "lww"),
 		variant{label: "hlc", backend: "hlc", flags: []string{wideOffsetFlag}, script: playTimeline}),
 }
@@ -52,6 +52,7 @@ func playTimeline(s *stage) outcome {
 		return outcome{returned: "PAID, then CANCELLED", why: s.mechanism()}
 	}
 	return outcome{returned: "CANCELLED, then PAID", anomaly: true, why: fmt.Sprintf(
-		"The cancellation is stamped %s before the payment that it had read, so a cancelled order seems to have been charged.",
+		"The cancellation is stamped %s before the payment that it had read, "+
+			"so a cancelled order seems to have been charged.",
 		rounded(s.stampGap(paid, cancelled)))}
 }

@@ -13,11 +13,18 @@ const restartsCounter = "uncertainty_restarts"
 var uncertainRead = scenario{
 	name:    "uncertain-read",
 	summary: "a read meets a write from its future, inside the max offset and beyond it",
-	background: "On hlc a version stamped a little after a read may still have been acknowledged before it. Both clusters " +
-		"run with " + wideOffsetFlag + ". The one with the larger skew has --crash-stop=false, or its fast node would stop itself.",
+	background: "On hlc a version stamped a little after a read may still have been acknowledged before it. " +
+		"Both clusters run with " + wideOffsetFlag + ". The one with the larger skew has --crash-stop=false, " +
+		"or its fast node would stop itself.",
 	variants: []variant{
-		{label: "hlc inside", backend: "hlc", flags: []string{wideOffsetFlag}, script: playUncertainRead(toleratedSkew)},
-		{label: "hlc beyond", backend: "hlc", flags: []string{wideOffsetFlag, "--crash-stop=false"}, script: playUncertainRead(3 * wideMaxOffset)},
+		{
+			label: "hlc inside", backend: "hlc", flags: []string{wideOffsetFlag},
+			script: playUncertainRead(toleratedSkew),
+		},
+		{
+			label: "hlc beyond", backend: "hlc", flags: []string{wideOffsetFlag, "--crash-stop=false"},
+			script: playUncertainRead(3 * wideMaxOffset),
+		},
 	},
 }
 
@@ -50,12 +57,14 @@ func playUncertainRead(skew time.Duration) func(*stage) outcome {
 
 		if describe(got) != write.value {
 			return outcome{returned: describe(got), anomaly: true, why: fmt.Sprintf(
-				"A stale read. The write was stamped by a clock %s ahead, and a read doubts only the %s above its own stamp.", skew, wideMaxOffset)}
+				"The read is stale. The write was stamped by a clock %s ahead, which is beyond the read's "+
+					"uncertainty window of %s.", skew, wideMaxOffset)}
 		}
 		if restarts == 0 {
 			s.miss("the read was stamped after the write")
 		}
 		return outcome{returned: describe(got), why: fmt.Sprintf(
-			"The write was stamped after the read, but by less than %s. It might have come first, so the read restarted above it.", wideMaxOffset)}
+			"The write was stamped after the read, but by less than %s. "+
+				"It might have come first, so the read restarted above it.", wideMaxOffset)}
 	}
 }

@@ -12,8 +12,9 @@ import (
 var siblingExplosion = scenario{
 	name:    "sibling-explosion",
 	summary: "two clients take turns on a key, under plain and under dotted version vectors",
-	background: "Riak's trouble before dotted version vectors. With one counter for each server, a stale context shows " +
-		"that a write missed something, but not what, so every value must be kept. This runs on the clock library.",
+	background: "Riak had this problem before it took up dotted version vectors. With one counter for each server, " +
+		"a stale context shows that a write missed something, but not what, so every value must be kept. " +
+		"This runs on the clock library.",
 	variants: []variant{
 		{label: "per-server vector", script: func(s *stage) outcome { return playSiblings(s, &plainKey{}) }},
 		{label: "dotted vector", script: func(s *stage) outcome { return playSiblings(s, &dottedKey{}) }},
@@ -72,9 +73,12 @@ func playSiblings(s *stage, key versionedKey) outcome {
 	returned := fmt.Sprintf("%d siblings", siblings)
 	if surplus := siblings - len(contexts); surplus > 0 {
 		return outcome{returned: returned, anomaly: true,
-			why: fmt.Sprintf("%d of them had been read and replaced, but one vector for all the values cannot say which.", surplus)}
+			why: fmt.Sprintf("%d of them had been read and replaced, "+
+				"but one vector for all the values cannot say which.", surplus)}
 	}
-	return outcome{returned: returned, why: "Each value has the dot of its write, so a context replaces exactly what it had seen."}
+	return outcome{
+		returned: returned, why: "Each value has the dot of its write, so a context replaces exactly what it had seen.",
+	}
 }
 
 const (
@@ -113,9 +117,13 @@ func playPruning(limit int) func(*stage) outcome {
 		s.step("The replica compares the new version with its own.")
 		order := latest.Vector().Compare(ancestor)
 		if order == clock.After {
-			return outcome{returned: order.String(), why: "The new vector covers every entry of the old, so the replica replaces its value."}
+			return outcome{
+				returned: order.String(),
+				why:      "The new vector covers every entry of the old, so the replica replaces its value.",
+			}
 		}
 		return outcome{returned: order.String(), anomaly: true, why: fmt.Sprintf(
-			"A false conflict. The new vector has dropped %s, so its own ancestor seems to hold a write that it never saw.", ancestor.Beyond(latest.Vector()))}
+			"The conflict is false. The new vector has dropped %s, "+
+				"so its own ancestor seems to hold a write that it never saw.", ancestor.Beyond(latest.Vector()))}
 	}
 }

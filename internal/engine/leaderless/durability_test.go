@@ -71,7 +71,9 @@ func lacking(ctx context.Context, store kv.Store, level kv.Consistency, keys []s
 func awaitEverywhere(t *testing.T, c *storetest.Cluster, keys []string) {
 	t.Helper()
 	for _, store := range c.Stores() {
-		storetest.Eventually(t, "every key is there", func(ctx context.Context) error { return lacking(ctx, store, kv.One, keys) })
+		storetest.Eventually(t, "every key is there", func(ctx context.Context) error {
+			return lacking(ctx, store, kv.One, keys)
+		})
 	}
 }
 
@@ -80,7 +82,9 @@ func TestPowerLossOfEveryNode(t *testing.T) {
 	eachStore(t, func(t *testing.T, open backend.Open) {
 		const seed = 1
 		rng := rand.New(rand.NewPCG(seed, 0))
-		c := rt.Start(t, open, 3, func(o *backend.Options) { o.CacheBytes, o.RepairInterval = 4<<20, 100*time.Millisecond })
+		c := rt.Start(t, open, 3, func(o *backend.Options) {
+			o.CacheBytes, o.RepairInterval = 4<<20, 100*time.Millisecond
+		})
 		var (
 			mu    sync.Mutex
 			acked []string
@@ -93,7 +97,8 @@ func TestPowerLossOfEveryNode(t *testing.T) {
 				writers.Go(func() {
 					for i := 0; n.Store() != nil && i < 2000; i++ {
 						key := fmt.Sprint(round, "/", w, "/", i)
-						if _, err := store.Put(t.Context(), kv.PutRequest{Key: key, Value: []byte(valueOf(key))}); err == nil && n.Store() != nil {
+						_, err := store.Put(t.Context(), kv.PutRequest{Key: key, Value: []byte(valueOf(key))})
+						if err == nil && n.Store() != nil {
 							mu.Lock()
 							acked = append(acked, key)
 							mu.Unlock()
@@ -255,7 +260,8 @@ func TestFullDisk(t *testing.T) {
 		var refused string
 		storetest.Eventually(t, "writes are refused", func(context.Context) error {
 			refused += "x"
-			if _, err := full.Store().Put(briefly(t), kv.PutRequest{Key: refused, Value: []byte("v")}); !errors.Is(err, kv.ErrNoSpace) || !kv.IsNotApplied(err) {
+			_, err := full.Store().Put(briefly(t), kv.PutRequest{Key: refused, Value: []byte("v")})
+			if !errors.Is(err, kv.ErrNoSpace) || !kv.IsNotApplied(err) {
 				return fmt.Errorf("got %w", err)
 			}
 			return nil
@@ -278,7 +284,8 @@ func TestDiskThatFillsWithoutWarning(t *testing.T) {
 		c, f := startFaulty(t, open, 1)
 		f.unannounced.Store(true)
 		f.full.Store(true)
-		if _, err := c.Nodes[0].Store().Put(briefly(t), kv.PutRequest{Key: "k", Value: []byte("v")}); !errors.Is(err, kv.ErrTimeout) {
+		_, err := c.Nodes[0].Store().Put(briefly(t), kv.PutRequest{Key: "k", Value: []byte("v")})
+		if !errors.Is(err, kv.ErrTimeout) {
 			t.Fatalf("got %#v, want a time-out", err)
 		}
 		f.full.Store(false)
@@ -324,7 +331,9 @@ func TestADeadNodeIsReplacedUnderAnotherID(t *testing.T) {
 		rt.Heal(t, c)
 		awaitEverywhere(t, c, keys)
 		for _, id := range members {
-			rt.Until(t, "the dead node's hints are gone", func() bool { return rt.Counter(t, c.Node(id), "hints_pending") == 0 })
+			rt.Until(t, "the dead node's hints are gone", func() bool {
+				return rt.Counter(t, c.Node(id), "hints_pending") == 0
+			})
 		}
 		c.Node("n1").Stop()
 		c.Node("n2").Stop()
@@ -349,7 +358,9 @@ func TestBackupAndRestore(t *testing.T) {
 		rt.Converged(t, to, keys[0], "")
 		rt.Put(t, to.Nodes[2], "", keys[1], "new", rt.Get(t, to.Nodes[2], "", keys[1]).Context)
 		rt.Converged(t, to, keys[1], "new")
-		rt.Refused(t, kv.ErrInvalid, archiver.Restore(t.Context(), []kv.Record{{Key: []byte("vk"), Value: []byte{200, 1}}}))
+		rt.Refused(t, kv.ErrInvalid, archiver.Restore(t.Context(), []kv.Record{
+			{Key: []byte("vk"), Value: []byte{200, 1}},
+		}))
 	})
 }
 

@@ -46,7 +46,9 @@ func (toyStore) Delete(context.Context, kv.DeleteRequest) (kv.WriteResult, error
 }
 
 func (s toyStore) Scan(ctx context.Context, req kv.ScanRequest) (kv.ScanResult, error) {
-	return s.Engine.Scan(ctx, "", req, func(value string) (kv.Item, bool) { return kv.Item{Value: []byte(value)}, true })
+	return s.Engine.Scan(ctx, "", req, func(value string) (kv.Item, bool) {
+		return kv.Item{Value: []byte(value)}, true
+	})
 }
 
 func engineOf(n *storetest.Node) *Engine[string] { return n.Store().(toyStore).Engine }
@@ -240,7 +242,9 @@ func TestAWipedReplicaDoesNotCountUntilItIsFilled(t *testing.T) {
 	c.Nodes[0].Wipe()
 	c.Isolate(c.Nodes[0], link.Reset)
 	c.Nodes[0].Start()
-	_, err := c.Nodes[0].Store().Get(t.Context(), kv.GetRequest{Key: "k", ReadOptions: kv.ReadOptions{Consistency: kv.One}})
+	_, err := c.Nodes[0].Store().Get(t.Context(), kv.GetRequest{
+		Key: "k", ReadOptions: kv.ReadOptions{Consistency: kv.One},
+	})
 	rt.Refused(t, kv.ErrUnavailable, err)
 	c.Nodes[0].Restart()
 	rt.Refused(t, kv.ErrUnavailable, engineOf(c.Nodes[0]).serving())
@@ -294,7 +298,10 @@ func TestALaterFormatIsRefused(t *testing.T) {
 
 // FuzzCalls checks that no message stops a node, or leaves it unable to serve.
 func FuzzCalls(f *testing.F) {
-	methods := []string{methodStore, methodRead, methodEdit, methodScan, methodTree, methodDigests, methodFetch, methodGeneration, methodPurge}
+	methods := []string{
+		methodStore, methodRead, methodEdit, methodScan, methodTree, methodDigests,
+		methodFetch, methodGeneration, methodPurge,
+	}
 	var stored wire.Writer
 	entry{key: "k", record: []byte("v")}.appendTo(&stored)
 	for i := range methods {

@@ -35,7 +35,7 @@ func (e *Engine[R]) Write(ctx context.Context, level kv.Consistency, records ...
 	return waitAll(ctx, pending)
 }
 
-// spread sends an entry to every target, whatever the level, and keeps hints for the replicas
+// replicate sends an entry to every target, whatever the level, and keeps hints for the replicas
 // that are out of reach.
 func (e *Engine[R]) replicate(ctx context.Context, en entry, p placement, need int) *acks {
 	t := newAcks(ctx, need, len(p.targets))

@@ -63,7 +63,8 @@ func awaitPeers(t *testing.T, n *storetest.Node, peers []*storetest.Node, reacha
 	storetest.Eventually(t, n.ID+" has noticed its links", func(ctx context.Context) error {
 		status, err := n.Store().Status(ctx)
 		for _, peer := range status.Peers {
-			if peer.Reachable != reachable && slices.ContainsFunc(peers, func(p *storetest.Node) bool { return p.ID == peer.ID }) {
+			named := slices.ContainsFunc(peers, func(p *storetest.Node) bool { return p.ID == peer.ID })
+			if named && peer.Reachable != reachable {
 				return fmt.Errorf("%+v", peer)
 			}
 		}
@@ -72,7 +73,9 @@ func awaitPeers(t *testing.T, n *storetest.Node, peers []*storetest.Node, reacha
 }
 
 // Must calls a store's method, and fails the test on an error.
-func Must[Request, Result any](t *testing.T, method func(context.Context, Request) (Result, error), req Request) Result {
+func Must[Request, Result any](
+	t *testing.T, method func(context.Context, Request) (Result, error), req Request,
+) Result {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), storetest.Patience)
 	defer cancel()
@@ -94,7 +97,8 @@ func Refused(t *testing.T, code kv.Code, err error) {
 // Put writes a value through a node.
 func Put(t *testing.T, n *storetest.Node, level kv.Consistency, key, value string, seen kv.Context) kv.WriteResult {
 	t.Helper()
-	return Must(t, n.Store().Put, kv.PutRequest{Key: key, Value: []byte(value), WriteOptions: kv.WriteOptions{Consistency: level, Context: seen}})
+	options := kv.WriteOptions{Consistency: level, Context: seen}
+	return Must(t, n.Store().Put, kv.PutRequest{Key: key, Value: []byte(value), WriteOptions: options})
 }
 
 // Get reads a key through a node.
@@ -120,8 +124,10 @@ func Values(got kv.GetResult) string {
 func Converged(t *testing.T, c *storetest.Cluster, key, want string) {
 	t.Helper()
 	for i, store := range c.Stores() {
-		storetest.Eventually(t, fmt.Sprintf("running node %d has %q at %s", i+1, want, key), func(ctx context.Context) error {
-			got, err := store.Get(ctx, kv.GetRequest{Key: key, Conflicts: true, ReadOptions: kv.ReadOptions{Consistency: kv.One}})
+		what := fmt.Sprintf("running node %d has %q at %s", i+1, want, key)
+		storetest.Eventually(t, what, func(ctx context.Context) error {
+			local := kv.ReadOptions{Consistency: kv.One}
+			got, err := store.Get(ctx, kv.GetRequest{Key: key, Conflicts: true, ReadOptions: local})
 			if err == nil && Values(got) != want {
 				err = fmt.Errorf("it has %q", Values(got))
 			}

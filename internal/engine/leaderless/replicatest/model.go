@@ -14,9 +14,12 @@ type Model[R any] interface {
 	Merge(a, b R) R
 }
 
+// Edit returns a replica's record after a random write.
+type Edit[R any] func(rng *rand.Rand, replica int, current R) R
+
 // Histories has three replicas edit and merge at random, from many seeds, and passes visit the
 // states that they went through.
-func Histories[R any](model Model[R], edit func(rng *rand.Rand, replica int, current R) R, visit func(seed uint64, rng *rand.Rand, states []R)) {
+func Histories[R any](model Model[R], edit Edit[R], visit func(seed uint64, rng *rand.Rand, states []R)) {
 	for seed := range uint64(200) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		var replicas [3]R
@@ -36,7 +39,7 @@ func Histories[R any](model Model[R], edit func(rng *rand.Rand, replica int, cur
 
 // CheckLaws checks on such histories that Merge is commutative, associative and idempotent, down to
 // the encoded bytes, and that it leaves its arguments alone.
-func CheckLaws[R any](t *testing.T, model Model[R], key string, edit func(rng *rand.Rand, replica int, current R) R) {
+func CheckLaws[R any](t *testing.T, model Model[R], key string, edit Edit[R]) {
 	t.Helper()
 	Histories(model, edit, func(seed uint64, rng *rand.Rand, states []R) {
 		for range 10 {
@@ -71,7 +74,7 @@ func checkRoundTrip[R any](t *testing.T, model Model[R], key string, record R) {
 }
 
 // Fuzz checks that whatever Decode accepts can be shown, and merged into something that it accepts.
-func Fuzz[R any](f *testing.F, model Model[R], key string, edit func(rng *rand.Rand, replica int, current R) R, show func(R)) {
+func Fuzz[R any](f *testing.F, model Model[R], key string, edit Edit[R], show func(R)) {
 	Histories(model, edit, func(seed uint64, _ *rand.Rand, states []R) {
 		if seed < 5 {
 			f.Add(model.Encode(states[len(states)-1]), model.Encode(states[len(states)/2]))

@@ -31,8 +31,17 @@ func (k *key) races() (races [][]history.Operation) {
 	return races
 }
 
+func where(ops []history.Operation, keep func(history.Operation) bool) []history.Operation {
+	return slices.DeleteFunc(slices.Clone(ops), func(o history.Operation) bool { return !keep(o) })
+}
+
 func acknowledged(ops []history.Operation) []history.Operation {
-	return slices.DeleteFunc(slices.Clone(ops), func(o history.Operation) bool { return o.Type() != history.OK })
+	return where(ops, func(o history.Operation) bool { return o.Type() == history.OK })
+}
+
+// shownBy returns the updates whose values a read returned.
+func (k *key) shownBy(read history.Operation) []history.Operation {
+	return where(k.updates, func(o history.Operation) bool { return shows(read, o) })
 }
 
 // finalReads returns the final reads of one kind. It returns none for a key that may have been
@@ -41,7 +50,7 @@ func (k *key) finalReads(f string) []history.Operation {
 	if len(k.deletes) > 0 {
 		return nil
 	}
-	return slices.DeleteFunc(slices.Clone(k.reads), func(o history.Operation) bool { return !o.Invoke.Final || o.F() != f })
+	return where(k.reads, func(o history.Operation) bool { return o.Invoke.Final && o.F() == f })
 }
 
 // mayHaveReplaced reports whether a read shows the value of another update that can have come after
@@ -56,8 +65,9 @@ func oneWinner(k *key, t *tally) {
 	for _, winners := range k.races() {
 		if t.chances++; len(winners) > 1 {
 			a, b := winners[0], winners[1]
-			t.report(k, "two-winners", fmt.Sprintf("The compare-and-sets at %s and %s both replaced the value %s, and both succeeded.",
-				judge.At(a), judge.At(b), judge.Brief(a.Invoke.Value.At(1).At(0))), a, b)
+			const format = "The compare-and-sets at %s and %s both replaced the value %s, and both succeeded."
+			old := judge.Brief(a.Invoke.Value.At(1).At(0))
+			t.report(k, "two-winners", fmt.Sprintf(format, judge.At(a), judge.At(b), old), a, b)
 		}
 	}
 }
@@ -77,18 +87,19 @@ func keepsWrites(k *key, t *tally) {
 			return update.Precedes(read) && !shows(read, update) && !k.mayHaveReplaced(read, update)
 		})
 		if i >= 0 {
-			older := slices.DeleteFunc(slices.Clone(k.updates), func(o history.Operation) bool { return !shows(reads[i], o) })
-			t.report(k, "lost-write", fmt.Sprintf(
-				"The write of %s at %s was acknowledged, but the final read at %s returns %s, which holds nothing that was written as late.",
-				judge.Brief(written(update)), judge.At(update), judge.At(reads[i]), judge.Brief(reads[i].Value().At(1))),
-				append(older, update, reads[i])...)
+			const format = "The write of %s at %s was acknowledged, but the final read at %s returns %s, " +
+				"which holds nothing that was written as late."
+			read := reads[i]
+			explanation := fmt.Sprintf(format,
+				judge.Brief(written(update)), judge.At(update), judge.At(read), judge.Brief(read.Value().At(1)))
+			t.report(k, "lost-write", explanation, append(k.shownBy(read), update, read)...)
 		}
 	}
 }
 
 func staysDeleted(k *key, t *tally) {
 	for _, deletion := range acknowledged(k.deletes) {
-		reads := slices.DeleteFunc(slices.Clone(k.reads), func(o history.Operation) bool { return o.F() != "read" || !deletion.Precedes(o) })
+		reads := where(k.reads, func(o history.Operation) bool { return o.F() == "read" && deletion.Precedes(o) })
 		if len(reads) == 0 {
 			continue
 		}
@@ -96,9 +107,11 @@ func staysDeleted(k *key, t *tally) {
 		for _, update := range acknowledged(k.updates) {
 			i := slices.IndexFunc(reads, func(read history.Operation) bool { return shows(read, update) })
 			if i >= 0 && update.Precedes(deletion) {
-				t.report(k, "returned-after-delete", fmt.Sprintf(
-					"The value %s was written at %s and the key was then deleted at %s, but the later read at %s returns it.",
-					judge.Brief(written(update)), judge.At(update), judge.At(deletion), judge.At(reads[i])), update, deletion, reads[i])
+				const format = "The value %s was written at %s and the key was then deleted at %s, " +
+					"but the later read at %s returns it."
+				explanation := fmt.Sprintf(format,
+					judge.Brief(written(update)), judge.At(update), judge.At(deletion), judge.At(reads[i]))
+				t.report(k, "returned-after-delete", explanation, update, deletion, reads[i])
 				break
 			}
 		}
@@ -118,7 +131,8 @@ func showsConflicts(k *key, t *tally) {
 			shown := slices.IndexFunc(winners, func(o history.Operation) bool { return shows(read, o) })
 			hidden := slices.IndexFunc(winners, func(o history.Operation) bool { return !shows(read, o) })
 			if shown >= 0 && hidden >= 0 {
-				t.report(k, "hidden-conflict", k.explainHidden(read, winners[shown], winners[hidden]), winners[shown], winners[hidden], read)
+				explanation := k.explainHidden(read, winners[shown], winners[hidden])
+				t.report(k, "hidden-conflict", explanation, winners[shown], winners[hidden], read)
 				break
 			}
 		}
@@ -126,8 +140,9 @@ func showsConflicts(k *key, t *tally) {
 }
 
 func (k *key) explainHidden(read, shown, hidden history.Operation) string {
-	explanation := fmt.Sprintf("The writes of %s at %s and of %s at %s replaced the same value and were both acknowledged, "+
-		"but the final read at %s gives no sign of the second.",
+	const format = "The writes of %s at %s and of %s at %s replaced the same value and were both acknowledged, " +
+		"but the final read at %s gives no sign of the second."
+	explanation := fmt.Sprintf(format,
 		judge.Brief(written(shown)), judge.At(shown), judge.Brief(written(hidden)), judge.At(hidden), judge.At(read))
 	for _, thorough := range k.finalReads("read-all") {
 		if shows(thorough, hidden) {
@@ -144,9 +159,8 @@ func oneValue(k *key, t *tally) {
 			continue
 		}
 		if t.chances++; len(values) > 1 {
-			writes := slices.DeleteFunc(slices.Clone(k.updates), func(o history.Operation) bool { return !shows(read, o) })
 			t.report(k, "siblings", fmt.Sprintf("The read at %s returns %s, which the client must merge.",
-				judge.At(read), judge.Brief(read.Value().At(1))), append(writes, read)...)
+				judge.At(read), judge.Brief(read.Value().At(1))), append(k.shownBy(read), read)...)
 		}
 	}
 }

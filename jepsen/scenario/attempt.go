@@ -10,22 +10,22 @@ import (
 )
 
 const (
-	maxTakes = 6
+	maxAttempts = 6
 	// patience bounds each wait for something that should happen.
 	patience = time.Minute
 )
 
-// errMissed says that a take did not create the situation that its script describes, as when a busy
-// machine spreads two writes further apart than the skew between their clocks. It is never raised
-// for what a store made of that situation.
+// errMissed says that an attempt did not create the situation that its script describes, as when a busy
+// machine spreads two writes further apart than the skew between their clocks. It never depends on
+// whether the store then gave a right or a wrong answer.
 var errMissed = errors.New("the script's timing was missed")
 
-// take is one run of a variant's script.
-type take struct {
+// attempt is one run of a variant's script.
+type attempt struct {
 	label string
 	steps []step
 	outcome
-	// missed counts the earlier takes that ended in errMissed.
+	// missed counts the earlier attempts that ended in errMissed.
 	missed int
 	err    error
 }
@@ -36,21 +36,21 @@ type step struct {
 	seen   []string
 }
 
-// perform runs the script, on a new cluster each time, until a take keeps to its timing.
-func (v variant) perform(ctx context.Context, binary string, nodes int) take {
+// perform runs the script, on a new cluster each time, until an attempt keeps to its timing.
+func (v variant) perform(ctx context.Context, binary string, nodes int) attempt {
 	for missed := 0; ; missed++ {
 		t := v.performOnce(ctx, binary, nodes)
 		if t.label, t.missed = v.label, missed; !errors.Is(t.err, errMissed) {
 			return t
 		}
-		if missed+1 == maxTakes {
-			t.err = fmt.Errorf("the machine is too busy: %d times, %w", maxTakes, t.err)
+		if missed+1 == maxAttempts {
+			t.err = fmt.Errorf("the machine is too busy: %d times, %w", maxAttempts, t.err)
 			return t
 		}
 	}
 }
 
-func (v variant) performOnce(ctx context.Context, binary string, nodes int) (t take) {
+func (v variant) performOnce(ctx context.Context, binary string, nodes int) (t attempt) {
 	s := &stage{}
 	s.ctx, s.abort = context.WithCancelCause(ctx)
 	defer s.abort(nil)
@@ -66,7 +66,7 @@ func (v variant) performOnce(ctx context.Context, binary string, nodes int) (t t
 	}
 	observed := v.script(s)
 	if err := context.Cause(s.ctx); err != nil {
-		return take{steps: s.steps, err: err}
+		return attempt{steps: s.steps, err: err}
 	}
-	return take{steps: s.steps, outcome: observed}
+	return attempt{steps: s.steps, outcome: observed}
 }

@@ -43,38 +43,84 @@ func Compare(ctx context.Context, c Comparison) ([]results.Run, error) {
 	if err := os.MkdirAll(c.Each.Out, 0o755); err != nil {
 		return nil, err
 	}
-	var (
-		running   errgroup.Group
-		reporting sync.Mutex
-	)
-	running.SetLimit(cmp.Or(c.Parallel, min(12, 2*runtime.GOMAXPROCS(0))))
 	outcomes := make([][]results.Run, len(tests))
+	var reporting sync.Mutex
+	run := func(i int) {
+		outcomes[i] = tests[i].runIn(ctx, folders[i])
+		if c.Done != nil && outcomes[i] != nil {
+			reporting.Lock()
+			defer reporting.Unlock()
+			c.Done(outcomes[i])
+		}
+	}
+	var calm, faulty []int
 	for i, test := range tests {
+		if test.Nemesis == "none" && !test.Target.Profile().Simulated {
+			calm = append(calm, i)
+		} else {
+			faulty = append(faulty, i)
+		}
+	}
+	parallel := cmp.Or(c.Parallel, min(12, 2*runtime.GOMAXPROCS(0)))
+	for batch := range slices.Chunk(calm, parallel) {
+		runCalm(tests, batch, run)
+	}
+	var running errgroup.Group
+	running.SetLimit(parallel)
+	for _, i := range faulty {
 		running.Go(func() error {
-			if ctx.Err() != nil {
-				return nil
-			}
-			runs, err := Run(ctx, test)
-			if err != nil && ctx.Err() != nil {
-				return nil
-			}
-			if err != nil {
-				runs = test.couldNotRun(err)
-			}
-			for _, run := range runs {
-				run.SkewMS = sweptSkew(run.Nemesis)
-				outcomes[i] = append(outcomes[i], run.Under(folders[i]))
-			}
-			if c.Done != nil {
-				reporting.Lock()
-				defer reporting.Unlock()
-				c.Done(outcomes[i])
-			}
+			run(i)
 			return nil
 		})
 	}
 	_ = running.Wait()
 	return slices.Concat(outcomes...), ctx.Err()
+}
+
+// runCalm runs a batch of tests that have no faults, and so end by measuring costs. They measure one at
+// a time, once the clients of all have stopped. A busy processor would add to each latency, and take
+// as much from a commit wait.
+func runCalm(tests []Test, batch []int, run func(index int)) {
+	var (
+		busy, running sync.WaitGroup
+		measuring     sync.Mutex
+	)
+	busy.Add(len(batch))
+	for _, i := range batch {
+		idle := sync.OnceFunc(busy.Done)
+		tests[i].alone = func(measure func()) {
+			idle()
+			busy.Wait()
+			measuring.Lock()
+			defer measuring.Unlock()
+			measure()
+		}
+		running.Go(func() {
+			defer idle() // A test may end without measuring.
+			run(i)
+		})
+	}
+	running.Wait()
+}
+
+// runIn runs one test of a comparison, and returns its runs with paths under its folder. It returns nil
+// if ctx ended first.
+func (t Test) runIn(ctx context.Context, folder string) []results.Run {
+	if ctx.Err() != nil {
+		return nil
+	}
+	runs, err := Run(ctx, t)
+	if err != nil && ctx.Err() != nil {
+		return nil
+	}
+	if err != nil {
+		runs = t.couldNotRun(err)
+	}
+	for i, run := range runs {
+		run.SkewMS = sweptSkew(run.Nemesis)
+		runs[i] = run.Under(folder)
+	}
+	return runs
 }
 
 // plan goes nemesis by nemesis, so that the stores that are compared run under the same load.

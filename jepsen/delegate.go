@@ -22,7 +22,8 @@ func (t Test) runThrough(ctx context.Context, d delegate, cells []*cell) ([]resu
 		return runs, err
 	}
 	for _, c := range cells {
-		c.run.Findings = []results.Finding{{Check: "stays-up", Promised: true, Result: violation("fatal-error", string(fatal))}}
+		crash := violation("fatal-error", string(fatal))
+		c.run.Findings = []results.Finding{{Check: "stays-up", Promised: true, Result: crash}}
 		decide(&c.run)
 	}
 	return nil, nil

@@ -31,7 +31,9 @@ func (myStore) Connect(endpoint string) (cluster.Client, error) {
 }
 
 func ExampleTarget() {
-	runs, err := jepsen.Run(context.Background(), jepsen.Test{Target: myStore{}, Nemesis: "partition,kill", Out: "results"})
+	runs, err := jepsen.Run(context.Background(), jepsen.Test{
+		Target: myStore{}, Nemesis: "partition,kill", Out: "results",
+	})
 	if err != nil {
 		log.Fatal(err)
 	}

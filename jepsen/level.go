@@ -8,8 +8,8 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
 
-// A resource is level if the last quarter of a run needs no more than this many times what the
-// second did, plus its slack. The first quarter is for caches and logs to fill.
+// mostGrowth bounds a resource's use in the last quarter of a run, as a multiple of its use in the second,
+// before its slack is added. The first quarter is ignored, because caches and logs are still filling.
 const mostGrowth = 1.25
 
 var resources = []struct {
@@ -17,7 +17,8 @@ var resources = []struct {
 	of    func(results.Sample) int64
 	unit  int64
 	slack float64
-	// quantile is the median for what faults make spike, and the peak for what compaction cuts.
+	// quantile picks the sample that stands for a quarter: the median for a resource that spikes during
+	// faults, and the peak for a log, which compaction cuts back.
 	quantile float64
 }{
 	{"memory_mib", func(s results.Sample) int64 { return s.MemoryBytes }, 1 << 20, 8, 0.5},
@@ -54,7 +55,7 @@ func staysLevel(samples []results.Sample, node string, durationMS float64) check
 		}
 	}
 	if len(result.Amounts) == 0 {
-		return checker.Result{Verdict: checker.Unknown, Reason: node + " gave too few samples of its metrics"}
+		return unknown(node + " gave too few samples of its metrics")
 	}
 	return result
 }

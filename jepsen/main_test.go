@@ -34,7 +34,8 @@ func TestMain(m *testing.M) {
 // buildOrdo builds the program with the planted bugs, which stay off unless a test names one.
 var buildOrdo = sync.OnceValues(func() (string, error) {
 	binary := filepath.Join(binaryFolder, "ordo")
-	output, err := exec.Command("go", "build", "-tags", "planted", "-ldflags=-s -w", "-o", binary, "../cmd/ordo").CombinedOutput()
+	output, err := exec.Command("go", "build", "-tags", "planted", "-ldflags=-s -w",
+		"-o", binary, "../cmd/ordo").CombinedOutput()
 	if err != nil {
 		return "", fmt.Errorf("build ordo: %w\n%s", err, output)
 	}

@@ -28,7 +28,7 @@ const (
 	mostSamples = 240
 )
 
-// monitor watches the nodes from outside. No verdict rests on what they say of themselves.
+// monitor polls the nodes' status and metrics for the timeline. Only the soak check uses what it gathers.
 type monitor struct {
 	subject *subject
 
@@ -132,7 +132,8 @@ func (m *monitor) noteLeaders(node string, status kv.Status) {
 		}
 		if m.leaders[group] != "" {
 			at := m.subject.sinceStartMS(time.Now())
-			m.events = append(m.events, results.Event{AtMS: at, Kind: results.LeaderChange, Node: leader, Detail: group})
+			change := results.Event{AtMS: at, Kind: results.LeaderChange, Node: leader, Detail: group}
+			m.events = append(m.events, change)
 		}
 		m.leaders[group] = leader
 	}

@@ -38,7 +38,8 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 				Target: backend(t, p.backend), Workloads: []string{p.workload}, Nemesis: p.nemesis,
 				Time: p.seconds * time.Second, Rate: 300, Env: []string{planted.Variable + "=" + string(p.bug)},
 			}, failed(p.check))
-			if finding, _ := r.Finding(p.check); r.Promise != results.Broken || !finding.Promised || len(finding.Anomalies) == 0 {
+			finding, _ := r.Finding(p.check)
+			if r.Promise != results.Broken || !finding.Promised || len(finding.Anomalies) == 0 {
 				t.Errorf("the promise is %s, with the finding %+v", r.Promise, finding)
 			}
 		})

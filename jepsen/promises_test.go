@@ -38,7 +38,9 @@ func TestLWWLosesWritesToAFastClock(t *testing.T) {
 
 func TestOnlyLWWLosesElementsOfASet(t *testing.T) {
 	t.Parallel()
-	test := jepsen.Test{Target: backend(t, "lww"), Workloads: []string{"set"}, Nemesis: "partition", Time: 3 * time.Second}
+	test := jepsen.Test{
+		Target: backend(t, "lww"), Workloads: []string{"set"}, Nemesis: "partition", Time: 3 * time.Second,
+	}
 	if r := awaitAnomaly(t, test, failed("keeps-adds")); *r.Amounts.Lost == 0 || !r.Findings[0].Emulated {
 		t.Errorf("lww lost %d, by the method %q", *r.Amounts.Lost, r.Method)
 	}
@@ -105,8 +107,7 @@ func readStale(r results.Run) bool { return failed("linearizable")(r) && *r.Amou
 
 func TestHLCReadsStaleDataPastTheMaxOffset(t *testing.T) {
 	t.Parallel()
-	test := jepsen.Test{Target: backend(t, "hlc", "--crash-stop=false"), Nemesis: "skew-beyond", Time: 4 * time.Second}
-	awaitAnomaly(t, test, readStale)
+	awaitAnomaly(t, jepsen.Test{Target: backend(t, "hlc"), Nemesis: "skew-hidden", Time: 6 * time.Second}, readStale)
 }
 
 func TestCausalReverseShowsOnHLCAlone(t *testing.T) {
@@ -115,7 +116,8 @@ func TestCausalReverseShowsOnHLCAlone(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			test := jepsen.Test{
-				Target: backend(t, name), Workloads: []string{"causal-reverse"}, Nemesis: "skew,delay-inbound", Time: 8 * time.Second,
+				Target: backend(t, name), Workloads: []string{"causal-reverse"},
+				Nemesis: "skew,delay-inbound", Time: 8 * time.Second,
 			}
 			if name == "hlc" {
 				awaitAnomaly(t, test, failed("no-causal-reverse"))

@@ -70,8 +70,8 @@ func (t Test) cells() (cells []*cell) {
 	for _, name := range t.Workloads {
 		cells = append(cells, &cell{run: results.Run{
 			Format: results.Format, Backend: profile.Name, Workload: name, Nemesis: t.Nemesis, Seed: t.Seed,
-			Promise: results.Unknown, Checks: map[string]checker.Verdict{}, PromiseText: profile.Promise, Command: t.command(),
-			Simulated: profile.Simulated,
+			Promise: results.Unknown, Checks: map[string]checker.Verdict{}, PromiseText: profile.Promise,
+			Command: t.command(), Simulated: profile.Simulated,
 		}})
 	}
 	return cells
@@ -100,10 +100,10 @@ func (t Test) execute(ctx context.Context, faults nemesis.Nemesis, cells []*cell
 		return nil
 	}
 	seen := s.exercise(ctx, faults, active)
-	if t.Nemesis == "none" && s.cluster != nil && seen.recovers.Verdict == checker.Valid {
-		active[0].run.Costs = s.measureCosts(ctx)
+	measuresCosts := t.Nemesis == "none" && s.cluster != nil && seen.recovers.Verdict == checker.Valid
+	if !measuresCosts {
+		s.close()
 	}
-	s.close()
 	for _, c := range active {
 		if err := errors.Join(ctx.Err(), c.workload.Close()); err != nil {
 			return err
@@ -112,6 +112,10 @@ func (t Test) execute(ctx context.Context, faults nemesis.Nemesis, cells []*cell
 			return err
 		}
 	}
+	// This comes last, so that no cluster of a comparison is checking while another is measured.
+	if measuresCosts {
+		active[0].run.Costs = s.measureCosts(ctx)
+	}
 	return ctx.Err()
 }
 
@@ -119,7 +123,7 @@ func (s *subject) driverConfig(workload string) driver.Config {
 	t := s.test
 	return driver.Config{
 		Nodes: s.nodes, Capabilities: s.status.Capabilities, Shards: len(s.status.Shards), Prefix: s.prefix,
-		Consistency: t.Consistency, Rate: t.Rate, Seed: t.Seed,
+		Consistency: t.Consistency, Rate: t.Rate, Workloads: len(t.Workloads), Seed: t.Seed, ClockSkew: t.clockSkew(),
 		Start: s.start, History: filepath.Join(t.Out, t.folder(workload), historyFile),
 	}
 }
@@ -178,10 +182,17 @@ func (s *subject) exercise(ctx context.Context, faults nemesis.Nemesis, cells []
 }
 
 // measureCosts returns nil if a request failed. No verdict rests on the costs.
-func (s *subject) measureCosts(ctx context.Context) []results.Cost {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	costs, _ := driver.MeasureCosts(ctx, s.nodes, s.prefix+"cost")
+func (s *subject) measureCosts(ctx context.Context) (costs []results.Cost) {
+	measure := func() {
+		ctx, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
+		costs, _ = driver.MeasureCosts(ctx, s.nodes, s.prefix+"cost")
+	}
+	if s.test.alone != nil {
+		s.test.alone(measure)
+	} else {
+		measure()
+	}
 	return costs
 }
 
@@ -195,7 +206,7 @@ func (s *subject) conclude(ctx context.Context, c *cell, recovered bool) {
 	defer cancel()
 	c.converges = c.workload.Converge(converging, s.profile.LocalReads)
 	if !recovered && c.converges.Verdict == checker.Invalid {
-		c.converges = checker.Result{Verdict: checker.Unknown, Reason: "the replicas differ, on a cluster that has not recovered"}
+		c.converges = unknown("the replicas differ, on a cluster that has not recovered")
 	}
 	reading, cancel := context.WithTimeout(ctx, allowed)
 	defer cancel()

@@ -76,9 +76,19 @@ func TestThePromiseFollowsFromWhatTheClientsSaw(t *testing.T) {
 	}{
 		{"honest", func(store func()) error { store(); return nil }, results.Held},
 		{"drops writes", func(func()) error { return nil }, results.Broken},
-		{"applies what it refused", func(store func()) error { store(); return kv.ErrUnavailable.Refuse("no") }, results.Broken},
+		{
+			"applies what it refused", func(store func()) error {
+				store()
+				return kv.ErrUnavailable.Refuse("no")
+			}, results.Broken,
+		},
 		{"refuses every write", func(func()) error { return kv.ErrUnavailable.Refuse("no") }, results.Unknown},
-		{"leaves every write in doubt", func(store func()) error { store(); return context.DeadlineExceeded }, results.Unknown},
+		{
+			"leaves every write in doubt", func(store func()) error {
+				store()
+				return context.DeadlineExceeded
+			}, results.Unknown,
+		},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {

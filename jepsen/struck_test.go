@@ -15,7 +15,9 @@ import (
 
 func TestEveryKindOfFaultCarriesItsProof(t *testing.T) {
 	t.Parallel()
-	test := jepsen.Test{Target: backend(t, "raft"), Nemesis: "partition-leader,jitter,kill,pause,skew", Time: 3 * time.Second}
+	test := jepsen.Test{
+		Target: backend(t, "raft"), Nemesis: "partition-leader,jitter,kill,pause,skew", Time: 3 * time.Second,
+	}
 	proved := map[string]func(results.Proof) bool{
 		"partition-leader": func(p results.Proof) bool {
 			return p.ConnectionsReset+p.ConnectionsHeld+p.BytesHeld > 0 && p.LeaderBefore != ""
@@ -45,7 +47,8 @@ func TestARunWhoseFaultMissedIsUndecided(t *testing.T) {
 	t.Parallel()
 	store := silentStore{&mapStore{put: func(store func()) error { store(); return nil }}}
 	r := run(t, jepsen.Test{Target: store, Nemesis: "partition", Time: time.Second, Rate: 20})[0]
-	if r.Promise != results.Unknown || !strings.Contains(r.Reason, "partition did not strike") || r.Faults[0].Struck != nil {
+	if r.Promise != results.Unknown || !strings.Contains(r.Reason, "partition did not strike") ||
+		r.Faults[0].Struck != nil {
 		t.Errorf("the promise is %s (%s), with the faults %+v", r.Promise, r.Reason, r.Faults)
 	}
 }

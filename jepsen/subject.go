@@ -148,7 +148,8 @@ func (s *subject) awaitService(ctx context.Context) error {
 				if reason == nil || ctx.Err() == nil {
 					reason = err
 				}
-				refused := errors.Is(err, kv.ErrUnauthorized) || errors.Is(err, kv.ErrForbidden) || errors.Is(err, client.ErrTLS)
+				refused := errors.Is(err, kv.ErrUnauthorized) || errors.Is(err, kv.ErrForbidden) ||
+					errors.Is(err, client.ErrTLS)
 				hopeless := errors.Is(err, kv.ErrInvalid) || refused && (takesAnyRequest || !readOnly)
 				if hopeless || !wait.Sleep(ctx, 50*time.Millisecond) {
 					return fmt.Errorf("%s does not serve: %w", n.ID, reason)
@@ -159,8 +160,8 @@ func (s *subject) awaitService(ctx context.Context) error {
 	return nodes.Wait()
 }
 
-// probe returns nil if a node is ready, writes and reads. If all that it failed at was to write, and
-// it refused that for certain, readOnly is set.
+// probe returns nil if a node is ready, takes a write and answers a read. It sets readOnly if the node
+// definitely refused the write and did the rest.
 func (s *subject) probe(ctx context.Context, node cluster.Client) (readOnly bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
@@ -190,8 +191,7 @@ func (s *subject) awaitRecovery(ctx context.Context, injector *nemesis.Injector)
 	ctx, cancel := context.WithTimeout(ctx, allowed)
 	defer cancel()
 	if err := s.awaitService(ctx); err != nil {
-		reason := fmt.Sprintf("%v after the faults ended, %v", allowed, err)
-		return checker.Result{Verdict: checker.Unknown, Reason: reason}
+		return unknown(fmt.Sprintf("%v after the faults ended, %v", allowed, err))
 	}
 	return checker.Result{Verdict: checker.Valid}
 }

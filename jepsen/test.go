@@ -22,12 +22,7 @@ import (
 // DefaultTime is how long clients run, unless a Test says otherwise.
 const DefaultTime = 8 * time.Second
 
-// By default the workloads of a cluster share sharedRate, though each has at least leastRate.
-const (
-	sharedRate = 120
-	leastRate  = 40
-	mostRate   = 100_000
-)
+const mostRate = 100_000
 
 // Test is one cluster under one nemesis. Only Target and Out are required.
 type Test struct {
@@ -43,7 +38,8 @@ type Test struct {
 	Endpoints []string
 	Time      time.Duration
 	// Rate is about how many operations each workload starts in a second. It is three times as high
-	// around the start and end of each fault.
+	// around the start and end of each fault. By default the workloads share 120, though each has at
+	// least 20, and those whose anomalies are rare have up to 60.
 	Rate float64
 	// Seed decides the faults and the operations.
 	Seed int64
@@ -60,6 +56,9 @@ type Test struct {
 	// Out is the folder for the nodes' logs, and for history.jsonl and result.json. With several
 	// workloads, each has those two in a folder of its name.
 	Out string
+
+	// alone, if not nil, calls a function at a time when the comparison's other clusters are idle.
+	alone func(func())
 }
 
 // resolve fills in the defaults, and refuses a test that cannot be run.
@@ -81,7 +80,6 @@ func (t Test) resolve() (Test, nemesis.Nemesis, error) {
 	}
 	t.Nemesis, t.Time = faults.String(), cmp.Or(t.Time, DefaultTime)
 	t.Nodes = cmp.Or(len(t.Endpoints), t.Nodes, faults.Nodes())
-	t.Rate = cmp.Or(t.Rate, float64(max(leastRate, sharedRate/len(t.Workloads))))
 	switch {
 	case t.Target == nil || t.Out == "":
 		err = errors.New("a test needs a Target and an Out folder")
@@ -89,7 +87,7 @@ func (t Test) resolve() (Test, nemesis.Nemesis, error) {
 		err = fmt.Errorf("a cluster has from 1 to %d nodes, not %d", cluster.MaxNodes, t.Nodes)
 	case t.Time < 0:
 		err = fmt.Errorf("the time must be above zero, not %v", t.Time)
-	case !(t.Rate >= 0.1 && t.Rate <= mostRate):
+	case t.Rate != 0 && !(t.Rate >= 0.1 && t.Rate <= mostRate):
 		err = fmt.Errorf("the rate must be from 0.1 to %d operations a second, not %v", mostRate, t.Rate)
 	case len(t.Endpoints) > 0 && t.Soak:
 		err = errors.New("a soak needs a cluster of its own, not a running one")
@@ -107,8 +105,11 @@ func (t Test) command() string {
 	}
 	words := slices.Concat([]string{"ordo", "test"}, flags, []string{
 		"--workload", strings.Join(t.Workloads, ","), "--nemesis", t.Nemesis, "--nodes", strconv.Itoa(t.Nodes),
-		"--time", t.Time.String(), "--rate", strconv.FormatFloat(t.Rate, 'f', -1, 64), "--seed", strconv.FormatInt(t.Seed, 10),
+		"--time", t.Time.String(), "--seed", strconv.FormatInt(t.Seed, 10),
 	})
+	if t.Rate != 0 {
+		words = append(words, "--rate", strconv.FormatFloat(t.Rate, 'f', -1, 64))
+	}
 	if t.Soak {
 		words = append(words, "--soak")
 	}

@@ -39,7 +39,7 @@ func (s *subject) judge(ctx context.Context, c *cell, seen observations) error {
 	}
 	if c.unfinished != nil {
 		// Without its final reads, a history cannot show what the store ended up with.
-		seen.recovers = checker.Result{Verdict: checker.Unknown, Reason: cmp.Or(seen.recovers.Reason, c.unfinished.Error())}
+		seen.recovers = unknown(cmp.Or(seen.recovers.Reason, c.unfinished.Error()))
 	}
 	if s.profile.Simulated && seen.recovers.Verdict == checker.Unknown {
 		// Simulated time does not depend on the machine's load, so the store has really had that long.
@@ -83,7 +83,12 @@ func (s *subject) listNodes(run *results.Run) error {
 }
 
 func violation(name, explanation string) checker.Result {
-	return checker.Result{Verdict: checker.Invalid, Anomalies: []checker.Anomaly{{Type: name, Explanation: explanation}}}
+	anomaly := checker.Anomaly{Type: name, Explanation: explanation}
+	return checker.Result{Verdict: checker.Invalid, Anomalies: []checker.Anomaly{anomaly}}
+}
+
+func unknown(reason string) checker.Result {
+	return checker.Result{Verdict: checker.Unknown, Reason: reason}
 }
 
 func staysUp(timeline results.Timeline) checker.Result {

@@ -53,13 +53,23 @@ func TestASoakTellsALeakFromASawtooth(t *testing.T) {
 		at   func(second int64) results.Sample
 		want checker.Verdict
 	}{
-		"warm-up":       {func(s int64) results.Sample { return results.Sample{MemoryBytes: min(s, 25) << 22} }, checker.Valid},
-		"spike":         {func(s int64) results.Sample { return results.Sample{Goroutines: 100 + s/98*900} }, checker.Valid},
-		"compacted log": {func(s int64) results.Sample { return results.Sample{LogBytes: (20 + s%20) << 20} }, checker.Valid},
-		"memory leak":   {func(s int64) results.Sample { return results.Sample{MemoryBytes: (50 + s) << 20} }, checker.Invalid},
-		"goroutines":    {func(s int64) results.Sample { return results.Sample{Goroutines: 100 + 2*s} }, checker.Invalid},
-		"uncut log":     {func(s int64) results.Sample { return results.Sample{LogBytes: s << 14} }, checker.Invalid},
-		"no metrics":    {func(int64) results.Sample { return results.Sample{} }, checker.Unknown},
+		"warm-up": {
+			func(s int64) results.Sample { return results.Sample{MemoryBytes: min(s, 25) << 22} }, checker.Valid,
+		},
+		"spike": {
+			func(s int64) results.Sample { return results.Sample{Goroutines: 100 + s/98*900} }, checker.Valid,
+		},
+		"compacted log": {
+			func(s int64) results.Sample { return results.Sample{LogBytes: (20 + s%20) << 20} }, checker.Valid,
+		},
+		"memory leak": {
+			func(s int64) results.Sample { return results.Sample{MemoryBytes: (50 + s) << 20} }, checker.Invalid,
+		},
+		"goroutines": {
+			func(s int64) results.Sample { return results.Sample{Goroutines: 100 + 2*s} }, checker.Invalid,
+		},
+		"uncut log":  {func(s int64) results.Sample { return results.Sample{LogBytes: s << 14} }, checker.Invalid},
+		"no metrics": {func(int64) results.Sample { return results.Sample{} }, checker.Unknown},
 	} {
 		var samples []results.Sample
 		for second := range int64(105) {
@@ -82,7 +92,8 @@ func TestEveryBackendPromisesKnownGuarantees(t *testing.T) {
 	for _, name := range node.Backends() {
 		p := Ordo("", name).Profile()
 		promised := slices.Concat(p.Guarantees, p.WithGoodClocks, p.WithDisksIntact)
-		if len(promised) == 0 || slices.ContainsFunc(promised, func(g workload.Guarantee) bool { return !slices.Contains(known, g) }) {
+		if len(promised) == 0 ||
+			slices.ContainsFunc(promised, func(g workload.Guarantee) bool { return !slices.Contains(known, g) }) {
 			t.Errorf("%s promises %q", name, promised)
 		}
 	}

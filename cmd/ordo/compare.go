@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -17,11 +18,19 @@ import (
 	"github.com/ordo-kv/ordo/node"
 )
 
+// compareTime keeps the default comparison within three minutes on two cores.
+const compareTime = 6 * time.Second
+
 var (
 	compareWorkloads = []string{"register", "race", "set", "session", "causal-reverse", "bank"}
-	compareNemeses   = []string{"none", "skew", "skew+delay-inbound", "pause", "kill", "partition", "skew-beyond"}
-	compareCombined  = []string{"skew+delay-inbound", "partition+kill+skew"}
-	compareSweep     = []string{"offset=0s", "offset=5ms", "offset=20ms", "offset=100ms", "offset=250ms", "offset=350ms", "offset=700ms", "offset=2s"}
+	compareNemeses   = []string{
+		"none", "skew", "skew+delay-inbound", "pause", "kill", "partition", "skew-beyond", "skew-hidden",
+	}
+	compareCombined = []string{"skew+delay-inbound", "partition+kill+skew"}
+	compareSweep    = []string{
+		"offset=0s", "offset=5ms", "offset=20ms", "offset=100ms", "offset=250ms",
+		"offset=350ms", "offset=700ms", "offset=2s",
+	}
 )
 
 type compareFlags struct {
@@ -48,13 +57,14 @@ To have nemeses act together, join them with +.` + harnessHelp(),
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
-	f.harnessFlags = bindHarness(cmd)
+	f.harnessFlags = bindHarness(cmd, compareTime)
 	flags := cmd.Flags()
 	flags.StringSliceVar(&f.backends, "backends", node.Backends(), "the stores; etcd may be one")
 	flags.StringSliceVar(&f.test.Workloads, "workloads", compareWorkloads, "what the clients do")
 	flags.StringSliceVar(&f.nemeses, "nemeses", compareNemeses, "the faults")
 	flags.BoolVar(&f.full, "full", false, "default to every workload and every nemesis")
-	flags.StringVar(&f.sweep, "sweep", "", "skew: move one clock further at each step, to find where each store gives way")
+	flags.StringVar(&f.sweep, "sweep", "",
+		"skew: move one clock further at each step, to find where each store first fails")
 	flags.IntVar(&f.parallel, "parallel", 0, "clusters that run at once (default 2 for each processor, up to 12)")
 	completeFlag(cmd, "backends", append(node.Backends(), target.Names()...)...)
 	completeFlag(cmd, "workloads", workload.Names()...)
@@ -75,7 +85,8 @@ func (f *compareFlags) comparison(cmd *cobra.Command) (c jepsen.Comparison, err 
 	case f.sweep != "" && f.sweep != "skew":
 		return c, fmt.Errorf("unknown sweep %q: there is only skew", f.sweep)
 	case f.sweep != "" && ownNemeses:
-		return c, errors.New("--sweep chooses the nemeses; for steps of your own, give only --nemeses offset=10ms,offset=1s")
+		return c, errors.New("--sweep chooses the nemeses; " +
+			"for steps of your own, give only --nemeses offset=10ms,offset=1s")
 	case f.sweep != "":
 		// A step's offset is the whole distance between the clocks, unless the user says otherwise.
 		c.Nemeses, c.Each.ExactClocks = compareSweep, c.Each.ExactClocks || !cmd.Flags().Changed("exact-clocks")

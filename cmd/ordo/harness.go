@@ -56,19 +56,21 @@ type harnessFlags struct {
 	sim         simFlags
 }
 
-func bindHarness(cmd *cobra.Command) *harnessFlags {
+func bindHarness(cmd *cobra.Command, defaultTime time.Duration) *harnessFlags {
 	f := &harnessFlags{}
 	flags := cmd.Flags()
 	flags.IntVar(&f.test.Nodes, "nodes", 0, "nodes in a cluster (default 3; 5 for partition-halves and partition-ring)")
-	flags.DurationVar(&f.test.Time, "time", jepsen.DefaultTime, "how long the clients run on each cluster")
+	flags.DurationVar(&f.test.Time, "time", defaultTime, "how long the clients run on each cluster")
 	flags.Float64Var(&f.test.Rate, "rate", 0,
-		"about how many operations a second in each workload (default 120 shared among them, at least 40 each)")
+		"about how many operations a second in each workload (default 120 shared, but 20 to 60 each at least)")
 	flags.Int64Var(&f.test.Seed, "seed", 1, "decides the faults and the operations")
 	flags.StringVar(&f.test.Out, "out", "", "folder for the results (default a new one in ordo-results)")
-	flags.StringVar(&f.consistency, "consistency", "", "level of reads, such as stale, one, or etcd's serializable (default the store's)")
+	flags.StringVar(&f.consistency, "consistency", "",
+		"level of reads, such as stale, one, or etcd's serializable (default the store's)")
 	flags.BoolVar(&f.test.ExactClocks, "exact-clocks", false,
 		"give every node the host's clock (by default each is up to 4ms off, as on real hosts)")
-	flags.StringArrayVar(&f.serveFlags, "serve-flag", nil, "a flag for every node, as in --serve-flag=--crash-stop=false; may be repeated")
+	flags.StringArrayVar(&f.serveFlags, "serve-flag", nil,
+		"a flag for every node, as in --serve-flag=--crash-stop=false; may be repeated")
 	f.sim.bind(cmd)
 	f.others.bind(cmd)
 	f.report.bind(cmd)

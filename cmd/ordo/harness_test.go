@@ -56,9 +56,11 @@ func TestCheckGivesTheVerdictsOfTheRun(t *testing.T) {
 func TestSweepFindsWhereLWWGivesWay(t *testing.T) {
 	t.Parallel()
 	out := t.TempDir()
-	got := finishOrdo(t, ordoProcess(t, "compare", "--sweep", "skew", "--backends", "lww", "--time", "2s", "--out", out))
+	got := finishOrdo(t,
+		ordoProcess(t, "compare", "--sweep", "skew", "--backends", "lww", "--time", "2s", "--out", out))
 	runs := harnessRuns(t, out)
-	if len(runs) != len(compareSweep) || results.Overall(runs) == results.Broken || !strings.Contains(got.stdout, " lost") {
+	if len(runs) != len(compareSweep) || results.Overall(runs) == results.Broken ||
+		!strings.Contains(got.stdout, " lost") {
 		t.Fatalf("%d runs, and %+v", len(runs), got)
 	}
 	if none, most := runs[0], runs[len(runs)-1]; *none.SkewMS != 0 || *none.Amounts.Lost != 0 || *most.SkewMS != 2000 {
@@ -97,7 +99,9 @@ func processesUsing(t *testing.T, folder string) []string {
 	if err != nil {
 		t.Skip("processes cannot be listed:", err)
 	}
-	return slices.DeleteFunc(strings.Split(string(listing), "\n"), func(line string) bool { return !strings.Contains(line, folder) })
+	return slices.DeleteFunc(strings.Split(string(listing), "\n"), func(line string) bool {
+		return !strings.Contains(line, folder)
+	})
 }
 
 func TestAHarnessThatIsStoppedLeavesNothing(t *testing.T) {
@@ -106,13 +110,15 @@ func TestAHarnessThatIsStoppedLeavesNothing(t *testing.T) {
 		temporary := t.TempDir()
 		await := func(what string, done func(processes []string) bool) {
 			t.Helper()
-			for deadline := time.Now().Add(2 * time.Minute); !done(processesUsing(t, temporary)); time.Sleep(100 * time.Millisecond) {
+			for deadline := time.Now().Add(2 * time.Minute); !done(processesUsing(t,
+				temporary)); time.Sleep(100 * time.Millisecond) {
 				if time.Now().After(deadline) {
 					t.Fatalf("%v: waited in vain for %s; there are %q", signal, what, processesUsing(t, temporary))
 				}
 			}
 		}
-		harness := ordoProcess(t, "test", "--backend", "lww", "--nemesis", "pause", "--time", "10m", "--out", t.TempDir())
+		harness := ordoProcess(t, "test", "--backend", "lww", "--nemesis",
+			"pause", "--time", "10m", "--out", t.TempDir())
 		harness.Env = append(os.Environ(), "TMPDIR="+temporary)
 		if err := harness.Start(); err != nil {
 			t.Fatal(err)

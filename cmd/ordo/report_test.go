@@ -17,9 +17,11 @@ func wantInFile(t *testing.T, file, text string) {
 func TestReportOfARealRun(t *testing.T) {
 	dir := t.TempDir()
 	index, junit := filepath.Join(dir, "index.html"), filepath.Join(t.TempDir(), "ci", "junit.xml")
-	ran := wantOrdo(t, 0, "Report: "+index, "compare", "--backends", "causal", "--workloads", "register,set", "--nemeses", "none",
+	ran := wantOrdo(t, 0, "Report: "+index, "compare", "--backends", "causal",
+		"--workloads", "register,set", "--nemeses", "none",
 		"--time", "2s", "--out", dir, "--format", "markdown", "--junit", junit)
-	if !strings.HasPrefix(ran.stdout, "## causal kept its promise") || strings.Contains(ran.stdout, dir) || ran.stderr != "Report: "+index+"\n" {
+	if !strings.HasPrefix(ran.stdout, "## causal kept its promise") || strings.Contains(ran.stdout, dir) ||
+		ran.stderr != "Report: "+index+"\n" {
 		t.Fatalf("Markdown is not alone on standard output, or a pipe got a progress bar: %+v", ran)
 	}
 	wantInFile(t, junit, `tests="2" failures="0"`)

@@ -94,7 +94,8 @@ func wantSavedVerdicts(t *testing.T, dir string, runs []results.Run) {
 			if f.Command != "" && f.Verdict != checker.Unknown {
 				failed = failed || f.Verdict == checker.Invalid
 				code := map[checker.Verdict]int{checker.Valid: 0, checker.Invalid: 1}[f.Verdict]
-				wantOrdo(t, code, "\t"+string(f.Verdict)+"\n", append(strings.Fields(f.Command)[1:], filepath.Join(dir, r.History))...)
+				wantOrdo(t, code, "\t"+string(f.Verdict)+"\n",
+					append(strings.Fields(f.Command)[1:], filepath.Join(dir, r.History))...)
 			}
 		}
 	}

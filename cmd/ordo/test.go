@@ -60,10 +60,11 @@ cluster, and each gets a folder. Several nemeses act together.` + targetHelp() +
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
-	f.harnessFlags = bindHarness(cmd)
+	f.harnessFlags = bindHarness(cmd, jepsen.DefaultTime)
 	flags := cmd.Flags()
 	flags.StringVar(&f.backend, "backend", "", "one of "+strings.Join(node.Backends(), ", ")+" (default raft)")
-	flags.StringVar(&f.other, "target", "", "another store to test: "+strings.Join(target.Names(), ", ")+", or a FILE.toml")
+	flags.StringVar(&f.other, "target", "",
+		"another store to test: "+strings.Join(target.Names(), ", ")+", or a FILE.toml")
 	flags.StringSliceVar(&f.test.Workloads, "workload", []string{"register"}, "what the clients do")
 	flags.StringSliceVar(&f.nemeses, "nemesis", []string{"none"}, "the faults")
 	flags.BoolVar(&f.test.Soak, "soak", false,

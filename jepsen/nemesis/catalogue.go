@@ -32,6 +32,8 @@ type kind struct {
 	inject func(*episode) error
 	// twice gives it two episodes in the time of one, the second being the mirror of the first.
 	twice bool
+	// beat, if not 0, is the interval at which it strikes again within one episode.
+	beat time.Duration
 	// wipes says that it erases a node's data, and simulated that it needs a simulated cluster.
 	wipes, simulated bool
 }
@@ -77,6 +79,7 @@ var catalogue = []kind{
 	{name: "strobe", family: clocks, nodes: 1, inject: strobe},
 	{name: "blip", family: clocks, nodes: 1, inject: blip},
 	{name: "skew-apart", family: clocks, nodes: 2, inject: skewApart},
+	{name: "skew-hidden", family: clocks, nodes: 2, inject: skewHidden, beat: hiddenSkewBeat},
 	{name: "skew-many", family: clocks, nodes: 2, inject: skewMany},
 	{name: "partition", family: cuts, nodes: 2, inject: isolate(anyNode)},
 	{name: "partition-leader", family: cuts, nodes: 2, inject: isolate(theLeader)},

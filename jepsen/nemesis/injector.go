@@ -103,6 +103,9 @@ func (n Nemesis) Prepare(config Config) *Injector {
 func (in *Injector) Edges() (edges []time.Duration) {
 	for _, t := range slices.Concat(in.tracks...) {
 		edges = append(edges, t.start, t.start+t.length)
+		for again := t.kind.beat; again > 0 && again < t.length; again += t.kind.beat {
+			edges = append(edges, t.start+again)
+		}
 	}
 	slices.Sort(edges)
 	return edges

@@ -28,11 +28,11 @@ type anomalyRow struct {
 type sightingCell struct {
 	Standing                             matrix.Standing
 	Backend, State, Frequency, Qualifier string
-	// Detail has what there is no room for.
+	// Detail is the tooltip, and Href the address of the evidence.
 	Detail, Href string
 }
 
-// newAnswer leads each cell to its evidence in pages, which has the address of each run's, or is nil.
+// newAnswer links each cell to its evidence. pages has the address of each run's page, or is nil for no links.
 func newAnswer(runs []results.Run, pages []string) answer {
 	anomalies := matrix.Anomalies(runs)
 	a := answer{Key: matrix.AnomalyKey(anomalies), Clocks: matrix.ClocksInWords(runs), Costs: matrix.Costs(runs)}

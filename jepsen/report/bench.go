@@ -41,7 +41,8 @@ func newBenchSection(r bench.Report) *benchSection {
 		return nil
 	}
 	s := &benchSection{Command: prose(r.Command), Curves: benchCurves(r.Results), Title: "Throughput and latency"}
-	s.Subtitle = count(r.Nodes, "node") + " each · " + shown(r.Host, valueLimit) + " · " + r.Started.UTC().Format(dateLayout)
+	s.Subtitle = count(r.Nodes, "node") + " each · " + shown(r.Host, valueLimit) +
+		" · " + r.Started.UTC().Format(dateLayout)
 	if r.Incomplete != "" {
 		s.Subtitle += " · " + prose(r.Incomplete)
 	}

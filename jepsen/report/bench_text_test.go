@@ -43,7 +43,8 @@ func TestBenchCSVKeepsTextAsText(t *testing.T) {
 	if err != nil || len(rows) != 4 {
 		t.Fatalf("%d rows, %v", len(rows), err)
 	}
-	if column := len(rows[0]) - 3; rows[0][column] != "first_error" || rows[2][column] != "'"+benchSample.Results[1].FirstError {
+	column := len(rows[0]) - 3
+	if rows[0][column] != "first_error" || rows[2][column] != "'"+benchSample.Results[1].FirstError {
 		t.Errorf("%s is %q", rows[0][column], rows[2][column])
 	}
 }
@@ -71,7 +72,8 @@ func TestEachGrowthCurveIsDrawnFromItsOwnLoads(t *testing.T) {
 	if want := []string{"offered load3", "clients2", "nodes2", "MiB of data2"}; !slices.Equal(titles, want) {
 		t.Errorf("the curves and their points are %q, want %q", titles, want)
 	}
-	if caption := s.Curves[0].Caption; !strings.Contains(caption, "64,000/s offered, it served 80% of its peak of 5,000/s") {
+	caption := s.Curves[0].Caption
+	if !strings.Contains(caption, "64,000/s offered, it served 80% of its peak of 5,000/s") {
 		t.Errorf("the caption is %q", caption)
 	}
 }

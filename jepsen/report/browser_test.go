@@ -28,7 +28,8 @@ func startBrowser(t *testing.T) context.Context {
 		t.Skipf("the pages are not opened, since none of %q is on PATH", names)
 	}
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(names[found]), chromedp.DisableGPU,
-		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.WSURLReadTimeout(patience))
+		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
+		chromedp.WSURLReadTimeout(patience))
 	if os.Geteuid() == 0 {
 		options = append(options, chromedp.NoSandbox)
 	}
@@ -63,11 +64,13 @@ func open(t *testing.T, browser context.Context, file string) tab {
 		defer mu.Unlock()
 		switch e := event.(type) {
 		case *network.EventRequestWillBeSent:
-			if address := e.Request.URL; address != "data:," && (!strings.HasPrefix(address, "file:") || !strings.HasSuffix(address, ".html")) {
+			address := e.Request.URL
+			if address != "data:," && (!strings.HasPrefix(address, "file:") || !strings.HasSuffix(address, ".html")) {
 				complaints = append(complaints, "request for "+address)
 			}
 		case *runtime.EventExceptionThrown:
-			complaints = append(complaints, fmt.Sprintf("%s %+v", e.ExceptionDetails.Text, e.ExceptionDetails.Exception))
+			complaints = append(complaints, fmt.Sprintf("%s %+v",
+				e.ExceptionDetails.Text, e.ExceptionDetails.Exception))
 		case *runtime.EventConsoleAPICalled:
 			complaints = append(complaints, fmt.Sprint("console.", e.Type))
 		case *log.EventEntryAdded:
@@ -100,7 +103,8 @@ func (p tab) visit(file string) {
 
 // inPage evaluates an expression in which one and all find elements.
 func inPage(expression string) string {
-	return "((one, all) => String(" + expression + "))((s) => document.querySelector(s), (s) => [...document.querySelectorAll(s)])"
+	return "((one, all) => String(" + expression +
+		"))((s) => document.querySelector(s), (s) => [...document.querySelectorAll(s)])"
 }
 
 func (p tab) text(expression string) string {
@@ -114,7 +118,8 @@ func (p tab) text(expression string) string {
 func (p tab) await(condition string) {
 	p.t.Helper()
 	for {
-		got, err := chromedp.Run(p.ctx, chromedp.Evaluate[string](inPage("document.readyState === 'complete' && !!("+condition+")")))
+		got, err := chromedp.Run(p.ctx,
+			chromedp.Evaluate[string](inPage("document.readyState === 'complete' && !!("+condition+")")))
 		if got == "true" {
 			return
 		}
@@ -141,7 +146,8 @@ func (p tab) press(keys string) {
 // middle returns where an element is in the window.
 func (p tab) middle(selector string) (x, y float64) {
 	p.t.Helper()
-	_, err := fmt.Sscan(p.text("((r) => `${r.x + r.width / 2} ${r.y + r.height / 2}`)(one('"+selector+"').getBoundingClientRect())"), &x, &y)
+	const middle = "((r) => `${r.x + r.width / 2} ${r.y + r.height / 2}`)"
+	_, err := fmt.Sscan(p.text(middle+"(one('"+selector+"').getBoundingClientRect())"), &x, &y)
 	must(p.t, err)
 	return x, y
 }

@@ -1,7 +1,6 @@
 package report
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
@@ -16,7 +15,7 @@ var outcomeSeries = [...]chart.Series{
 	history.Info: {Name: "outcome unknown", Ink: "info", Shape: chart.Triangle},
 }
 
-// clientsStop is added to a run's events, or the quiet before its final reads would pass for an outage.
+// clientsStop is added to a run's events, so that the gap before the final reads does not look like an outage.
 const clientsStop results.EventKind = "clients-stop"
 
 var ruledEvents = []results.EventKind{results.LeaderChange, results.CrashStop, results.Crash, clientsStop}
@@ -38,7 +37,7 @@ func (r record) figures(cited []int) (figures []figure) {
 		figures = append(figures, r.sampled(end, "Uncertainty restarts", "Each node's total so far.",
 			func(s results.Sample) float64 { return float64(s.UncertaintyRestarts) }))
 	}
-	const longRunMS = 60_000 // A shorter one shows only the warming up.
+	const longRunMS = 60_000 // In a shorter run, memory shows only the warm-up.
 	if end >= longRunMS && slices.ContainsFunc(r.Samples, func(s results.Sample) bool { return s.MemoryBytes > 0 }) {
 		figures = append(figures, r.sampled(end, "Memory", "Each node's, in MiB.",
 			func(s results.Sample) float64 { return float64(s.MemoryBytes) / (1 << 20) }))
@@ -64,7 +63,8 @@ func (r record) endMS() (end float64) {
 
 // overTime returns an empty chart with the faults shaded.
 func (r record) overTime(end float64, y chart.Axis) *chart.Chart {
-	c := &chart.Chart{X: chart.Axis{Format: func(ms float64) string { return number(ms/1000) + " s" }, AtLeast: end, Tight: true}, Y: y}
+	seconds := func(ms float64) string { return number(ms/1000) + " s" }
+	c := &chart.Chart{X: chart.Axis{Format: seconds, AtLeast: end, Tight: true}, Y: y}
 	for _, f := range r.Faults {
 		c.Bands = append(c.Bands, chart.Band{From: f.StartMS, To: f.EndMS})
 	}
@@ -102,7 +102,7 @@ func (r record) latency(end float64, cited []int) figure {
 
 func (r record) throughput(end float64) figure {
 	c := r.overTime(end, chart.Axis{Format: func(rate float64) string { return number(rate) + "/s" }})
-	// A bucket needs a dozen operations to say more than chance does.
+	// With fewer than a dozen operations in a bucket, the line would show mostly noise.
 	width := chart.RoundStep(end / float64(min(max(len(r.ops)/12, 4), 250)))
 	buckets := max(1, int(math.Round(end/width)))
 	var counts [len(outcomeSeries)][]float64
@@ -132,7 +132,7 @@ func (r record) throughput(end float64) figure {
 			c.Rules = append(c.Rules, chart.Rule{At: e.AtMS, Ink: "line " + string(e.Kind)})
 		}
 	}
-	f := newFigure("Throughput", fmt.Sprintf("Operations that ended, in steps of %s.", duration(width)), c, fullWidth, 170)
+	f := newFigure("Throughput", "Operations that ended, in steps of "+duration(width)+".", c, fullWidth, 170)
 	for _, kind := range ruledEvents {
 		if r.Count(kind) > 0 {
 			f.Legend = append(f.Legend, chart.Series{Name: string(kind), Ink: string(kind), Line: true})

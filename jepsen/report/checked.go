@@ -13,9 +13,9 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
 
-// Checked is anyone's history, with what a checker made of it.
+// Checked is a history from any source, with a checker's result.
 type Checked struct {
-	// Name is the history's, such as that of its file, and Model is what it was checked against.
+	// Name is the page's title, such as the history's file name. Model is what the history was checked against.
 	Name, Model string
 	// History may be nil, which leaves only the violations to draw.
 	History history.History
@@ -24,6 +24,10 @@ type Checked struct {
 	Command string
 	// Note, if not empty, is a remark to show beside the verdict.
 	Note string
+}
+
+var checkedVerdicts = map[matrix.Standing]string{
+	matrix.Kept: "Valid", matrix.Broken: "Not valid", matrix.Undecided: "No verdict",
 }
 
 // WriteHTML writes one page that needs no other file.
@@ -40,8 +44,9 @@ func (c Checked) WriteHTML(w io.Writer) error {
 		rec.Faults = rec.faultsOf(c.History)
 	}
 	finding := results.Finding{Check: c.Model, Promised: true, Result: c.Result}
-	p := runPage{Title: shown(c.Name, valueLimit), Subtitle: "Checked against " + name(c.Model), Standing: matrix.OfFinding(finding)}
-	p.Verdict = map[matrix.Standing]string{matrix.Kept: "Valid", matrix.Broken: "Not valid", matrix.Undecided: "No verdict"}[p.Standing]
+	p := runPage{Title: shown(c.Name, valueLimit), Subtitle: "Checked against " + name(c.Model)}
+	p.Standing = matrix.OfFinding(finding)
+	p.Verdict = checkedVerdicts[p.Standing]
 	for _, note := range []string{c.Result.Reason, c.Note} {
 		if note != "" {
 			p.Notes = append(p.Notes, prose(note))
@@ -64,7 +69,8 @@ func checkedFacts(ops []history.Operation, result checker.Result) (facts []fact)
 		ended[o.Type()]++
 	}
 	if len(ops) > 0 {
-		facts = append(facts, outcomeFact(results.Ops{OK: ended[history.OK], Fail: ended[history.Fail], Info: ended[history.Info]}))
+		counts := results.Ops{OK: ended[history.OK], Fail: ended[history.Fail], Info: ended[history.Info]}
+		facts = append(facts, outcomeFact(counts))
 	}
 	for _, key := range slices.Sorted(maps.Keys(result.Amounts)) {
 		label, isTime := strings.CutSuffix(key, "_ms")
@@ -105,7 +111,9 @@ func (r record) faultsOf(h history.History) (faults []results.Fault) {
 		}
 		if !active {
 			at, open[healer] = len(faults), len(faults)
-			faults = append(faults, results.Fault{Nemesis: op.F, Description: op.F, StartMS: r.ms(op.Time), EndMS: r.ms(h[len(h)-1].Time)})
+			faults = append(faults, results.Fault{
+				Nemesis: op.F, Description: op.F, StartMS: r.ms(op.Time), EndMS: r.ms(h[len(h)-1].Time),
+			})
 		}
 		if text, isText := op.Value.Text(); isText {
 			faults[at].Description = text

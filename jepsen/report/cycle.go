@@ -40,7 +40,8 @@ type cycleArrow struct {
 }
 
 var edgeMeanings = map[string]string{
-	"ww": "overwritten by", "wr": "read by", "rw": "missed the write of", "process": "same process", "realtime": "ended before",
+	"ww": "overwritten by", "wr": "read by", "rw": "missed the write of",
+	"process": "same process", "realtime": "ended before",
 }
 
 // Measures of the drawing, in pixels.
@@ -84,8 +85,10 @@ func newCycle(a checker.Anomaly, ops []proofOp) *cycle {
 	}
 	c.arrange(height)
 	for _, e := range first(a.Cycle, mostEvidence) {
-		arrow := newArrow(c.Boxes[slices.Index(members, e.From)], c.Boxes[slices.Index(members, e.To)], len(members) == 2)
-		arrow.Kind, arrow.Meaning, arrow.Explanation = shown(e.Kind, 12), edgeMeanings[e.Kind], shown(e.Explanation, 2*valueLimit)
+		from, to := c.Boxes[slices.Index(members, e.From)], c.Boxes[slices.Index(members, e.To)]
+		arrow := newArrow(from, to, len(members) == 2)
+		arrow.Kind, arrow.Meaning = shown(e.Kind, 12), edgeMeanings[e.Kind]
+		arrow.Explanation = shown(e.Explanation, 2*valueLimit)
 		c.Arrows = append(c.Arrows, arrow)
 	}
 	return c
@@ -140,11 +143,14 @@ func newArrow(from, to cycleBox, twoWay bool) cycleArrow {
 	if twoWay {
 		y -= dx * 14
 	}
-	arrow := cycleArrow{From: from.Number, To: to.Number, X: math.Round(x + dx*length/2), Y: math.Round(y + dy*length/2)}
+	arrow := cycleArrow{
+		From: from.Number, To: to.Number, X: math.Round(x + dx*length/2), Y: math.Round(y + dy*length/2),
+	}
 	tipX, tipY := x+dx*(length-inside), y+dy*(length-inside)
-	arrow.Path = fmt.Sprintf("M%.1f %.1fL%.1f %.1fM%.1f %.1fL%.1f %.1fL%.1f %.1f", x+dx*inside, y+dy*inside, tipX, tipY,
+	arrow.Path = fmt.Sprintf("M%.1f %.1fL%.1f %.1fM%.1f %.1fL%.1f %.1fL%.1f %.1f",
+		x+dx*inside, y+dy*inside, tipX, tipY,
 		tipX-head*(dx+dy/2), tipY-head*(dy-dx/2), tipX, tipY, tipX-head*(dx-dy/2), tipY-head*(dy+dx/2))
-	if dy == 0 { // Beside a level arrow, since its label would hide most of it.
+	if dy == 0 { // The label goes beside a horizontal arrow, since it would hide most of it.
 		arrow.Y -= math.Round(dx * 13)
 	}
 	return arrow

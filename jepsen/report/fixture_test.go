@@ -37,8 +37,9 @@ type recorder struct{ history.History }
 
 func (r *recorder) add(process int, f string, value history.Value, outcome history.Type, failure string) {
 	op := history.Op{
-		Index: len(r.History), Line: len(r.History) + 1, Time: int64(len(r.History)+1) * 5e6, Process: history.Int(int64(process)),
-		Node: []string{"n1", "n2", "n3"}[process%3], Type: history.Invoke, F: f, Value: value,
+		Index: len(r.History), Line: len(r.History) + 1, Time: int64(len(r.History)+1) * 5e6,
+		Process: history.Int(int64(process)),
+		Node:    []string{"n1", "n2", "n3"}[process%3], Type: history.Invoke, F: f, Value: value,
 	}
 	end := op
 	end.Index, end.Line, end.Time, end.Type, end.Error = op.Index+1, op.Line+1, op.Time+3e6, outcome, failure
@@ -80,8 +81,10 @@ func registerRun(t *testing.T, dir, backend, nemesis, text string, stale, promis
 	t.Helper()
 	h := registerHistory(text, stale)
 	r := results.Run{
-		Backend: backend, Workload: "register", Nemesis: nemesis, Seed: 7, Promise: results.Held, PromiseText: "what " + backend + " promises",
-		History: slug(backend+" "+nemesis) + ".jsonl", Nodes: []string{"n1", "n2", "n3"}, Ops: results.Ops{OK: len(h)/2 - 1, Fail: 1},
+		Backend: backend, Workload: "register", Nemesis: nemesis, Seed: 7, Promise: results.Held,
+		PromiseText: "what " + backend + " promises",
+		History:     slug(backend+" "+nemesis) + ".jsonl", Nodes: []string{"n1", "n2", "n3"},
+		Ops:      results.Ops{OK: len(h)/2 - 1, Fail: 1},
 		Findings: []results.Finding{{Check: "linearizable", Promised: promised, Result: checkRegister(t, h)}},
 		Amounts:  results.Amounts{Acknowledged: 32, Served: 1, P50MS: float64(len(backend)), P99MS: 40},
 		Command:  "ordo test --backend " + backend + " --seed 7",
@@ -93,7 +96,9 @@ func registerRun(t *testing.T, dir, backend, nemesis, text string, stale, promis
 	}
 	if nemesis != "none" {
 		r.Amounts.Served = 0.5
-		r.Faults = []results.Fault{{Nemesis: nemesis, StartMS: 100, EndMS: 250, Nodes: []string{"n1"}, Description: text}}
+		r.Faults = []results.Fault{
+			{Nemesis: nemesis, StartMS: 100, EndMS: 250, Nodes: []string{"n1"}, Description: text},
+		}
 		r.Clocks = []results.ClockChange{{AtMS: 100, Node: "n1", OffsetMS: 2000}, {AtMS: 250, Node: "n1"}}
 		r.Events = []results.Event{{AtMS: 120, Kind: results.LeaderChange, Node: "n2", Detail: text}}
 		r.Samples = []results.Sample{{AtMS: 200, Node: "n2", UncertaintyRestarts: 2}}
@@ -119,8 +124,14 @@ func comparison(t *testing.T, text string) (dir string) {
 		registerRun(t, dir, "weak", "skew", text, true, false),
 		registerRun(t, dir, "liar"+text, "none", text, false, true),
 		registerRun(t, dir, "liar"+text, "skew", text, true, true),
-		{Backend: "strong", Workload: "bank", Nemesis: "none", Seed: 7, Promise: results.Unknown, CouldNotRun: true, Reason: "no port " + text},
-		{Backend: "weak", Workload: "bank", Nemesis: "none", Seed: 7, Promise: results.Unknown, NotApplicable: true, Reason: "no transactions"},
+		{
+			Backend: "strong", Workload: "bank", Nemesis: "none", Seed: 7, Promise: results.Unknown,
+			CouldNotRun: true, Reason: "no port " + text,
+		},
+		{
+			Backend: "weak", Workload: "bank", Nemesis: "none", Seed: 7, Promise: results.Unknown,
+			NotApplicable: true, Reason: "no transactions",
+		},
 	}
 	must(t, results.Matrix{Runs: runs, Command: "ordo compare --seed 7 " + text}.Save(dir))
 	return dir
@@ -135,7 +146,8 @@ func saveBenchmark(t *testing.T, dir string) {
 			for i, system := range []string{"slow", "fast"} {
 				report.Results = append(report.Results, bench.Result{
 					System: system, Load: bench.Load{Workload: "put", Clients: clients, RTTMS: rtt}, Succeeded: 1,
-					Throughput: bench.Spread{Median: float64(1000 * clients * (i + 1))}, P50MS: bench.Spread{Median: 1 + rtt}, P99MS: bench.Spread{Median: 5 + rtt},
+					Throughput: bench.Spread{Median: float64(1000 * clients * (i + 1))},
+					P50MS:      bench.Spread{Median: 1 + rtt}, P99MS: bench.Spread{Median: 5 + rtt},
 				})
 			}
 		}

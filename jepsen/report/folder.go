@@ -16,10 +16,10 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
 
-// folder is a folder of results. Every path goes through root, which no link can lead out of.
+// folder is a folder of results. Every file is opened through root, so a symbolic link cannot lead outside.
 type folder struct {
 	root *os.Root
-	// up leads from a run's page to the folder.
+	// up is the relative path from a run's page to the folder.
 	up string
 }
 
@@ -50,7 +50,7 @@ func (f folder) readHistory(ctx context.Context, file string) (history.History, 
 	return history.Read(ctx, opened)
 }
 
-// links leads to those of a run's files that are in the folder.
+// links returns a link to each of a run's files that is in the folder.
 func (f folder) links(r results.Run) (links []link) {
 	add := func(text, file string) {
 		if inside(file) && f.regular(file) == nil {
@@ -59,10 +59,11 @@ func (f folder) links(r results.Run) (links []link) {
 		}
 	}
 	add("history", r.History)
+	nodes := slices.Sorted(maps.Keys(r.Logs))
 	if r.Simulated && len(r.Logs) > 0 {
-		add("merged logs", path.Join(path.Dir(r.Logs[slices.Min(slices.Collect(maps.Keys(r.Logs)))]), results.MergedLog))
+		add("merged logs", path.Join(path.Dir(r.Logs[nodes[0]]), results.MergedLog))
 	}
-	for _, node := range slices.Sorted(maps.Keys(r.Logs)) {
+	for _, node := range nodes {
 		add("log of "+name(node), r.Logs[node])
 	}
 	return links
@@ -73,7 +74,7 @@ func writePage[T overview | runPage | huntPage](f folder, file, templateFile str
 	if err := render(&out, templateFile, page); err != nil {
 		return err
 	}
-	// A link in the page's place is replaced, so that what it leads to is not.
+	// The old page is removed first. If it were a symbolic link, writing would overwrite the link's target.
 	if err := f.root.Remove(file); err != nil && !errors.Is(err, os.ErrNotExist) {
 		return err
 	}

@@ -30,14 +30,14 @@ type gridRow struct {
 type cell struct {
 	Standing          matrix.Standing
 	Word, Fault, Href string
-	// Amounts says what went wrong, and Detail has what there is no room for.
+	// Amounts says what went wrong, and Detail is the tooltip.
 	Amounts []string
 	Detail  string
 	// Served is empty if the run was not made.
 	Served string
 }
 
-// newGrids arranges the runs. Cells lead to pages, which has the address of each run's, or is nil.
+// newGrids returns a grid for each check. pages has the address of each run's page, or is nil for no links.
 func newGrids(runs []results.Run, pages []string) (grids []grid) {
 	tables := matrix.Tables(runs)
 	perWorkload := map[string]int{}
@@ -87,7 +87,7 @@ func newGridRow(backend string, runs []results.Run) gridRow {
 
 // measured returns the runs in which something succeeded.
 func measured(runs []results.Run) []results.Run {
-	return slices.DeleteFunc(slices.Clone(runs), func(r results.Run) bool { return r.Ops.OK == 0 })
+	return matrix.Filter(runs, func(r results.Run) bool { return r.Ops.OK > 0 })
 }
 
 // typicalRun returns the run with no fault or, if none was asked for, that of median latency.

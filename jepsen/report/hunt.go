@@ -38,7 +38,8 @@ func (f folder) writeHunt(ctx context.Context, m results.Matrix) error {
 	digest := hunt.New(m)
 	page := huntPage{
 		Title: digest.Headline, Subtitle: digest.Extent, Command: prose(m.Command),
-		Backends: headedTable(digest.Backends), Reached: headedTable(digest.Reached), Never: digest.Never, More: digest.More,
+		Backends: headedTable(digest.Backends), Reached: headedTable(digest.Reached),
+		Never: digest.Never, More: digest.More,
 	}
 	if err := f.root.MkdirAll(pagesDir, 0o755); err != nil {
 		return err

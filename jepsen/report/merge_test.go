@@ -74,5 +74,6 @@ func TestAFolderForEachWorkloadIsOneReport(t *testing.T) {
 	}
 	index := draw(t, dir)
 	wantText(t, read(t, index), "2 runs · 2 workloads")
-	wantText(t, read(t, runPageOf(index, "weak-bank-skew.html")), `href="./../bank/weak-skew.jsonl"`, `href="./../n1.log"`)
+	wantText(t, read(t, runPageOf(index, "weak-bank-skew.html")),
+		`href="./../bank/weak-skew.jsonl"`, `href="./../n1.log"`)
 }

@@ -14,7 +14,7 @@ import (
 type overview struct {
 	Title, Subtitle string
 	Standing        matrix.Standing
-	// Troubles leads to the first runs that broke a promise or were undecided, and More to the rest.
+	// Troubles lists the first few runs that broke a promise or were undecided, and More lists the rest.
 	Troubles, More []trouble
 	Answer         answer
 	Grids          []grid
@@ -59,7 +59,7 @@ func describe(r results.Run) string {
 }
 
 func applicable(runs []results.Run) []results.Run {
-	return slices.DeleteFunc(slices.Clone(runs), func(r results.Run) bool { return r.NotApplicable })
+	return matrix.Filter(runs, func(r results.Run) bool { return !r.NotApplicable })
 }
 
 // backendsWhere names the backends whose runs pass a test.
@@ -104,7 +104,7 @@ func extent(runs []results.Run) string {
 	for _, r := range runs {
 		operations += r.Ops.OK + r.Ops.Fail + r.Ops.Info
 	}
-	faults := slices.DeleteFunc(matrix.Distinct(runs, matrix.Nemesis), func(nemesis string) bool { return nemesis == "none" })
+	faults := matrix.Filter(matrix.Distinct(runs, matrix.Nemesis), func(n string) bool { return n != "none" })
 	parts := []string{
 		count(len(applicable(runs)), "run"), count(len(matrix.Distinct(runs, matrix.Workload)), "workload"),
 		count(len(faults), "fault"), count(operations, "operation"),
@@ -112,7 +112,7 @@ func extent(runs []results.Run) string {
 	if seeds := matrix.Distinct(runs, func(r results.Run) string { return fmt.Sprint(r.Seed) }); len(seeds) == 1 {
 		parts = append(parts, "seed "+seeds[0])
 	}
-	if runs[0].Simulated { // Its date is simulated too.
+	if runs[0].Simulated { // A simulated run has no real date.
 		parts = append(parts, "simulated")
 	} else if i := slices.IndexFunc(runs, func(r results.Run) bool { return !r.Started.IsZero() }); i >= 0 {
 		parts = append(parts, runs[i].Started.UTC().Format(dateLayout))
@@ -130,7 +130,7 @@ func troubles(runs []results.Run, pages []string) []trouble {
 			continue
 		}
 		c := matrix.CellOf(runs, i, "")
-		t := trouble{Standing: c.Standing, Run: describe(r), Reason: shown(r.Reason, valueLimit), Href: evidenceOf(c, pages)}
+		t := trouble{c.Standing, describe(r), shown(r.Reason, valueLimit), evidenceOf(c, pages)}
 		if t.Standing == matrix.Broken {
 			broken = append(broken, t)
 		} else {

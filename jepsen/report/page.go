@@ -78,7 +78,8 @@ const (
 )
 
 func newFigure(title, caption string, c *chart.Chart, width, height int) figure {
-	f := figure{Title: title, Caption: caption, Wide: c.SVG(width, height), Narrow: c.SVG(narrowWidth, min(height, 220))}
+	f := figure{Title: title, Caption: caption}
+	f.Wide, f.Narrow = c.SVG(width, height), c.SVG(narrowWidth, min(height, 220))
 	for _, s := range c.Series {
 		if s.Name != "" && len(s.Points) > 0 {
 			f.Legend = append(f.Legend, s)
@@ -87,10 +88,13 @@ func newFigure(title, caption string, c *chart.Chart, width, height int) figure 
 	return f
 }
 
-var seriesShapes = []chart.Shape{chart.Disc, chart.Square, chart.Triangle, chart.Cross, chart.Diamond, chart.Wedge, chart.Plus}
+var seriesShapes = []chart.Shape{
+	chart.Disc, chart.Square, chart.Triangle, chart.Cross, chart.Diamond, chart.Wedge, chart.Plus,
+}
 
 // nthSeries returns a line that differs from its neighbours in colour, dashes and marks.
 func nthSeries(n int, label string) chart.Series {
 	const inks = 8
-	return chart.Series{Name: name(label), Ink: "series" + integer(n%inks), Shape: seriesShapes[n%len(seriesShapes)], Line: true}
+	shape := seriesShapes[n%len(seriesShapes)]
+	return chart.Series{Name: name(label), Ink: "series" + integer(n%inks), Shape: shape, Line: true}
 }

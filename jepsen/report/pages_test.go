@@ -57,7 +57,8 @@ func followCell(t *testing.T, browser context.Context) {
 	p.want("one('.sighting.expected').getBoundingClientRect().bottom < innerHeight")
 	p.do(chromedp.MouseClickXY(p.middle(".sighting.expected")))
 	p.await("one(':target .timeline .op.cited')")
-	wantText(t, p.text("one('h1').innerText + one(':target').innerText"), "weak under skew", "stale-read", "+2 s", `read ["k" "k"]`)
+	wantText(t, p.text("one('h1').innerText + one(':target').innerText"),
+		"weak under skew", "stale-read", "+2 s", `read ["k" "k"]`)
 	p.want("all(':target .op.cited').length === all(':target .evidence tbody tr').length")
 	p.await("one(':target').getBoundingClientRect().top < innerHeight / 2")
 
@@ -76,7 +77,8 @@ func hostileText(t *testing.T, browser context.Context) {
 	pages, err := filepath.Glob(runPageOf(index, "*skew.html"))
 	must(t, err)
 	p := open(t, browser, index)
-	for _, page := range append(pages, index, checkedPage(t, Checked{Name: hostile, Model: hostile, History: h, Result: checkRegister(t, h), Note: hostile})) {
+	for _, page := range append(pages, index, checkedPage(t,
+		Checked{Name: hostile, Model: hostile, History: h, Result: checkRegister(t, h), Note: hostile})) {
 		p.visit(page)
 		p.want("!one('img') && document.title !== 'taken'")
 		p.want(`!/[\u202e\x1b]/.test(document.body.innerText)`)
@@ -126,7 +128,8 @@ func narrowWindow(t *testing.T, browser context.Context) {
 	for _, page := range []string{index, runPageOf(index, "weak-register-skew.html")} {
 		p.visit(page)
 		p.want("innerWidth === 360 && document.documentElement.scrollWidth <= innerWidth")
-		p.want("all('.cell, .sighting, .timeline svg, figure').every((e) => e.getBoundingClientRect().right <= innerWidth)")
+		p.want("all('.cell, .sighting, .timeline svg, figure')" +
+			".every((e) => e.getBoundingClientRect().right <= innerWidth)")
 	}
 }
 
@@ -169,10 +172,13 @@ func drawnCycle(t *testing.T, browser context.Context) {
 {:process 2 :type :ok :f :txn :value [[:r :x [1]] [:r :y [1]]]}`
 	h, err := history.Read(t.Context(), strings.NewReader(writeSkew))
 	must(t, err)
-	result, err := models.Check(t.Context(), h, "list-append", models.Options{ConsistencyModels: []string{"serializable"}})
+	result, err := models.Check(t.Context(), h, "list-append", models.Options{
+		ConsistencyModels: []string{"serializable"},
+	})
 	must(t, err)
 	p := open(t, browser, checkedPage(t, Checked{Name: "skew.edn", Model: "list-append", History: h, Result: result}))
-	wantText(t, p.text("one('h3').innerText + all('.cycle .edge text, .cycle .step').map((e) => e.textContent)"), "G2-item", "rw,rw", "append y 1")
+	wantText(t, p.text("one('h3').innerText + all('.cycle .edge text, .cycle .step').map((e) => e.textContent)"),
+		"G2-item", "rw,rw", "append y 1")
 	p.want("all('.op.cited').length === 2")
 }
 

@@ -46,5 +46,5 @@ func (r record) at(nanoseconds int64, position int) float64 {
 
 // find returns the place in ops of the operation that was invoked at a position of the history.
 func (r record) find(position int) (int, bool) {
-	return slices.BinarySearchFunc(r.ops, position, func(o history.Operation, position int) int { return o.Index - position })
+	return slices.BinarySearchFunc(r.ops, position, func(o history.Operation, at int) int { return o.Index - at })
 }

@@ -33,7 +33,8 @@ func TestMarkdownKeepsTextAsText(t *testing.T) {
 		if strings.HasPrefix(line, "    ") { // A block of code.
 			continue
 		}
-		if bare := strings.ReplaceAll(line, "<br>", ""); strings.ContainsAny(bare, "<\x1b\u202e") || strings.Contains(bare, "[a]") {
+		bare := strings.ReplaceAll(line, "<br>", "")
+		if strings.ContainsAny(bare, "<\x1b\u202e") || strings.Contains(bare, "[a]") {
 			t.Errorf("markup in %q", line)
 		}
 		bars := strings.Count(line, "|") - strings.Count(line, `\|`)
@@ -52,7 +53,8 @@ func TestJUnit(t *testing.T) {
 	if want := (junitCounts{Tests: 8, Failures: 1, Errors: 1, Skipped: 1}); got.junitCounts != want {
 		t.Fatalf("got %+v, want %+v", got.junitCounts, want)
 	}
-	if expected := got.Suites[1].Cases[1]; expected.Failure != nil || !strings.Contains(expected.Output, "failed, not promised") {
+	expected := got.Suites[1].Cases[1]
+	if expected.Failure != nil || !strings.Contains(expected.Output, "failed, not promised") {
 		t.Errorf("an expected anomaly is %+v", expected)
 	}
 	wantText(t, got.Suites[2].Cases[1].Failure.Text, "linearizable: BROKEN", "repeat: ordo test")
@@ -97,22 +99,26 @@ func TestCurves(t *testing.T) {
 	var runs []results.Run
 	for _, skew := range []float64{100, 5, 2000} {
 		for _, backend := range []string{"strong", "weak"} {
-			r := registerRun(t, dir, backend, fmt.Sprintf("offset=%vms", skew), "k", backend == "weak" && skew >= 100, backend == "strong")
+			r := registerRun(t, dir, backend, fmt.Sprintf("offset=%vms", skew), "k",
+				backend == "weak" && skew >= 100, backend == "strong")
 			r.SkewMS = &skew
 			runs = append(runs, r)
 		}
 	}
 	must(t, results.Matrix{Runs: runs}.Save(dir))
 	saveBenchmark(t, dir)
-	wantText(t, read(t, draw(t, dir)), "Acknowledged writes lost against clock skew", "First seen on weak at 100 ms. None on strong.",
-		"latency against throughput", "latency against round-trip time", "fast had the highest throughput under each of 4 loads")
+	wantText(t, read(t, draw(t, dir)), "Acknowledged writes lost against clock skew",
+		"First seen on weak at 100 ms. None on strong.",
+		"latency against throughput", "latency against round-trip time",
+		"fast had the highest throughput under each of 4 loads")
 }
 
 func TestOneRunIsItsOwnIndex(t *testing.T) {
 	dir := t.TempDir()
 	r := registerRun(t, dir, "weak", "skew", "k", true, false)
 	must(t, r.Save(dir))
-	wantText(t, read(t, draw(t, dir)), "Promise held, with expected anomalies", "Clock offset", "Uncertainty restarts", "Leader changes",
+	wantText(t, read(t, draw(t, dir)), "Promise held, with expected anomalies",
+		"Clock offset", "Uncertainty restarts", "Leader changes",
 		"ordo test --backend weak --seed 7", `href="./weak-skew.jsonl"`)
 
 	must(t, os.Remove(filepath.Join(dir, r.History)))
@@ -155,7 +161,8 @@ func TestResultsWithExtremeFiguresAreDrawn(t *testing.T) {
 	for _, x := range []float64{0, -1, 1e-300, 1e300, -1e300} {
 		dir := t.TempDir()
 		r := registerRun(t, dir, "weak", "skew", "k", true, false)
-		r.Faults[0].EndMS, r.Clocks[0].OffsetMS, r.Clocks[0].DriftPPM, r.Clocks[1].AtMS, r.Samples[0].AtMS = x, x, x, x, x
+		r.Faults[0].EndMS, r.Clocks[0].OffsetMS, r.Clocks[0].DriftPPM,
+			r.Clocks[1].AtMS, r.Samples[0].AtMS = x, x, x, x, x
 		r.Amounts.Served, r.Amounts.P50MS, r.Findings[0].Anomalies[0].Ops[0].Index = x, x, 1<<40
 		must(t, results.Matrix{Runs: []results.Run{r, r, {}}}.Save(dir))
 		wantText(t, read(t, draw(t, dir)), "weak-register-skew.html")
@@ -164,7 +171,8 @@ func TestResultsWithExtremeFiguresAreDrawn(t *testing.T) {
 
 func TestJepsenFaultsArePaired(t *testing.T) {
 	var h history.History
-	for i, f := range []string{"start", "start", "stop", "stop", "kill", "kill", "start", "start", "start-partition", "start-partition", "other"} {
+	for i, f := range []string{"start", "start", "stop", "stop", "kill", "kill", "start",
+		"start", "start-partition", "start-partition", "other"} {
 		h = append(h, history.Op{Time: int64(i) * 1e6, Process: history.Nemesis(), Type: history.Info, F: f})
 	}
 	var got []string

@@ -65,18 +65,22 @@ func newRunPage(r results.Run, h history.History, unreadable error) runPage {
 		p.Facts = runFacts(r)
 	}
 	if r.Command != "" {
-		p.Commands = append(p.Commands, fact{Label: fmt.Sprintf("Run it again, with seed %d", r.Seed), Value: prose(r.Command)})
+		label := fmt.Sprintf("Run it again, with seed %d", r.Seed)
+		p.Commands = append(p.Commands, fact{Label: label, Value: prose(r.Command)})
 	}
 	for _, f := range r.Findings {
 		p.Checks = append(p.Checks, newCheckRow(f))
 		if f.Command != "" && r.History != "" {
 			p.Commands = append(p.Commands, fact{
-				Label: "Check " + name(f.Check) + " again, in the folder of results", Value: prose(f.Command + " " + shell.Join([]string{"./" + r.History})),
+				Label: "Check " + name(f.Check) + " again, in the folder of results",
+				Value: prose(f.Command + " " + shell.Join([]string{"./" + r.History})),
 			})
 		}
 	}
 	if r.DurationMS > 0 {
-		r.Events = append(slices.Clip(r.Events), results.Event{AtMS: r.DurationMS, Kind: clientsStop, Detail: "the final reads follow, once the cluster has recovered"})
+		r.Events = append(slices.Clip(r.Events), results.Event{
+			AtMS: r.DurationMS, Kind: clientsStop, Detail: "the final reads follow, once the cluster has recovered",
+		})
 	}
 	rec, err := newRecord(h, r.Timeline, r.Nodes)
 	rec.standingOffsets = r.ClockOffsetsMS
@@ -123,7 +127,8 @@ func runVerdict(r results.Run) (string, matrix.Standing) {
 }
 
 func newCheckRow(f results.Finding) checkRow {
-	row := checkRow{Check: name(f.Check), Question: matrix.Question(f.Check), Standing: matrix.OfFinding(f), Detail: prose(f.Reason)}
+	row := checkRow{Check: name(f.Check), Question: matrix.Question(f.Check), Detail: prose(f.Reason)}
+	row.Standing = matrix.OfFinding(f)
 	row.Verdict = verdictWords[row.Standing]
 	if len(f.Anomalies) > 0 {
 		var kinds []string
@@ -137,7 +142,9 @@ func newCheckRow(f results.Finding) checkRow {
 }
 
 func outcomeFact(ops results.Ops) fact {
-	return fact{"Operations", integer(ops.OK + ops.Fail + ops.Info), fmt.Sprintf("%s\u00a0ok, %s\u00a0failed, %s\u00a0unknown", integer(ops.OK), integer(ops.Fail), integer(ops.Info))}
+	note := fmt.Sprintf("%s\u00a0ok, %s\u00a0failed, %s\u00a0unknown",
+		integer(ops.OK), integer(ops.Fail), integer(ops.Info))
+	return fact{"Operations", integer(ops.OK + ops.Fail + ops.Info), note}
 }
 
 func runFacts(r results.Run) []fact {
@@ -207,7 +214,9 @@ func eventTable(t results.Timeline) *table {
 	slices.SortStableFunc(events, ascending(func(e results.Event) float64 { return e.AtMS }))
 	listed := &table{Header: []string{"time", "event", "node", "detail"}}
 	for _, e := range first(events, mostEvents) {
-		listed.Rows = append(listed.Rows, []string{moment(e.AtMS), name(string(e.Kind)), name(e.Node), shown(e.Detail, 2*valueLimit)})
+		listed.Rows = append(listed.Rows, []string{
+			moment(e.AtMS), name(string(e.Kind)), name(e.Node), shown(e.Detail, 2*valueLimit),
+		})
 	}
 	if more := len(events) - mostEvents; more > 0 {
 		listed.Rows = append(listed.Rows, []string{"later", "", "", integer(more) + " more are not listed"})

@@ -14,11 +14,12 @@ const curveHeight = 280
 
 // sweepFigures draws, for each workload that counts them, lost writes and stale reads against skew.
 func sweepFigures(runs []results.Run) (figures []figure) {
-	steps := slices.DeleteFunc(slices.Clone(runs), func(r results.Run) bool { return r.SkewMS == nil })
+	steps := matrix.Filter(runs, func(r results.Run) bool { return r.SkewMS != nil })
 	slices.SortStableFunc(steps, ascending(func(r results.Run) float64 { return *r.SkewMS }))
 	for _, workload := range matrix.Distinct(steps, matrix.Workload) {
+		all := matrix.Where(steps, matrix.Workload, workload)
 		for _, m := range sweptMeasures {
-			own := slices.DeleteFunc(matrix.Where(steps, matrix.Workload, workload), func(r results.Run) bool { return m.amount(r) == nil })
+			own := matrix.Filter(all, func(r results.Run) bool { return m.amount(r) != nil })
 			if len(matrix.Distinct(own, skewOf)) > 1 {
 				figures = append(figures, m.figure(own, matrix.Distinct(runs, matrix.Backend)))
 			}

@@ -47,8 +47,8 @@ type proofOp struct {
 func violationsID(check string) string { return "violation-" + slug(check) }
 
 func (r record) proofsOf(f results.Finding) proofs {
-	p := proofs{ID: violationsID(f.Check), Check: name(f.Check), Standing: matrix.OfFinding(f), RuledOut: prose(strings.Join(f.RuledOut, ", "))}
-	p.Verdict = verdictWords[p.Standing]
+	p := proofs{ID: violationsID(f.Check), Check: name(f.Check), Standing: matrix.OfFinding(f)}
+	p.Verdict, p.RuledOut = verdictWords[p.Standing], prose(strings.Join(f.RuledOut, ", "))
 	for _, a := range varied(f.Anomalies) {
 		p.Violations = append(p.Violations, r.violationOf(a))
 	}
@@ -131,7 +131,8 @@ func (r record) circumstances(v *violation) {
 	const mostFaults = 4
 	for _, f := range r.Faults {
 		if f.StartMS <= to && f.EndMS >= from && len(v.Faults) < mostFaults {
-			v.Faults = append(v.Faults, fmt.Sprintf("From %s to %s: %s.", moment(f.StartMS), moment(f.EndMS), shown(f.Description, valueLimit)))
+			what := shown(f.Description, valueLimit)
+			v.Faults = append(v.Faults, fmt.Sprintf("From %s to %s: %s.", moment(f.StartMS), moment(f.EndMS), what))
 		}
 	}
 }

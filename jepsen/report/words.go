@@ -20,7 +20,7 @@ const (
 	proseLimit = 1500
 )
 
-// shown makes anyone's text fit to show. It cuts the middle out of a long one, and spells out the
+// shown prepares text from a user for display. It cuts the middle out of a long text, and escapes the
 // characters that would hide, reorder or break the text around them.
 func shown(text string, limit int) string { return display.Escape(display.Shorten(text, limit)) }
 
@@ -31,7 +31,7 @@ func faultName(nemesis string) string {
 	return name(strings.ReplaceAll(matrix.FaultName(nemesis), "+", " + "))
 }
 
-// number writes x with commas, and with three figures unless it has more before the point.
+// number writes x with thousands separators, and with three significant figures if it is below 100.
 func number(x float64) string {
 	if math.Abs(x) >= 99.95 {
 		return message.NewPrinter(language.English).Sprintf("%.0f", x)
@@ -92,7 +92,8 @@ func sentenceList(names []string) string {
 
 // slug reduces a name to what is safe in a file's name, on any system, and in a link.
 func slug(text string) string {
-	words := strings.FieldsFunc(strings.ToLower(text), func(r rune) bool { return (r < 'a' || r > 'z') && (r < '0' || r > '9') })
+	separates := func(r rune) bool { return (r < 'a' || r > 'z') && (r < '0' || r > '9') }
+	words := strings.FieldsFunc(strings.ToLower(text), separates)
 	joined := strings.Join(words, "-")
 	return joined[:min(len(joined), 120)]
 }

@@ -110,7 +110,8 @@ func load[T Run | Matrix](file string) (content T, err error) {
 	switch err = json.Unmarshal(data, &header); {
 	case err != nil:
 	case header.Format > Format:
-		err = fmt.Errorf("it has format %d, and this release reads up to format %d: upgrade ordo", header.Format, Format)
+		err = fmt.Errorf("it has format %d, and this release reads up to format %d: upgrade ordo",
+			header.Format, Format)
 	case header.Format < 1:
 		err = errors.New(`it has no "format", so it is not a result of ordo`)
 	default:

@@ -105,7 +105,7 @@ type Amounts struct {
 	StaleReads *int     `json:"stale_reads,omitempty"`
 	MaxStaleMS *float64 `json:"max_stale_ms,omitempty"`
 	// Served is the share, from 0 to 1, of requests that were answered during the faults, or during the
-	// whole run if it had none. Each request is weighed by the time until its client's next.
+	// whole run if it had none. Each read or write is weighed by the time until its node's next.
 	Served float64 `json:"served"`
 	// ServedByNode is the same for the requests sent to each node.
 	ServedByNode map[string]float64 `json:"served_by_node,omitempty"`

@@ -59,7 +59,9 @@ func balance(value []byte) history.Value {
 // transfer reads both accounts, and writes them back on the condition that neither has changed.
 func transfer(from, to int, amount int64) operation {
 	shown := history.Map(
-		history.Keyword("from"), integer(from), history.Keyword("to"), integer(to), history.Keyword("amount"), history.Int(amount))
+		history.Keyword("from"), integer(from),
+		history.Keyword("to"), integer(to),
+		history.Keyword("amount"), history.Int(amount))
 	return writing("transfer", shown, func(ctx context.Context, c *client) error {
 		keys, changes := []int{from, to}, []int64{-amount, amount}
 		seen, err := c.getAll(ctx, keys)
@@ -74,7 +76,8 @@ func transfer(from, to int, amount int64) operation {
 			}
 			req.Ops = append(req.Ops, kv.Op{Kind: kv.OpPut, Key: c.key(key), Value: encodeNumber(held + changes[i])})
 			if c.can(kv.CapTxn) {
-				req.If = append(req.If, kv.Guard{Key: c.key(key), Condition: unchanged(seen[i].Version, seen[i].Version != "")})
+				condition := unchanged(seen[i].Version, seen[i].Version != "")
+				req.If = append(req.If, kv.Guard{Key: c.key(key), Condition: condition})
 			}
 		}
 		if c.can(kv.CapTxn) || c.can(kv.CapBatch) {

@@ -19,7 +19,7 @@ func newCausalReverse(config *Config) (plan, error) {
 	// The anomaly needs a slow link, behind which a round must not also have to wait for a client.
 	config.writersPerNode = 4 * usualWriters
 	p := plan{
-		play: playCausalReverse, size: config.width() + 2,
+		play: playCausalReverse, size: config.width() + 2, leastRate: 40,
 		final: func(keys []int) (reads []operation) {
 			for some := range slices.Chunk(keys, kv.MaxTxnOps) {
 				reads = append(reads, findKeys(some))

@@ -30,7 +30,8 @@ type client struct {
 }
 
 func newClient(config *Config, id int) *client {
-	return &client{Config: config, id: id, process: id, node: config.Nodes[id%len(config.Nodes)], level: config.Consistency}
+	node := config.Nodes[id%len(config.Nodes)]
+	return &client{Config: config, id: id, process: id, node: node, level: config.Consistency}
 }
 
 // operation is an invocation, and the way to carry it out.

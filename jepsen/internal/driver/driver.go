@@ -24,6 +24,13 @@ import (
 // ErrNotApplicable says that a store has no way to run a workload.
 var ErrNotApplicable = errors.New("not applicable")
 
+// The default rates, in operations a second. The sum over a comparison's workloads is kept low enough for
+// two clusters to share a processor.
+const (
+	sharedRate     = 120
+	usualLeastRate = 20
+)
+
 // Node is a server and its client.
 type Node struct {
 	ID     string
@@ -40,9 +47,14 @@ type Config struct {
 	Prefix string
 	// Consistency is the level of single-key reads, except the final ones.
 	Consistency kv.Consistency
-	// Rate is about how many operations all clients together start in a second.
+	// Rate is about how many operations all clients together start in a second. If it is 0, the workload
+	// takes an equal part of sharedRate, or the least rate of its plan if that is more.
 	Rate float64
-	Seed int64
+	// Workloads is how many workloads share the cluster, this one included.
+	Workloads int
+	// ClockSkew has how far each node's clock is ahead throughout the run. It is nil if they are exact.
+	ClockSkew map[string]time.Duration
+	Seed      int64
 	// Start is time 0 of the history, and History is the file to write it to.
 	Start   time.Time
 	History string
@@ -88,6 +100,9 @@ func New(name string, config Config) (*Driver, error) {
 	var err error
 	if d.plan, err = plans[name](&d.config); err != nil {
 		return nil, err
+	}
+	if config.Rate == 0 {
+		d.config.Rate = float64(max(sharedRate/max(1, config.Workloads), usualLeastRate, d.plan.leastRate))
 	}
 	if d.recorder, err = newRecorder(config.History, config.Start); err != nil {
 		return nil, err

@@ -22,7 +22,8 @@ var includes = map[workload.Guarantee][]workload.Guarantee{
 
 // needFreshReads has the guarantees that a user gives up by asking for reads that may be stale.
 var needFreshReads = []workload.Guarantee{
-	workload.StrictSerializable, workload.Linearizable, workload.Causal, workload.ReadYourWrites, workload.MonotonicReads,
+	workload.StrictSerializable, workload.Linearizable, workload.Causal,
+	workload.ReadYourWrites, workload.MonotonicReads,
 }
 
 func follows(g workload.Guarantee, promised []workload.Guarantee) bool {

@@ -20,7 +20,8 @@ func judge(t *testing.T, name string, level kv.Consistency, run results.Run, scr
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "history.jsonl")
 	d, err := New(name, Config{
-		Nodes: []Node{{ID: "n1"}}, Capabilities: []kv.Capability{kv.CapCAS, kv.CapTxn}, Consistency: level, Rate: 1, History: path,
+		Nodes: []Node{{ID: "n1"}}, Capabilities: []kv.Capability{kv.CapCAS, kv.CapTxn},
+		Consistency: level, Rate: 1, History: path,
 	})
 	if err != nil || d.Close() != nil {
 		t.Fatal(err)
@@ -29,7 +30,8 @@ func judge(t *testing.T, name string, level kv.Consistency, run results.Run, scr
 	for line := range strings.Lines(strings.TrimSpace(script)) {
 		f := strings.Fields(line)
 		for _, entry := range [][2]string{{f[1], "invoke"}, {f[2], f[3]}} {
-			fmt.Fprintf(&text, `{"node":"n1","process":%s,"time":%s000000,"type":%q,"f":%q,"value":%s,"final?":%t}`+"\n",
+			fmt.Fprintf(&text,
+				`{"node":"n1","process":%s,"time":%s000000,"type":%q,"f":%q,"value":%s,"final?":%t}`+"\n",
 				f[0], entry[0], entry[1], f[4], f[5], len(f) > 6)
 		}
 	}
@@ -48,14 +50,16 @@ func TestLostWrites(t *testing.T) {
 		script string
 		lost   int
 	}{
-		"overwritten":         {"0 3 4 ok write [0,2]\n 0 5 6 ok write [0,3]\n 1 7 8 ok read [0,3] final", 0},
-		"lost":                {"0 3 4 ok write [0,2]\n 0 5 6 ok write [0,3]\n 1 7 8 ok read [0,1] final", 2},
-		"all lost":            {"1 7 8 ok read [0,null] final", 1},
-		"seen in the end":     {"0 3 4 ok write [0,2]\n 1 5 6 ok read [0,1]\n 1 7 8 ok read [0,2] final", 0},
-		"late, then replaced": {"0 3 4 ok write [0,2]\n 1 5 6 ok read [0,1]\n 0 7 8 ok write [0,3]\n 1 9 10 ok read [0,3] final", 0},
-		"never acknowledged":  {"0 3 4 info write [0,2]\n 1 5 6 ok read [0,1] final", 0},
-		"another key":         {"0 3 4 ok write [1,2]\n 1 5 6 ok read [0,1] final", 0},
-		"deleted":             {"0 3 4 ok write [0,2]\n 0 5 6 ok write [0,null]\n 1 7 8 ok read [0,1] final", 0},
+		"overwritten":     {"0 3 4 ok write [0,2]\n 0 5 6 ok write [0,3]\n 1 7 8 ok read [0,3] final", 0},
+		"lost":            {"0 3 4 ok write [0,2]\n 0 5 6 ok write [0,3]\n 1 7 8 ok read [0,1] final", 2},
+		"all lost":        {"1 7 8 ok read [0,null] final", 1},
+		"seen in the end": {"0 3 4 ok write [0,2]\n 1 5 6 ok read [0,1]\n 1 7 8 ok read [0,2] final", 0},
+		"late, then replaced": {
+			"0 3 4 ok write [0,2]\n 1 5 6 ok read [0,1]\n 0 7 8 ok write [0,3]\n 1 9 10 ok read [0,3] final", 0,
+		},
+		"never acknowledged": {"0 3 4 info write [0,2]\n 1 5 6 ok read [0,1] final", 0},
+		"another key":        {"0 3 4 ok write [1,2]\n 1 5 6 ok read [0,1] final", 0},
+		"deleted":            {"0 3 4 ok write [0,2]\n 0 5 6 ok write [0,null]\n 1 7 8 ok read [0,1] final", 0},
 	} {
 		if got := judge(t, "register", "", results.Run{}, first+c.script).Amounts.Lost; *got != c.lost {
 			t.Errorf("%s: %d lost, want %d", name, *got, c.lost)
@@ -91,19 +95,25 @@ func TestReadsThatAskToBeStaleBreakNoPromise(t *testing.T) {
 }
 
 func TestServedIsAShareOfTheTimeInFaults(t *testing.T) {
-	faulty := results.Run{DurationMS: 200, Timeline: results.Timeline{Faults: []results.Fault{{StartMS: 10, EndMS: 110}}}}
+	faulty := results.Run{
+		DurationMS: 200, Timeline: results.Timeline{Faults: []results.Fault{{StartMS: 10, EndMS: 110}}},
+	}
 	amounts := judge(t, "register", "", faulty, `
 		0 10  11  ok   write [0,1]
-		0 20  21  ok   read  [0,1]
-		0 30  80  fail read  [0,null]
-		0 80  125 ok   read  [0,1]`).Amounts
+		1 10  21  ok   read  [0,1]
+		0 30  80  fail write [0,2]
+		1 30  80  fail read  [0,null]
+		1 80  125 ok   read  [0,1]
+		2 90  126 ok   read  [0,1]`).Amounts
 	if amounts.Served != 0.2 || *amounts.RecoveryMS != 15 {
 		t.Errorf("served %v, and recovered in %v ms", amounts.Served, *amounts.RecoveryMS)
 	}
 }
 
 func TestRecoveryLastsUntilTheLastFailure(t *testing.T) {
-	faulty := results.Run{DurationMS: 60_000, Timeline: results.Timeline{Faults: []results.Fault{{StartMS: 10, EndMS: 1000}}}}
+	faulty := results.Run{
+		DurationMS: 60_000, Timeline: results.Timeline{Faults: []results.Fault{{StartMS: 10, EndMS: 1000}}},
+	}
 	amounts := judge(t, "register", "", faulty, `
 		0 1100  1101  ok   read  [0,null]
 		0 53000 54500 info write [0,1]
@@ -145,7 +155,10 @@ func TestAQuantileNeedsALargeAndTightSample(t *testing.T) {
 		size      int
 		q, growth float64
 		want      bool
-	}{{15, 0.5, 1.01, true}, {5, 0.5, 1, false}, {15, 0.5, 1.2, false}, {300, 0.99, 1, false}, {1000, 0.99, 1.01, true}} {
+	}{
+		{15, 0.5, 1.01, true}, {5, 0.5, 1, false}, {15, 0.5, 1.2, false},
+		{300, 0.99, 1, false}, {1000, 0.99, 1.01, true},
+	} {
 		sample := each(c.size, func(i int) float64 { return math.Pow(c.growth, float64(i)) })
 		if _, firm := quantile(sample, c.q); firm != c.want {
 			t.Errorf("%+v: got %t", c, firm)

@@ -52,7 +52,8 @@ func playListAppend(r *round) {
 	writeSkew := r.random.IntN(3) == 0
 	txns := each(width, func(place int) []listStep {
 		if writeSkew { // Each transaction reads the list that its neighbour appends to.
-			return []listStep{{list: first + lists[place%2]}, {list: first + lists[(place+1)%2], element: r.value(place)}}
+			read, written := first+lists[place%2], first+lists[(place+1)%2]
+			return []listStep{{list: read}, {list: written, element: r.value(place)}}
 		}
 		return each(1+r.random.IntN(longestTxn), func(i int) listStep {
 			step := listStep{list: first + lists[r.random.IntN(len(lists))]}

@@ -42,7 +42,8 @@ func readGroup(group, size int) operation {
 			return microOp("r", keys[i], decodeNumber(results[i].Value))
 		})...)
 	}
-	return reading("read", shown(make([]kv.OpResult, size)), func(ctx context.Context, c *client) (history.Value, error) {
+	asked := shown(make([]kv.OpResult, size))
+	return reading("read", asked, func(ctx context.Context, c *client) (history.Value, error) {
 		results, err := c.getAll(ctx, keys)
 		if err != nil {
 			return history.Value{}, err

@@ -53,7 +53,7 @@ func (d *Driver) measure(ops []history.Operation, run *results.Run) {
 	if len(troubled) == 0 {
 		troubled = whole
 	}
-	a.Served, a.ServedByNode = served(ops, troubled, d.config.clients(), run.DurationMS)
+	a.Served, a.ServedByNode = served(ops, troubled, run.DurationMS)
 }
 
 // latencies returns, in order, those of the operations that began during the spans and succeeded.

@@ -30,6 +30,8 @@ type plan struct {
 	// play plays one round, which has about size operations.
 	play func(*round)
 	size int
+	// leastRate, if not 0, raises the default rate of a workload whose anomalies are rare.
+	leastRate int
 	// final returns the reads that cover these keys. Every node makes them at the end.
 	final func(keys []int) []operation
 	// noReads says that the answers to the writes are all that the checks need.

@@ -12,7 +12,7 @@ import (
 func newRace(config *Config) (plan, error) {
 	oneWinner := atLevel("race", "one-winner", noLostUpdates)
 	showsConflicts := atLevel("race", "shows-conflicts", workload.ShowsConflicts)
-	p := plan{play: playRace, size: config.width() + 2}
+	p := plan{play: playRace, size: config.width() + 2, leastRate: 30}
 	if !config.takesConditions() {
 		p.method = "the store has no compare-and-set, so a client reads, compares, and then writes"
 		oneWinner.emulated = true
@@ -68,7 +68,8 @@ func playRace(r *round) {
 // reads the key, compares, and writes.
 func compareAndSet(key int, expected state, value int64) operation {
 	old := decodeNumber(expected.Value)
-	return writing("cas", onKey(key, history.List(old, history.Int(value))), func(ctx context.Context, c *client) (err error) {
+	shown := onKey(key, history.List(old, history.Int(value)))
+	return writing("cas", shown, func(ctx context.Context, c *client) (err error) {
 		seen := expected
 		if !c.takesConditions() {
 			if seen, err = c.read(ctx, c.key(key)); err != nil {

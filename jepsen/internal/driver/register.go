@@ -18,8 +18,10 @@ const (
 
 // newRegister reads, writes, compare-and-sets and deletes registers. No value is written twice.
 func newRegister(config *Config) (plan, error) {
+	// Reads that wait behind a slow link must not keep later reads from being sent.
+	config.writersPerNode = 4 * usualWriters
 	p := plan{
-		play: playRegister, size: config.width() + 2, asksMinority: true,
+		play: playRegister, size: config.width() + 2, leastRate: 60, asksMinority: true,
 		final: eachKey(func(key int) operation { return readRegister(key, (*client).readAll, nil) }),
 		checks: []check{{
 			name: "linearizable", needs: workload.Linearizable, model: "cas-register",
@@ -44,21 +46,24 @@ func playRegister(r *round) {
 	}
 	write := func(i int) operation { return writeRegister(key, r.value(i)) }
 	read := func(int) operation { return readRegister(key, (*client).read, nil) }
-	switch kind := r.random.IntN(6); {
+	switch kind := r.random.IntN(8); {
 	case kind == 0: // Every node takes a write at once, and then every node is read.
 		r.volley(write)
 		r.volley(read)
 	case kind == 1: // A write follows straight after another node's, so its clock may be behind.
 		r.inTurn(write(0), write(1), read(2))
-	case kind == 2: // Each read follows another node's, while a write is under way.
+	case kind == 2: // The same, from the node whose clock is furthest ahead to the one furthest behind.
+		r.placeByClock()
+		r.inTurn(write(0), write(1), read(2))
+	case kind == 3: // Each read follows another node's, while a write is under way.
 		r.alongside(func() { _ = r.do(0, write(0)) }, func() { r.inTurn(read(0), read(1), read(2)) })
-	case kind == 3: // Every node takes a compare-and-set from the same value.
+	case kind == 4: // Every node takes a compare-and-set from the same value.
 		var seen state
 		if r.do(0, readRegister(key, (*client).read, &seen)) == nil {
 			r.volley(func(place int) operation { return swapRegister(&r.config, key, seen, r.value(place)) })
 		}
 		_ = r.do(1, read(1))
-	case kind == 4 && !lasting && r.config.deletes():
+	case kind == 5 && !lasting && r.config.deletes():
 		// A delete races with writes. It writes nil a second time, which makes the checker search, so
 		// it is kept to keys with short histories.
 		r.volley(func(place int) operation {
@@ -74,8 +79,8 @@ func playRegister(r *round) {
 	}
 }
 
-// readRegister leaves what it saw in seen, unless that is nil. It
-// records several values as a set, which no register can return.
+// readRegister stores the result in seen, unless that is nil. It records siblings as a set, which the
+// checker rejects, because a register holds one value.
 func readRegister(key int, read func(*client, context.Context, string) (state, error), seen *state) operation {
 	return reading("read", onKey(key, history.Value{}), func(ctx context.Context, c *client) (history.Value, error) {
 		got, err := read(c, ctx, c.key(key))

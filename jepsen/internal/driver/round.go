@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"hash/fnv"
@@ -51,7 +52,9 @@ func (u *runner) newRound(ctx context.Context, number int) *round {
 	r.order[0], r.order[lead] = r.order[lead], r.order[0]
 	// Half of the volleys are as tight as can be. The others spread over about the time of a request.
 	spread := []time.Duration{0, 0, time.Millisecond, 8 * time.Millisecond}[random.IntN(4)]
-	r.stagger = each(u.config.clients(), func(int) time.Duration { return time.Duration(random.Int64N(int64(spread) + 1)) })
+	r.stagger = each(u.config.clients(), func(int) time.Duration {
+		return time.Duration(random.Int64N(int64(spread) + 1))
+	})
 	return r
 }
 
@@ -63,6 +66,14 @@ func (r *round) value(i int) int64 { return int64(r.number*valuesPerRound + i + 
 
 // nodeAt returns the index of the node at a place.
 func (r *round) nodeAt(place int) int { return r.order[place%len(r.order)] }
+
+// placeByClock puts the node with the fastest standing clock at place 0, and the slowest at place 1.
+func (r *round) placeByClock() {
+	skew := func(node int) time.Duration { return r.config.ClockSkew[r.config.Nodes[node].ID] }
+	slices.SortStableFunc(r.order, func(a, b int) int { return cmp.Compare(skew(a), skew(b)) })
+	last := len(r.order) - 1
+	r.order = slices.Concat(r.order[last:], r.order[:last])
+}
 
 // do performs an operation through the node at a place.
 func (r *round) do(place int, o operation) error {

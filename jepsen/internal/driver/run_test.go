@@ -61,7 +61,9 @@ func (m *memoryStore) Delete(_ context.Context, req kv.DeleteRequest) (kv.WriteR
 
 func (m *memoryStore) Status(context.Context) (kv.Status, error) {
 	defer m.serve()()
-	return kv.Status{Counters: map[string]int64{roundTripsCounter: m.writes, syncsCounter: 2*m.writes + 5*(m.writes/2)}}, nil
+	return kv.Status{
+		Counters: map[string]int64{roundTripsCounter: m.writes, syncsCounter: 2*m.writes + 5*(m.writes/2)},
+	}, nil
 }
 
 func memoryNodes(count int, latency time.Duration) []Node {
@@ -90,7 +92,8 @@ func play(t *testing.T, name string, config Config, edges ...time.Duration) (run
 		stop := make(chan struct{})
 		time.AfterFunc(4*time.Second, func() { close(stop) })
 		d.Run(t.Context(), stop, edges)
-		if converged := d.Converge(t.Context(), ""); converged.Verdict != checker.Valid || d.Finish(t.Context()) != nil {
+		converged := d.Converge(t.Context(), "")
+		if converged.Verdict != checker.Valid || d.Finish(t.Context()) != nil {
 			t.Fatalf("the run did not end well: %+v", converged)
 		}
 	})
@@ -113,7 +116,9 @@ func play(t *testing.T, name string, config Config, edges ...time.Duration) (run
 func TestASoundStorePassesOnAnyNumberOfNodes(t *testing.T) {
 	for _, name := range slices.DeleteFunc(workload.Names(), func(name string) bool { return name == "lock" }) {
 		for _, nodes := range []int{1, 2, 3, 7, 15} {
-			run, _ := play(t, name, Config{Nodes: memoryNodes(nodes, time.Millisecond), Capabilities: []kv.Capability{kv.CapCAS}})
+			run, _ := play(t, name, Config{
+				Nodes: memoryNodes(nodes, time.Millisecond), Capabilities: []kv.Capability{kv.CapCAS},
+			})
 			for _, f := range run.Findings {
 				if f.Verdict == checker.Unknown || !f.Emulated && (f.Verdict != checker.Valid || !f.Promised) {
 					t.Errorf("%s on %d nodes: %+v", name, nodes, f)

@@ -25,30 +25,28 @@ func answered(o history.Operation) bool {
 
 // served returns the share of requests that were answered during the spans, in all and by node.
 //
-// It weighs each operation by the time until its client's next. Counting operations would flatter a
-// store that makes clients wait, since they then send few. An answer that came after the span may
-// have waited for the healing, so it counts only if the client's previous operation was answered.
-func served(ops []history.Operation, during []span, clients int, stoppedMS float64) (float64, map[string]float64) {
+// It takes each node's reads and its writes as two streams, and weighs an operation by the time until the
+// next in its stream. Counting operations would flatter a store that makes clients wait, since they then
+// send few. An answer that came after the span may have waited for the healing, so it counts only if the
+// previous operation of its stream did.
+func served(ops []history.Operation, during []span, stoppedMS float64) (float64, map[string]float64) {
 	good, all := map[string]float64{}, map[string]float64{}
 	var totalGood, total float64
-	byClient := make([][]history.Operation, clients)
-	for _, o := range ops {
-		process, _ := o.Invoke.Process.Int()
-		byClient[int(process)%clients] = append(byClient[int(process)%clients], o)
-	}
-	for _, own := range byClient {
-		for i, o := range own {
-			node, start, next := o.Invoke.Node, milliseconds(o.Invoke), stoppedMS
-			if i+1 < len(own) {
-				next = min(next, milliseconds(own[i+1].Invoke))
-			}
-			for _, s := range during {
+	for _, own := range streams(ops) {
+		for _, s := range during {
+			counts := true
+			for i, o := range own {
+				node, start, next := o.Invoke.Node, milliseconds(o.Invoke), stoppedMS
+				if i+1 < len(own) {
+					next = min(next, milliseconds(own[i+1].Invoke))
+				}
 				weight := min(s.end, next) - max(s.start, start)
 				if weight <= 0 {
 					continue
 				}
+				counts = answered(o) && (counts || milliseconds(o.Complete) <= s.end)
 				all[node], total = all[node]+weight, total+weight
-				if answered(o) && (milliseconds(o.Complete) <= s.end || i == 0 || answered(own[i-1])) {
+				if counts {
 					good[node], totalGood = good[node]+weight, totalGood+weight
 				}
 			}
@@ -61,6 +59,23 @@ func served(ops []history.Operation, during []span, clients int, stoppedMS float
 		all[node] = rounded(good[node] / weight)
 	}
 	return rounded(totalGood / total), all
+}
+
+// streams splits operations by their node and by whether they write. The order is that of first appearance.
+func streams(ops []history.Operation) (all [][]history.Operation) {
+	type stream struct {
+		node   string
+		writes bool
+	}
+	index := map[stream]int{}
+	for _, o := range ops {
+		s := stream{o.Invoke.Node, changesState(o)}
+		if _, known := index[s]; !known {
+			index[s], all = len(all), append(all, nil)
+		}
+		all[index[s]] = append(all[index[s]], o)
+	}
+	return all
 }
 
 // recovery returns the longest time from the end of a fault until a node had recovered. A node has
@@ -108,7 +123,7 @@ var isolating = []string{"partition", "partition-leader", "partition-halves"}
 const shortestIsolationMS = 1000
 
 // servesInMinority asks whether nodes that were cut off went on taking writes. It looks at the middle
-// of each partition, when the cut was surely in place, and fails if a node answered none of the writes
+// of each partition, when the cut was surely in place, and fails if a node took none of the writes
 // that it was sent then. It reports false if the run put no node to that test.
 func (d *Driver) servesInMinority(ops []history.Operation, run *results.Run) (result checker.Result, asked bool) {
 	result = checker.Result{Verdict: checker.Valid, Amounts: map[string]float64{"chances": 0, "violations": 0}}
@@ -127,16 +142,17 @@ func (d *Driver) servesInMinority(ops []history.Operation, run *results.Run) (re
 			}
 			result.Amounts["chances"] += float64(len(sent))
 			if slices.ContainsFunc(sent, func(o history.Operation) bool {
-				return answered(o) && middle.contains(milliseconds(o.Complete))
+				return o.Type() == history.OK && middle.contains(milliseconds(o.Complete))
 			}) {
 				continue
 			}
 			result.Verdict = checker.Invalid
 			result.Amounts["violations"] += float64(len(sent))
+			const format = "While %s was cut off, from %.1f s to %.1f s, it took none of the %d writes sent to it."
 			result.Anomalies = append(result.Anomalies, checker.Anomaly{
-				Type: "no-service", Ops: []checker.Evidence{checker.EvidenceOf(sent[0]), checker.EvidenceOf(sent[len(sent)-1])},
-				Explanation: fmt.Sprintf("While %s was cut off, from %.1f s to %.1f s, it answered none of the %d writes that it was sent.",
-					node, middle.start/1000, middle.end/1000, len(sent)),
+				Type:        "no-service",
+				Explanation: fmt.Sprintf(format, node, middle.start/1000, middle.end/1000, len(sent)),
+				Ops:         []checker.Evidence{checker.EvidenceOf(sent[0]), checker.EvidenceOf(sent[len(sent)-1])},
 			})
 		}
 	}

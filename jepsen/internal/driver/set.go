@@ -43,9 +43,12 @@ func newSet(config *Config) (plan, error) {
 func addToSet(key int, element int64, loseReply bool) operation {
 	return writing("add", history.Int(element), func(ctx context.Context, c *client) error {
 		if c.can(kv.CapTxn) {
-			return c.applyOnce(ctx, kv.Op{Kind: kv.OpAppend, Key: c.key(key), Value: encodeElement(element)}, element, loseReply)
+			op := kv.Op{Kind: kv.OpAppend, Key: c.key(key), Value: encodeElement(element)}
+			return c.applyOnce(ctx, op, element, loseReply)
 		}
-		_, err := c.update(ctx, c.key(key), func(seen state) []byte { return append(union(seen), encodeElement(element)...) })
+		_, err := c.update(ctx, c.key(key), func(seen state) []byte {
+			return append(union(seen), encodeElement(element)...)
+		})
 		return err
 	})
 }

@@ -61,7 +61,8 @@ func (c *canvas) closePath() {
 
 func (c *canvas) svg(width, height int) template.HTML {
 	c.closePath()
-	const element = `<svg class="plot" viewBox="0 0 %[1]d %[2]d" width="%[1]d" height="%[2]d" aria-hidden="true">%s</svg>`
+	const element = `<svg class="plot" viewBox="0 0 %[1]d %[2]d" ` +
+		`width="%[1]d" height="%[2]d" aria-hidden="true">%s</svg>`
 	return template.HTML(fmt.Sprintf(element, width, height, c.out.String()))
 }
 

@@ -29,8 +29,12 @@ func TestAnyNumbersCanBeDrawn(t *testing.T) {
 		axis := Axis{Format: func(x float64) string { return fmt.Sprint("<", x) }, Log: log}
 		for _, a := range values {
 			for _, b := range values {
-				c := Chart{X: axis, Y: axis, Series: []Series{{Shape: Dot, Line: true, Points: []Point{{a, b}, {b, a}}}}, Bands: []Band{{From: a, To: b}}}
-				if svg := string(c.SVG(400, 200)); strings.Contains(svg, "NaN") || strings.Contains(svg, "Inf") || !strings.Contains(svg, "&lt;") {
+				c := Chart{
+					X: axis, Y: axis, Series: []Series{{Shape: Dot, Line: true, Points: []Point{{a, b}, {b, a}}}},
+					Bands: []Band{{From: a, To: b}},
+				}
+				svg := string(c.SVG(400, 200))
+				if strings.Contains(svg, "NaN") || strings.Contains(svg, "Inf") || !strings.Contains(svg, "&lt;") {
 					t.Fatalf("%v and %v give %s", a, b, svg)
 				}
 			}

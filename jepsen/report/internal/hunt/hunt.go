@@ -84,7 +84,9 @@ func count(runs []results.Run, promise results.Promise) (n int) {
 }
 
 func byBackend(all []results.Run) [][]string {
-	rows := [][]string{{"backend", "seeds", "held", "broken", "undecided", "operations", "simulated s per CPU s (median)"}}
+	rows := [][]string{
+		{"backend", "seeds", "held", "broken", "undecided", "operations", "simulated s per CPU s (median)"},
+	}
 	var names []string
 	grouped := map[string][]results.Run{}
 	for _, r := range all {

@@ -75,7 +75,7 @@ func Anomalies(runs []results.Run) (rows []Anomaly) {
 	for _, a := range anomalies {
 		row, asked := Anomaly{Title: a.title}, false
 		for _, backend := range Distinct(runs, Backend) {
-			own := slices.DeleteFunc(slices.Clone(order), func(i int) bool { return runs[i].Backend != backend })
+			own := Filter(order, func(i int) bool { return runs[i].Backend == backend })
 			s := sight(runs, own, a.sources)
 			row.Sightings, asked = append(row.Sightings, s), asked || s.Finding.Check != ""
 		}

@@ -32,10 +32,12 @@ func TestASightingSumsUpTheRuns(t *testing.T) {
 	other := raced("kill", 0, true)
 	other.Backend = "other"
 	for want, runs := range map[string][]results.Run{
-		"held":                      {raced("none", 0, true), raced("kill", 0, true)},
-		"held where promised":       {raced("none", 0, true), raced("skew-beyond", 0, false)},
-		"not seen in 200":           {raced("none", 0, false), raced("kill", 0, false)},
-		"seen kill 2 of 10":         {raced("skew-beyond", 9, false), raced("partition", 5, false), raced("kill", 2, false)},
+		"held":                {raced("none", 0, true), raced("kill", 0, true)},
+		"held where promised": {raced("none", 0, true), raced("skew-beyond", 0, false)},
+		"not seen in 200":     {raced("none", 0, false), raced("kill", 0, false)},
+		"seen kill 2 of 10": {
+			raced("skew-beyond", 9, false), raced("partition", 5, false), raced("kill", 2, false),
+		},
 		"seen skew 1 of 10":         {raced("skew,jitter", 9, false), raced("skew", 1, false), raced("none", 0, false)},
 		"seen offset=900ms 3 of 10": {raced("offset=2s", 9, false), raced("offset=900ms", 3, false)},
 		"seen† no fault 1 of 10":    {emulated},
@@ -45,14 +47,17 @@ func TestASightingSumsUpTheRuns(t *testing.T) {
 	} {
 		s := Anomalies(runs)[0].Sightings[0]
 		state, qualifier := s.Words()
-		if got := strings.Join(strings.Fields(fmt.Sprint(state, " ", qualifier, " ", s.Frequency())), " "); got != want {
+		got := strings.Join(strings.Fields(fmt.Sprint(state, " ", qualifier, " ", s.Frequency())), " ")
+		if got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}
 }
 
 func TestAFailedCheckShowsOnlyTheAnomaliesThatItCounted(t *testing.T) {
-	r := results.Run{Promise: results.Held, Findings: []results.Finding{finding("linearizable", checker.Invalid, false)}}
+	r := results.Run{
+		Promise: results.Held, Findings: []results.Finding{finding("linearizable", checker.Invalid, false)},
+	}
 	got := map[string]Standing{}
 	for _, a := range Anomalies([]results.Run{r}) {
 		got[a.Title] = a.Sightings[0].Standing
@@ -75,7 +80,8 @@ func TestCostsSpanTheNodes(t *testing.T) {
 		got = append(got, fmt.Sprint(row.Title, row.Cells))
 	}
 	want := []string{
-		"Write: round trips[1–2 1 –]", "Write: syncs[3 3 –]", "Write: commit wait, ms[0 0 –]", "Write: latency, ms[1.5–12 – –]",
+		"Write: round trips[1–2 1 –]", "Write: syncs[3 3 –]", "Write: commit wait, ms[0 0 –]",
+		"Write: latency, ms[1.5–12 – –]",
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)

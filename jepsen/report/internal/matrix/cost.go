@@ -17,9 +17,10 @@ type CostRow struct {
 const Unmeasured = "–"
 
 // CostNote says how the costs were taken.
-const CostNote = "Counted by the nodes, for one request at a time on an idle cluster. A range goes from the best node " +
-	"to ask to the worst. Round trips follow one another; syncs are those of all nodes together. " +
-	"A dash is a figure that the store does not count, or a latency whose sample is too scattered to support it."
+const CostNote = "Counted by the nodes, for one request at a time on an idle cluster. " +
+	"A range runs from the cheapest node to ask to the dearest. Round trips are those that the request waits for " +
+	"in turn, and syncs are summed over all nodes. A dash is a figure that the store does not count, " +
+	"or a latency whose sample is too scattered to support it."
 
 func asFloat(n *int64) *float64 {
 	if n == nil {
@@ -54,7 +55,8 @@ func Costs(runs []results.Run) (rows []CostRow) {
 	var measured [][]results.Cost
 	for _, backend := range Distinct(runs, Backend) {
 		var costs []results.Cost
-		if i := slices.IndexFunc(runs, func(r results.Run) bool { return r.Backend == backend && len(r.Costs) > 0 }); i >= 0 {
+		hasCosts := func(r results.Run) bool { return r.Backend == backend && len(r.Costs) > 0 }
+		if i := slices.IndexFunc(runs, hasCosts); i >= 0 {
 			costs = runs[i].Costs
 		}
 		measured = append(measured, costs)

@@ -16,14 +16,17 @@ func FaultInWords(runs []results.Run, nemesis string) (words string) {
 	if strings.Contains(nemesis, ",") {
 		return ""
 	}
-	spread, admitted := 0.0, ""
+	spread, remark := 0.0, ""
+	if nemesis == "skew-hidden" {
+		remark = ", behind a slow link"
+	}
 	for _, r := range Where(runs, Nemesis, nemesis) {
 		if len(r.Faults) == 0 || r.SkewMS != nil {
 			continue
 		}
 		spread = max(spread, clockSpreadMS(r))
 		if slices.ContainsFunc(r.Clocks, func(c results.ClockChange) bool { return c.AdmittedMS > 0 }) {
-			admitted = ", and admit their error"
+			remark = ", and admit their error"
 		}
 		if f := r.Faults[0]; words == "" {
 			words, _, _ = strings.Cut(f.Description, ";")
@@ -34,7 +37,7 @@ func FaultInWords(runs []results.Run, nemesis string) (words string) {
 		}
 	}
 	if spread >= 1 {
-		return fmt.Sprintf("clocks up to %v apart%s", time.Duration(math.Round(spread))*time.Millisecond, admitted)
+		return fmt.Sprintf("clocks up to %v apart%s", time.Duration(math.Round(spread))*time.Millisecond, remark)
 	}
 	return words
 }

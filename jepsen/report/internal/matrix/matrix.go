@@ -31,13 +31,18 @@ func Distinct(runs []results.Run, axis Axis) (names []string) {
 }
 
 // Where returns the runs that have one name along an axis.
-func Where(runs []results.Run, axis Axis, name string) (found []results.Run) {
-	for _, r := range runs {
-		if axis(r) == name {
-			found = append(found, r)
+func Where(runs []results.Run, axis Axis, name string) []results.Run {
+	return Filter(runs, func(r results.Run) bool { return axis(r) == name })
+}
+
+// Filter returns the items that pass a test, in a new slice.
+func Filter[T any](items []T, keep func(T) bool) (kept []T) {
+	for _, item := range items {
+		if keep(item) {
+			kept = append(kept, item)
 		}
 	}
-	return found
+	return kept
 }
 
 // questions says what each check asks. A matrix has a table for each of these, and no others.

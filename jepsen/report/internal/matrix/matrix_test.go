@@ -8,7 +8,11 @@ import (
 )
 
 func finding(check string, verdict checker.Verdict, promised bool) results.Finding {
-	return results.Finding{Check: check, Promised: promised, Result: checker.Result{Verdict: verdict, Amounts: map[string]float64{"lost": 3}}}
+	return results.Finding{
+		Check: check, Promised: promised, Result: checker.Result{
+			Verdict: verdict, Amounts: map[string]float64{"lost": 3},
+		},
+	}
 }
 
 func TestCells(t *testing.T) {
@@ -32,7 +36,8 @@ func TestCells(t *testing.T) {
 		{results.Run{CouldNotRun: true}, NotRun, "", 0},
 		{results.Run{NotApplicable: true}, NotApplicable, "", 0},
 	} {
-		if c := CellOf([]results.Run{test.run}, 0, "causal"); c.Standing != test.standing || c.Finding.Check != test.decider || c.Lost != test.lost {
+		c := CellOf([]results.Run{test.run}, 0, "causal")
+		if c.Standing != test.standing || c.Finding.Check != test.decider || c.Lost != test.lost {
 			t.Errorf("case %d: got %s by %q with %d lost", i, c.Standing, c.Finding.Check, c.Lost)
 		}
 	}
@@ -54,7 +59,8 @@ func TestFaultInWords(t *testing.T) {
 		{Nemesis: "partition", Timeline: results.Timeline{Faults: cut}},
 		{Nemesis: "drift", Nodes: []string{"n1", "n2", "n3"}, Timeline: results.Timeline{Faults: cut, Clocks: drift}},
 	}
-	for nemesis, want := range map[string]string{"none": "", "partition": "one node cut off", "drift": "clocks up to 15ms apart"} {
+	for nemesis, want := range map[string]string{"none": "", "partition": "one node cut off",
+		"drift": "clocks up to 15ms apart"} {
 		if got := FaultInWords(runs, nemesis); got != want {
 			t.Errorf("%s: got %q, want %q", nemesis, got, want)
 		}

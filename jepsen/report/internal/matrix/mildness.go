@@ -19,7 +19,7 @@ var severities = [][]string{
 	{"kill", "restart"},
 	{"partition"},
 	{"member", "wipe"},
-	{"skew-beyond", "offset="},
+	{"skew-beyond", "skew-hidden", "skew-apart", "skew-many", "offset="},
 }
 
 // faultNames returns the faults of a nemesis, without the times that a simulated run may give them.

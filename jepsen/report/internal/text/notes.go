@@ -32,12 +32,15 @@ func widest(names []string) (most int) {
 }
 
 func (p *page) faults(runs []results.Run) {
-	nemeses := slices.DeleteFunc(matrix.Distinct(runs, matrix.Nemesis), func(n string) bool { return matrix.FaultInWords(runs, n) == "" })
+	nemeses := matrix.Filter(matrix.Distinct(runs, matrix.Nemesis), func(nemesis string) bool {
+		return matrix.FaultInWords(runs, nemesis) != ""
+	})
 	if len(nemeses) > 0 {
 		p.title("Faults")
 	}
 	for _, nemesis := range nemeses {
-		p.paragraph(p.padded(text{words: display.Escape(nemesis)}, widest(nemeses)), text{words: matrix.FaultInWords(runs, nemesis)})
+		label := p.padded(text{words: display.Escape(nemesis)}, widest(nemeses))
+		p.paragraph(label, text{words: matrix.FaultInWords(runs, nemesis)})
 	}
 }
 
@@ -50,12 +53,13 @@ func (p *page) promises(runs []results.Run) {
 	}
 	for _, backend := range backends {
 		own := matrix.Where(runs, matrix.Backend, backend)
-		label := p.padded(text{words: display.Escape(backend)}, widest(backends)) + p.padded(outcome(results.Overall(own)), widest(verdicts))
+		label := p.padded(text{words: display.Escape(backend)}, widest(backends)) +
+			p.padded(outcome(results.Overall(own)), widest(verdicts))
 		p.paragraph(label, text{words: own[0].PromiseText + clockTroubles(own)})
 	}
 }
 
-// clockTroubles counts what one store did about its clocks.
+// clockTroubles counts one store's uncertainty restarts and crash-stops.
 func clockTroubles(runs []results.Run) string {
 	var restarts int64
 	stops := 0
@@ -69,7 +73,7 @@ func clockTroubles(runs []results.Run) string {
 	return fmt.Sprintf(" (uncertainty restarts: %d, crash-stops: %d)", restarts, stops)
 }
 
-// withTimeline returns, of the runs that shared a cluster, one that was made.
+// withTimeline returns a run that has the timeline of its cluster. A run that was not applicable has none.
 func withTimeline(runs []results.Run) results.Run {
 	return slices.MaxFunc(runs, func(a, b results.Run) int { return len(a.Nodes) - len(b.Nodes) })
 }
@@ -100,7 +104,7 @@ func (p *page) troubles(runs []results.Run) {
 	p.Line("")
 }
 
-// command breaks a long command line as a shell would have it.
+// command wraps a long command line with backslashes, so that it can be pasted into a shell.
 func (p *page) command(label, command string) {
 	line := label
 	for i, flag := range strings.Split(display.Escape(command), " --") {

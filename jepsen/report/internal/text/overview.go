@@ -14,7 +14,7 @@ import (
 type layout struct{ title, cell int }
 
 // layouts goes from the roomiest to one in which any seven backends fit side by side.
-var layouts = []layout{{42, 20}, {22, 11}, {18, 11}, {22, 9}}
+var layouts = []layout{{42, 20}, {22, 11}, {18, 11}, {22, 9}, {18, 9}, {16, 9}}
 
 // overview prints what goes wrong on each backend, and what a write and a read cost.
 func (p *page) overview(runs []results.Run) {

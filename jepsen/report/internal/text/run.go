@@ -3,7 +3,6 @@ package text
 import (
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/ordo-kv/ordo/jepsen/checker"
@@ -61,7 +60,7 @@ func (p *page) timeline(r results.Run) {
 	if more := len(r.Faults) - mostListed; more > 0 {
 		p.paragraph(label(""), text{fmt.Sprintf("and %d more faults", more), faint})
 	}
-	exits := slices.DeleteFunc(slices.Clone(r.Events), func(e results.Event) bool { return e.Kind == results.LeaderChange })
+	exits := matrix.Filter(r.Events, func(e results.Event) bool { return e.Kind != results.LeaderChange })
 	for _, e := range exits[:min(len(exits), mostListed)] {
 		p.paragraph(label(fmt.Sprintf("%.1f s %s", e.AtMS/1000, e.Kind)), text{e.Detail, notable})
 	}
@@ -98,8 +97,9 @@ func (p *page) resources(r results.Run) {
 		{"data, MiB", func(s results.Sample) int64 { return s.DataBytes >> 20 }},
 		{"Raft log, KiB", func(s results.Sample) int64 { return s.LogBytes >> 10 }},
 	} {
-		p.paragraph(label(row.name), text{words: fmt.Sprintf("%d, %d, %d, %d (the most on any node, by quarter of the run)",
-			row.value(peaks[0]), row.value(peaks[1]), row.value(peaks[2]), row.value(peaks[3]))})
+		words := fmt.Sprintf("%d, %d, %d, %d (the most on any node, by quarter of the run)",
+			row.value(peaks[0]), row.value(peaks[1]), row.value(peaks[2]), row.value(peaks[3]))
+		p.paragraph(label(row.name), text{words: words})
 	}
 }
 

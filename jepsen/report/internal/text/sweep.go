@@ -13,15 +13,15 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
 
-// sweeps says for each store at which step of a rising skew it first gave way.
+// sweeps says for each store at which step of a rising skew it first failed.
 func (p *page) sweeps(runs []results.Run) {
-	steps := slices.DeleteFunc(slices.Clone(runs), func(r results.Run) bool { return r.SkewMS == nil || len(r.Findings) == 0 })
+	steps := matrix.Filter(runs, func(r results.Run) bool { return r.SkewMS != nil && len(r.Findings) > 0 })
 	if len(steps) == 0 {
 		return
 	}
 	slices.SortStableFunc(steps, func(a, b results.Run) int { return cmp.Compare(*a.SkewMS, *b.SkewMS) })
 	skew := func(r results.Run) time.Duration { return time.Duration(*r.SkewMS * float64(time.Millisecond)) }
-	p.title("Where each store first gives way as one clock is moved")
+	p.title("Where each store first fails as one clock is moved")
 	for _, backend := range matrix.Distinct(steps, matrix.Backend) {
 		own := matrix.Where(steps, matrix.Backend, backend)
 		var firsts []string

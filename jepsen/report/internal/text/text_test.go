@@ -16,9 +16,13 @@ func comparison(stale float64, nemeses ...string) (runs []results.Run) {
 		for _, backend := range []string{"raft", "hlc", "truetime", "lww", "dvv", "revtree", "causal"} {
 			failed := checker.Result{Verdict: checker.Invalid, Amounts: map[string]float64{"stale_reads": stale}}
 			runs = append(runs, results.Run{
-				Backend: backend, Workload: "register", Nemesis: nemesis, Promise: results.Held, PromiseText: strings.Repeat("a long promise ", 12),
-				Nodes: []string{"n1", "n2"}, Findings: []results.Finding{{Check: "linearizable", Result: failed}},
-				Amounts:  results.Amounts{Served: 0.75, ServedByNode: map[string]float64{"n1": 0.5}, FaultP50MS: new(1000.0), FaultP99MS: new(5000.0)},
+				Backend: backend, Workload: "register", Nemesis: nemesis, Promise: results.Held,
+				PromiseText: strings.Repeat("a long promise ", 12),
+				Nodes:       []string{"n1", "n2"}, Findings: []results.Finding{{Check: "linearizable", Result: failed}},
+				Amounts: results.Amounts{
+					Served: 0.75, ServedByNode: map[string]float64{"n1": 0.5},
+					FaultP50MS: new(1000.0), FaultP99MS: new(5000.0),
+				},
 				Timeline: results.Timeline{Faults: []results.Fault{{Nodes: []string{"n1"}, Description: "n1 is hurt"}}},
 			})
 		}
@@ -53,7 +57,17 @@ func TestSevenBackendsFitOneBlock(t *testing.T) {
 	printed(t, Matrix, comparison(3, "kill"), "Is each key linearizable? (register)\n"+header+"kill no: 3 stale",
 		"kill 75%/50%", "kill 1000 1000", "kill one node is hurt", "raft held a long promise")
 	printed(t, Matrix, comparison(3, "skew,delay-inbound"), "What goes wrong\n"+header+"A stale read seen 3× seen 3×")
-	printed(t, Matrix, comparison(12_345, "kill", "partition,kill,skew"), header+"kill 12k stale", "partition+kill+skew"+strings.Repeat(" 12k stale", 7))
+	printed(t, Matrix, comparison(12_345, "kill", "partition,kill,skew"), header+"kill 12k stale",
+		"partition+kill+skew"+strings.Repeat(" 12k stale", 7))
+}
+
+func TestTheWidestFirstScreenFitsOneBlock(t *testing.T) {
+	runs := comparison(3, "skew,delay-inbound")
+	for i := range runs {
+		always := checker.Result{Verdict: checker.Invalid, Amounts: map[string]float64{"violations": 9, "chances": 9}}
+		runs[i].Findings = []results.Finding{{Check: "one-winner", Emulated: true, Result: always}}
+	}
+	printed(t, Matrix, runs, "What goes wrong\nraft hlc truetime lww dvv revtree causal\n", "seen† 100%")
 }
 
 func TestWhatCannotFitGoesInASecondBlock(t *testing.T) {
@@ -66,7 +80,8 @@ func TestTroublesAreSpeltOut(t *testing.T) {
 	runs[0].Command = "ordo test" + strings.Repeat(" --flag value", 12)
 	runs[1].Promise, runs[1].CouldNotRun, runs[1].Reason = results.Unknown, true, "no port"
 	runs[2].NotApplicable = true
-	printed(t, Matrix, runs, "kill BROKEN not run n/a no: 3 stale", "BROKEN: raft under kill (register)\na read", "value \\\n--flag",
+	printed(t, Matrix, runs, "kill BROKEN not run n/a no: 3 stale",
+		"BROKEN: raft under kill (register)\na read", "value \\\n--flag",
 		"unknown: hlc under kill (register)\nno port")
 	printed(t, Test, runs[:1], "linearizable false: BROKEN PROMISE", "Promise: BROKEN", "Repeat: ordo test")
 }
@@ -75,7 +90,9 @@ func TestALongRunShowsItsResources(t *testing.T) {
 	runs := comparison(3, "kill")[:1]
 	runs[0].DurationMS = 80_000
 	for i := range int64(9) {
-		runs[0].Samples = append(runs[0].Samples, results.Sample{AtMS: float64(10_000 * i), MemoryBytes: i << 20, LogBytes: 2 * i << 10})
+		runs[0].Samples = append(runs[0].Samples, results.Sample{
+			AtMS: float64(10_000 * i), MemoryBytes: i << 20, LogBytes: 2 * i << 10,
+		})
 	}
 	printed(t, Test, runs, "memory, MiB 1, 3, 5, 8", "Raft log, KiB 2, 6, 10, 16")
 }

@@ -60,7 +60,7 @@ func TestEveryNemesisStrikesAndHeals(t *testing.T) {
 				t.Errorf("%s with seed %d gives %+v", k.name, seed, report)
 			}
 			for _, f := range report.Faults {
-				if f.Struck == nil || f.Struck.Summary == "" || f.Description == "" {
+				if f.Struck == nil || f.Struck.LeaderAfter == "" || f.Description == "" {
 					t.Errorf("%s with seed %d gives %+v", k.name, seed, f)
 				}
 			}

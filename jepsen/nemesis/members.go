@@ -19,6 +19,7 @@ import (
 
 // wipeNode empties a node's disk and starts it with its usual flags, as after a reinstall.
 func wipeNode(e *episode) error {
+	defer e.noteLeaderAfter()
 	victim := e.nodes[0]
 	e.announce(anyNode(e), victim.ID()+" wiped, and refilled by its peers")
 	if err := e.wipe(victim, false); err != nil {
@@ -32,6 +33,7 @@ func replaceNode(e *episode) error {
 	if !slices.Contains(e.config.Capabilities, kv.CapMembers) {
 		return wipeNode(e)
 	}
+	defer e.noteLeaderAfter()
 	victim := e.nodes[0]
 	e.announce(anyNode(e), victim.ID()+" removed from the cluster, wiped, and added again")
 	if err := e.remove(victim, e.nodes[1:]); err != nil {
@@ -58,6 +60,7 @@ func shrinkAndGrow(e *episode) error {
 	}
 	err := removals.Wait()
 	e.awaitEnd()
+	e.noteLeaderAfter()
 	for _, n := range leaving {
 		if err == nil {
 			err = e.add(n, staying)

@@ -51,7 +51,7 @@ func (t target) Profile() jepsen.Profile {
 	return jepsen.Profile{
 		Name:            "couchdb",
 		Promise:         "replicas converge on one winner; losing revisions stay readable",
-		Guarantees:      []workload.Guarantee{workload.KeepsWrites},
+		Guarantees:      []workload.Guarantee{workload.KeepsWrites, workload.OneValue},
 		Capabilities:    []kv.Capability{kv.CapRevisions},
 		LocalReads:      kv.One,
 		NeedsNamespaces: true,

@@ -19,10 +19,12 @@ func TestOnlyAFatalErrorThatAStoreCanCauseBreaksItsPromise(t *testing.T) {
 	} {
 		out := t.TempDir()
 		dying := filepath.Join(out, "worker")
-		if err := os.WriteFile(dying, []byte("#!/bin/sh\necho 'fatal error: "+cause+"' >&2; exit 2"), 0o700); err != nil {
+		script := "#!/bin/sh\necho 'fatal error: " + cause + "' >&2; exit 2"
+		if err := os.WriteFile(dying, []byte(script), 0o700); err != nil {
 			t.Fatal(err)
 		}
-		runs, err := jepsen.Run(t.Context(), jepsen.Test{Target: Worker(dying).Target(Cluster{Backend: "raft"}), Out: out})
+		target := Worker(dying).Target(Cluster{Backend: "raft"})
+		runs, err := jepsen.Run(t.Context(), jepsen.Test{Target: target, Out: out})
 		blamed := err == nil && runs[0].Promise == results.Broken && strings.Contains(runs[0].Reason, cause)
 		if blamed != stores || !stores && err == nil {
 			t.Errorf("%s gave %+v, %v", cause, runs, err)

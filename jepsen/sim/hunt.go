@@ -133,18 +133,8 @@ func (h *hunter) givesUp() bool {
 func (h *hunter) try(ctx context.Context, seed int64, backend string) {
 	folder := path.Join(backend, strconv.FormatInt(seed, 10))
 	dir := filepath.Join(h.Out, filepath.FromSlash(folder))
-	t, workloads := drawTrial(seed, backend, h.Plant)
-	var (
-		run   results.Run
-		spent cost
-		err   error
-	)
-	for _, name := range workloads {
-		t.test.Workloads = []string{name}
-		if run, spent, err = t.run(ctx, h.Worker, dir); !run.NotApplicable {
-			break
-		}
-	}
+	t := drawTrial(seed, backend, h.Plant)
+	run, spent, err := t.run(ctx, h.Worker, dir)
 	if ctx.Err() != nil {
 		_ = os.RemoveAll(dir)
 		return

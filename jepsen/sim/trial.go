@@ -8,11 +8,14 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ordo-kv/ordo/client"
 	"github.com/ordo-kv/ordo/jepsen"
 	"github.com/ordo-kv/ordo/jepsen/checker"
+	"github.com/ordo-kv/ordo/jepsen/internal/driver"
 	"github.com/ordo-kv/ordo/jepsen/nemesis"
 	"github.com/ordo-kv/ordo/jepsen/results"
 	"github.com/ordo-kv/ordo/jepsen/workload"
+	"github.com/ordo-kv/ordo/node"
 )
 
 // trial is one run of a hunt, with its faults written out so that they can be changed one by one.
@@ -41,12 +44,11 @@ var settings = []struct {
 	{"repair-interval", []string{"200ms", "10s"}},
 	{"granularity", []string{"item"}},
 	{"tombstone-grace", []string{"500ms"}},
-	{"sloppy-quorum", []string{"true"}},
+	{"sloppy-quorum", []string{"true", "false"}},
 }
 
-// drawTrial returns the trial of a seed, and the workloads to try on it until one is applicable. A
-// seed draws the same for every backend.
-func drawTrial(seed int64, backend, plant string) (t trial, workloads []string) {
+// drawTrial returns the trial of a seed. Apart from the workload, a seed draws the same for every backend.
+func drawTrial(seed int64, backend, plant string) (t trial) {
 	random := rand.New(rand.NewPCG(uint64(seed), 0x68756e74))
 	t.test = jepsen.Test{
 		Seed: seed, Nodes: oneOf(random, 1, 2, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3, 4, 5, 5, 5, 6, 7),
@@ -68,9 +70,29 @@ func drawTrial(seed int64, backend, plant string) (t trial, workloads []string) 
 	}
 	scope := nemesis.Scope{Nodes: t.test.Nodes, MovableClocks: true, Replaceable: true, Simulated: true}
 	t.faults = nemesis.Draw(random, t.test.Time, scope)
-	workloads = slices.Clone(workload.Names())
-	random.Shuffle(len(workloads), func(a, b int) { workloads[a], workloads[b] = workloads[b], workloads[a] })
-	return t, workloads
+	t.test.Workloads = []string{drawWorkload(random, t.cluster)}
+	return t
+}
+
+// drawWorkload favours the workloads that test one of the backend's promises. On the others a run can
+// fail only by a crash, or by not recovering or converging.
+func drawWorkload(random *rand.Rand, c Cluster) string {
+	const favour = 10
+	p := c.profile()
+	promised := slices.Concat(p.Guarantees, p.WithGoodClocks, p.WithDisksIntact)
+	store := driver.Config{Capabilities: node.Capabilities(c.Backend)}
+	store.Nodes = []driver.Node{{Client: new(client.Client)}}
+	var lots []string
+	for _, name := range workload.Names() {
+		switch tests, err := driver.Tests(name, store, promised); {
+		case err != nil:
+		case tests:
+			lots = append(lots, slices.Repeat([]string{name}, favour)...)
+		default:
+			lots = append(lots, name)
+		}
+	}
+	return oneOf(random, lots...)
 }
 
 func oneOf[T int | float64 | string | time.Duration](random *rand.Rand, choices ...T) T {

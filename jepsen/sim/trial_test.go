@@ -16,8 +16,8 @@ import (
 func TestSeedsDrawEverySizeWorkloadAndFault(t *testing.T) {
 	sizes, workloads, faults := map[int]bool{}, map[string]bool{}, map[string]bool{}
 	for seed := range int64(1000) {
-		drawn, order := drawTrial(seed, "raft", "")
-		if again, _ := drawTrial(seed, "raft", ""); !reflect.DeepEqual(drawn, again) {
+		drawn := drawTrial(seed, "raft", "")
+		if again := drawTrial(seed, "raft", ""); !reflect.DeepEqual(drawn, again) {
 			t.Fatalf("seed %d drew %+v and then %+v", seed, drawn, again)
 		}
 		config, flags := node.DefaultConfig(), pflag.NewFlagSet("serve", pflag.ContinueOnError)
@@ -25,7 +25,7 @@ func TestSeedsDrawEverySizeWorkloadAndFault(t *testing.T) {
 		if err := flags.Parse(drawn.cluster.Flags); err != nil {
 			t.Fatalf("seed %d: %v", seed, err)
 		}
-		sizes[drawn.test.Nodes], workloads[order[0]] = true, true
+		sizes[drawn.test.Nodes], workloads[drawn.test.Workloads[0]] = true, true
 		for _, f := range drawn.faults {
 			faults[f.Name] = true
 			if f.Start+f.Length > drawn.test.Time {
@@ -43,6 +43,17 @@ func TestSeedsDrawEverySizeWorkloadAndFault(t *testing.T) {
 		if !faults[name] && name != "none" && name != "overlap" {
 			t.Errorf("no seed drew %s", name)
 		}
+	}
+}
+
+func TestMostSeedsDrawAWorkloadThatTestsAPromise(t *testing.T) {
+	drawn := map[string]int{}
+	for seed := range int64(500) {
+		drawn[drawTrial(seed, "dvv", "").test.Workloads[0]]++
+	}
+	// dvv promises to keep writes, has no transactions, and has no locks.
+	if drawn["set"] < 3*drawn["bank"] || drawn["bank"] == 0 || drawn["lock"] != 0 {
+		t.Errorf("the workloads were %v", drawn)
 	}
 }
 

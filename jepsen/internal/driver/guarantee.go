@@ -35,3 +35,11 @@ func (d *Driver) owes(c check, promised []workload.Guarantee) bool {
 	waived := c.emulated || d.weakReads && slices.Contains(needFreshReads, c.needs)
 	return follows(c.needs, promised) && !waived
 }
+
+// Tests reports whether a workload has a check that a store with these promises must pass. It sends no
+// request, and returns ErrNotApplicable if the store cannot run the workload at all.
+func Tests(name string, config Config, promised []workload.Guarantee) (bool, error) {
+	d := Driver{config: config}
+	p, err := plans[name](&d.config)
+	return slices.ContainsFunc(p.checks, func(c check) bool { return d.owes(c, promised) }), err
+}

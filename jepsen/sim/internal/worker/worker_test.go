@@ -55,7 +55,7 @@ func TestAChangedProgramGetsAnotherWorker(t *testing.T) {
 	t.Setenv("XDG_CACHE_HOME", dir)
 	var paths []string
 	for _, content := range []string{"one", "one", "two"} {
-		path, err := cachePath(writeFile(t, filepath.Join(dir, "ordo"), content))
+		path, err := cachePath(writeFile(t, filepath.Join(dir, "program"), content))
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -120,7 +120,9 @@ func validate(route *routers.Route, r *http.Request, reply *recorder) error {
 }
 
 func validateEvents(spec *openapi3.T, stream string) error {
-	for event := range strings.SplitSeq(stream, "\n\n") {
+	// Only an empty line dispatches an event, so a client drops the one in which its stream was cut off.
+	events := strings.Split(stream, "\n\n")
+	for _, event := range events[:len(events)-1] {
 		head, data, ok := strings.Cut(event, "data: ")
 		if !ok {
 			continue

@@ -29,7 +29,14 @@ func unless(holds bool) error {
 func (s site) waitForMetric(line string) {
 	s.t.Helper()
 	storetest.Eventually(s.t, line, func(context.Context) error {
-		return unless(strings.Contains(s.ask("GET /metrics", "").body, "\n"+line+"\n"))
+		// Under a short StallTimeout, a busy machine can cut this request off too.
+		resp, err := http.Get("http://" + s.address + "/metrics")
+		if err != nil {
+			return err
+		}
+		defer func() { _ = resp.Body.Close() }()
+		page, err := io.ReadAll(resp.Body)
+		return errors.Join(err, unless(strings.Contains(string(page), "\n"+line+"\n")))
 	})
 }
 

@@ -36,8 +36,9 @@ var spellings = [roles][]string{
 	event: {"event", "eventname", "eventid", "name", "label", "id"},
 	send:  {"send", "sends", "sent", "sendid", "sendmsg", "sendmessage", "sentmessage", "msgsent", "msgout"},
 	recv: {
-		"recv", "receive", "receives", "received", "recieve", "recvs", "recvd", "rcv", "recvid", "receiveid",
+		"recv", "receive", "receives", "received", "recvs", "recvd", "rcv", "recvid", "receiveid",
 		"recvmsg", "recvmessage", "receivemessage", "receivedmessage", "msgreceived", "msgin",
+		"recieve", //nolint:misspell // Logs have this spelling too.
 	},
 	timeOfEvent: {
 		"time", "timestamp", "ts", "datetime", "walltime", "eventtime", "timeutc", "timems", "timestampms",

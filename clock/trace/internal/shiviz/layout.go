@@ -72,12 +72,12 @@ func (r *fileReader) guessLayout(body string) layout {
 	var afterText, afterClock bool
 	for line := range strings.SplitSeq(body+"\n", "\n") {
 		line = input.Trim(line)
-		l, ok := splitClockLine(line)
-		isText := !(ok && l.countsItself) && line != "" && (line[0] != '=' || !r.delimiter.MatchString(line))
+		l, _ := splitClockLine(line)
+		isText := !l.countsItself && line != "" && (line[0] != '=' || !r.delimiter.MatchString(line))
 		if afterClock && !isText {
 			noTextBelow++
 		}
-		if afterClock = ok && l.countsItself && l.text == ""; afterClock {
+		if afterClock = l.countsItself && l.text == ""; afterClock {
 			if clocks++; !afterText {
 				noTextAbove++
 			}
@@ -108,8 +108,8 @@ func (r *fileReader) readLines(body string, firstLine int, where layout) error {
 		l, isClock := at(i)
 		line := firstLine + i
 		switch {
-		case isClock && l.countsItself && l.text != "":
-		case where == textAbove && !(isClock && l.countsItself):
+		case l.countsItself && l.text != "":
+		case where == textAbove && !l.countsItself:
 			below, ok := at(i + 1)
 			if ok && below.text == "" {
 				l, line = below, line+1

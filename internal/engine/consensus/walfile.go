@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
@@ -61,7 +62,7 @@ func OpenWAL(env backend.Env) (*WAL, error) {
 		}
 	}
 	if errors.Is(err, fs.ErrNotExist) {
-		if err = atomicfile.Write(backend.Files{FS: on}, path, blankWAL(sectors)); err == nil {
+		if err = createWAL(backend.Files{FS: on}, path, sectors); err == nil {
 			w, err = readWAL(on, path)
 		}
 	}
@@ -79,6 +80,24 @@ func OpenWAL(env backend.Env) (*WAL, error) {
 	return w, nil
 }
 
+// createWAL writes one page at a time. Linux would cache a larger write as one large folio, and then
+// walk through all of it at each small write and sync.
+func createWAL(on atomicfile.FS, path string, sectors uint64) error {
+	draft, err := on.Create(path + atomicfile.DraftSuffix)
+	if err != nil {
+		return err
+	}
+	for page := range slices.Chunk(blankWAL(sectors), pageBytes) {
+		if _, err = draft.Write(page); err != nil {
+			break
+		}
+	}
+	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
+		return err
+	}
+	return atomicfile.Publish(on, path+atomicfile.DraftSuffix, path)
+}
+
 func blankWAL(sectors uint64) []byte {
 	var header wire.Writer
 	header.Uint(walFormat)
@@ -91,7 +110,7 @@ func blankWAL(sectors uint64) []byte {
 }
 
 func readWAL(on vfs.FS, path string) (*WAL, error) {
-	file, err := on.Open(path)
+	file, err := on.Open(path, vfs.RandomReadsOption) // reading ahead would make large folios too
 	if err != nil {
 		return nil, err
 	}

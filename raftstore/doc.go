@@ -3,8 +3,9 @@
 // It promises strict serializability under crashes, pauses, partitions, and disks that hang or fill.
 // It assumes the following; package consensus has the details.
 //
-//   - Disks: a sync that returns has made the data durable, and a majority of the voters keeps its
-//     data. A node that loses its own stops voting until the others have refilled it.
+//   - Disks: a sync that returns has made the data durable, a sector is written whole or not at all,
+//     and a majority of the voters keeps its data. A node that loses its own stops voting until the
+//     others have refilled it.
 //   - Clocks: nothing. Wall clocks play no part, and no read rests on a lease.
 //   - Operators: a node is not put back on an older copy of its directory while every node that has
 //     seen it since is away. A majority is not started empty while the rest is away. After --recover,

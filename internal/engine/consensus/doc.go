@@ -1,11 +1,12 @@
 // Package consensus replicates a state machine with hashicorp/raft. Several groups may share one
-// process, one Pebble database and one peer transport.
+// process, one Pebble database, one write-ahead log and one peer transport.
 //
 // # Invariants
 //
 //  1. An entry counts as committed only once it is synced on a majority. A leader writes its own
 //     copy while the followers write theirs, and hides their answers from the library until its
-//     own is synced too (logsync.go, transport.accept).
+//     own is synced too (logsync.go, transport.accept). Entries are synced in the node's
+//     write-ahead log, and reach the group's raft-boltdb file in batches (wal.go, checkpoint.go).
 //  2. Each batch of state carries a mark: the index, term and configuration that it reflects.
 //     Whatever Pebble has flushed is therefore a snapshot, and no other is ever written (apply.go).
 //  3. The log is cut only below what Pebble has flushed (compact.go).
@@ -25,8 +26,8 @@
 //
 // # Nodes that lose data
 //
-// Raft assumes that a node never forgets. A node here suspects that it has when its log and state do
-// not fit (startup.go), when it is empty and a peer knows that the group has run, or when a peer has
+// Raft assumes that a node never forgets. A node here suspects that it has when its files do not
+// fit together (startup.go), when it is empty and a peer knows that the group has run, or when a peer has
 // seen it further on than it is (witness.go). It then waits for a leader whom a majority of the
 // other voters confirms, takes that leader's term and last entry as its bounds, and is refilled like
 // any follower. An empty node founds the group only if a majority of the founders is empty too, and
@@ -34,10 +35,11 @@
 //
 // # Assumptions
 //
-// Disks. A sync that returns has made the data durable. A disk may hang, fill or lose what was not
-// synced (health.go). Damaged bytes are caught by checksums, and stop the node. Lost files are
-// survived as long as a majority of the voters has kept its data, except in these cases, which look
-// exactly like a sound history:
+// Disks. A sync that returns has made the data durable, and a sector of 512 bytes is written whole or
+// not at all. A disk may hang, fill or lose what was not synced (health.go). Damaged bytes are caught by
+// checksums: they stop the node, or in the write-ahead log count as a lost file. Lost files are survived
+// as long as a majority of the voters has kept its data, except in these cases, which look exactly like
+// a sound history:
 //
 //   - A node is put back on an older copy, and no node that it can reach saw it after the copy was
 //     taken. Peers look several times a second, and save what they saw once a second.

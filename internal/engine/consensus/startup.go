@@ -55,7 +55,7 @@ func (g *Group) openLog() (loss string, err error) {
 		err = fmt.Errorf("%s, and no other member is known to refill it. Put the missing files back, or list "+
 			"the other members in --peers, or start on an empty data directory and run `ordo restore`", loss)
 		if !gap && max(applied.Index, file.last) > 0 {
-			err = fmt.Errorf("%w. `ordo serve --recover` goes on from the state, without the latest writes", err)
+			err = fmt.Errorf("%w. `ordo serve --recover` goes on from what is left, without the latest writes", err)
 		}
 	}
 	if err != nil {

@@ -229,6 +229,26 @@ func TestTruncatedEntriesAreNotReplayed(t *testing.T) {
 	}
 }
 
+// Release 1 knows of no WAL. It must refuse a log that continues there, and can read one that does not.
+func TestLogStatesTheNewerFormatOnlyWhileItNeedsTheWAL(t *testing.T) {
+	c := start(t, storetest.Config{Nodes: 1, Setup: inMemory})
+	n := c.Nodes[0]
+	format := func() uint64 {
+		file, err := openFlatLogFile(n.Disk, pathOf(n, "a.log"))
+		c.must(err)
+		ballot, err := file.value(ballotKey)
+		c.must(errors.Join(err, file.close()))
+		return ballot.Uint()
+	}
+	crash(n)
+	crashed := format()
+	n.Start()
+	n.Stop()
+	if stopped := format(); crashed != linkedLogFormat || stopped != wholeLogFormat {
+		t.Fatalf("the format is %d after a crash, and %d after a clean stop", crashed, stopped)
+	}
+}
+
 func TestLogAndWALThatDoNotFitAreALoss(t *testing.T) {
 	c := start(t, storetest.Config{Nodes: 1, Setup: inMemory})
 	n := c.Nodes[0]

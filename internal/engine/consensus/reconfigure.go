@@ -125,7 +125,8 @@ func (g *Group) awaitCaughtUp(ctx context.Context, id string) error {
 				return kv.ErrUnavailable.InDoubt("node %s lost its leadership while %s caught up", g.env.ID, id)
 			}
 			if !wait.Sleep(ctx, maxPollPause) {
-				return kv.ErrTimeout.InDoubt("node %s has not caught up, and has no vote yet; is it running with --join?", id)
+				return kv.ErrTimeout.InDoubt(
+					"node %s has not caught up, and has no vote yet; is it running with --join?", id)
 			}
 		}
 		if time.Since(began) < g.env.Options.ElectionTimeout {

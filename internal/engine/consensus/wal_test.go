@@ -33,7 +33,8 @@ func openTestWAL(t *testing.T, disk vfs.FS) *WAL {
 
 // appendText appends a record of that text, and reports whether it fitted.
 func appendText(t *testing.T, w *WAL, group, text string, checkpoint chan struct{}) bool {
-	written, err := w.append(t.Context(), group, slices.Concat([]byte{byte(len(group))}, []byte(group+text)), checkpoint)
+	record := slices.Concat([]byte{byte(len(group))}, []byte(group+text))
+	written, err := w.append(t.Context(), group, record, checkpoint)
 	if err != nil {
 		t.Error(err)
 	}

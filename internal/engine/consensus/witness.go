@@ -118,6 +118,7 @@ func (g *Group) checkHistory(leader string, req *raft.AppendEntriesRequest) erro
 	}
 	g.fail(fmt.Errorf("the leader of group %s, %s, lacks committed entries that this node holds: other nodes lost "+
 		"data. To follow the leader and give those entries up, empty this node's data directory. To keep them, stop "+
-		"all nodes and start this one with `ordo serve --recover` and a --peers that lists it alone", g.cfg.Name, leader))
+		"all nodes and start this one with `ordo serve --recover` and a --peers that lists it alone",
+		g.cfg.Name, leader))
 	return g.stopped()
 }

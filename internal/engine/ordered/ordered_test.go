@@ -80,7 +80,8 @@ func TestReplaysForgetTheOldestPastTheirBound(t *testing.T) {
 
 func FuzzDecodeTxn(f *testing.F) {
 	var seed wire.Writer
-	Txn{If: []kv.Guard{{Key: "k"}}, Ops: []kv.Op{{Kind: kv.OpAdd, Key: "k", Delta: -3}, {Kind: opPatch, Value: []byte("{}")}}}.Encode(&seed)
+	ops := []kv.Op{{Kind: kv.OpAdd, Key: "k", Delta: -3}, {Kind: opPatch, Value: []byte("{}")}}
+	Txn{If: []kv.Guard{{Key: "k"}}, Ops: ops}.Encode(&seed)
 	f.Add([]byte(seed))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		r := wire.NewReader(data)
@@ -93,7 +94,8 @@ func FuzzDecodeTxn(f *testing.F) {
 		if again := DecodeTxn(wire.NewReader(w)); !reflect.DeepEqual(txn, again) {
 			t.Fatalf("%v came back as %v", txn, again)
 		}
-		if _, err := Evaluate(txn, func(string) (Entry, error) { return Entry{}, nil }); err != nil && !kv.IsNotApplied(err) {
+		absent := func(string) (Entry, error) { return Entry{}, nil }
+		if _, err := Evaluate(txn, absent); err != nil && !kv.IsNotApplied(err) {
 			t.Fatalf("an error of doubtful outcome: %v", err)
 		}
 	})

@@ -73,7 +73,8 @@ func TestRoundTrip(t *testing.T) {
 			t.Errorf("%s: Inspect = %+v, %v; want %+v", name, got, err, want)
 		}
 		var restored shelf
-		if err := Restore(t.Context(), bytes.NewReader(file), "raft", &restored); err != nil || !restored.holds(records) {
+		err := Restore(t.Context(), bytes.NewReader(file), "raft", &restored)
+		if err != nil || !restored.holds(records) {
 			t.Errorf("%s: restored %d of %d records: %v", name, len(restored.records), len(records), err)
 		}
 	}
@@ -87,7 +88,8 @@ func TestEveryTruncationAndFlippedBitIsRefused(t *testing.T) {
 		}
 		damaged := bytes.Clone(file)
 		damaged[i] ^= 1 << (i % 8)
-		if err := Verify(bytes.NewReader(damaged), ""); !errors.Is(err, kv.ErrInvalid) || strings.Contains(err.Error(), "newer") {
+		err := Verify(bytes.NewReader(damaged), "")
+		if !errors.Is(err, kv.ErrInvalid) || strings.Contains(err.Error(), "newer") {
 			t.Fatalf("flip at %d: %v", i, err)
 		}
 	}
@@ -109,7 +111,8 @@ func TestRefusalsNameTheReason(t *testing.T) {
 		{newer.Bytes(), "", "use a newer ordo"},
 		{slices.Concat(file, file), "", "more after its end"},
 	} {
-		if err := Verify(bytes.NewReader(c.file), c.backend); !kv.IsNotApplied(err) || !strings.Contains(err.Error(), c.reason) {
+		err := Verify(bytes.NewReader(c.file), c.backend)
+		if !kv.IsNotApplied(err) || !strings.Contains(err.Error(), c.reason) {
 			t.Errorf("got %v, want %q", err, c.reason)
 		}
 	}

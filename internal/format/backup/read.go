@@ -121,7 +121,8 @@ func (d *decoder) header() (backend string, err error) {
 	r := wire.NewReader(body)
 	version := r.Uint()
 	if kind == frameHeader && version > formatVersion {
-		return "", kv.ErrInvalid.Refuse("the backup has format %d, and this release reads up to %d: use a newer ordo", version, formatVersion)
+		return "", kv.ErrInvalid.Refuse("the backup has format %d, and this release reads up to %d: use a newer ordo",
+			version, formatVersion)
 	}
 	backend = r.Text()
 	if kind != frameHeader || version == 0 || r.Finish() != nil {

@@ -70,7 +70,8 @@ func TestTheTightestLimitOfTheSystemCounts(t *testing.T) {
 			"sys/fs/cgroup/memory/memory.limit_in_bytes": "9223372036854771712",
 		}, 768 << 20, "cgroup"},
 		{map[string]string{
-			"proc/self/limits": "Max data size   unlimited  unlimited  bytes\nMax address space   " + gib + "  unlimited  bytes",
+			"proc/self/limits": "Max data size   unlimited  unlimited  bytes\n" +
+				"Max address space   " + gib + "  unlimited  bytes",
 			"proc/self/status": "VmSize:\t  524288 kB",
 		}, 384 << 20, "address-space limit (ulimit -v) is 1 GiB"},
 	} {

@@ -47,7 +47,8 @@ var backends = []kind{{
 	name: "truetime", open: hlcstore.OpenTrueTime, capabilities: hlcstore.Capabilities, fixed: []string{"shards"},
 	promise: Promise{
 		Text:   "serializable always; strictly so while clock error is within epsilon",
-		Always: []string{"serializable", "causal"}, WithGoodClocks: []string{"strict-serializable"}, LocalReads: kv.Stale,
+		Always: []string{"serializable", "causal"}, WithGoodClocks: []string{"strict-serializable"},
+		LocalReads: kv.Stale,
 	},
 }, {
 	name: "lww", open: lwwstore.Open, capabilities: lwwstore.Capabilities,
@@ -59,9 +60,10 @@ var backends = []kind{{
 }, {
 	name: "dvv", open: dvvstore.Open, capabilities: dvvstore.Capabilities, fixed: []string{"peers", "replicas"},
 	promise: Promise{
-		Text:   "replicas converge; no acknowledged write is dropped unless a later write had seen it",
-		Always: []string{"keeps-writes", "shows-conflicts"}, WithFullQuorums: []string{"read-your-writes", "monotonic-reads"},
-		LocalReads: kv.One,
+		Text:            "replicas converge; no acknowledged write is dropped unless a later write had seen it",
+		Always:          []string{"keeps-writes", "shows-conflicts"},
+		WithFullQuorums: []string{"read-your-writes", "monotonic-reads"},
+		LocalReads:      kv.One,
 	},
 }, {
 	name: "revtree", open: revstore.Open, capabilities: revstore.Capabilities, fixed: []string{"peers", "replicas"},

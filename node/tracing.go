@@ -58,7 +58,8 @@ func tracesWanted(getenv func(string) string) (bool, error) {
 	case exporter != "" && exporter != "otlp":
 		return false, fmt.Errorf("OTEL_TRACES_EXPORTER is %q, and ordo has only otlp and none", exporter)
 	case protocol != "" && !strings.HasPrefix(protocol, "http/"):
-		return false, fmt.Errorf("OTEL_EXPORTER_OTLP_PROTOCOL is %q, and ordo exports only over http/protobuf", protocol)
+		return false, fmt.Errorf("OTEL_EXPORTER_OTLP_PROTOCOL is %q, and ordo exports only over http/protobuf",
+			protocol)
 	}
 	return true, nil
 }

@@ -86,7 +86,8 @@ func (t *lockTable) load(db *pebble.DB) (err error) {
 		return err
 	}
 	t.grants = map[string]grant{}
-	return storage.Each(db, []byte(lockSpace), storage.PrefixEnd([]byte(lockSpace)), func(key, record []byte) (bool, error) {
+	space := []byte(lockSpace)
+	return storage.Each(db, space, storage.PrefixEnd(space), func(key, record []byte) (bool, error) {
 		r := wire.NewReader(record)
 		name := string(key[len(lockSpace):])
 		t.grants[name] = grant{r.Uint(), time.Duration(r.Int()), takePosition(r), time.Now()}

@@ -26,6 +26,9 @@ func TestMain(m *testing.M) {
 	}
 }
 
+// open keeps a node's connections from the garbage collector, which would close them.
+var open []net.Conn
+
 // runNode tells the time to whoever connects. Like PostgreSQL, it has a child in a session of its own.
 // It also holds a connection open to each of the other addresses.
 func runNode(data string, addresses []string) {
@@ -38,7 +41,6 @@ func runNode(data string, addresses []string) {
 	if err != nil || child.Start() != nil {
 		panic(err)
 	}
-	var open []net.Conn
 	for _, address := range addresses[1:] {
 		conn, err := net.Dial("tcp", address)
 		for ; err != nil; conn, err = net.Dial("tcp", address) {

@@ -25,7 +25,7 @@ const (
 type kind struct {
 	name   string
 	family family
-	// nodes is the size of the smallest cluster on which it means something.
+	// nodes is the size of the smallest cluster that can suffer the fault.
 	nodes int
 	// inject starts the fault, announces it, waits for the episode's end and heals it. Before it
 	// heals, it fills in the episode's proof or calls miss.

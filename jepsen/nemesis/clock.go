@@ -39,7 +39,8 @@ type clockEpisode struct {
 	behind, ahead time.Duration
 }
 
-// moveClocks admits the error before move may change a clock, and until the clocks are right again.
+// moveClocks runs move, proves the fault and sets the clocks right. The clocks report the admitted error
+// from before the first of them moves until all are right again, so that none ever understates its error.
 func (e *episode) moveClocks(moved []*cluster.Node, admitted time.Duration, move func(*clockEpisode) error) error {
 	c := &clockEpisode{episode: e, moved: moved, admitted: admitted}
 	if admitted != 0 {

@@ -50,7 +50,7 @@ func (in *Injector) newEpisode(ctx context.Context, t turn) *episode {
 	return e
 }
 
-// announce records the fault, whose time starts to run.
+// announce records the fault in the history. The episode's length is counted from this call.
 func (e *episode) announce(victims []*cluster.Node, description string) {
 	e.fault.Nodes, e.fault.Description, e.ends = ids(victims), description, time.Now().Add(e.length)
 	e.config.Note("start-"+e.kind.name, description)

@@ -128,7 +128,7 @@ func (e *episode) healDelays() error {
 	return e.config.Cluster.SetDelays(func(string, string) (delay, jitter time.Duration) { return 0, 0 })
 }
 
-// delay leaves some links fast, so that news can overtake older news by another path.
+// delay leaves some links fast, so that a message can overtake an earlier one by another path.
 func delay(e *episode) error {
 	return e.slow(fmt.Sprintf("a changing third of the links take %v", slowLink), 4, func(int) error {
 		return e.config.Cluster.SetDelays(func(string, string) (delay, jitter time.Duration) {
@@ -181,7 +181,7 @@ func jitter(e *episode) error {
 	}, e.healDelays)
 }
 
-// randomCuts cuts each direction of each link on its own, so that the shape is rarely a tidy one.
+// randomCuts decides on each direction of each link separately, so most partitions are asymmetric.
 func randomCuts(e *episode) error {
 	type direction struct{ from, to int }
 	isCut := map[direction]bool{{0, 1}: true}

@@ -25,6 +25,7 @@ type relay struct {
 	ctx     context.Context
 	cancel  context.CancelFunc
 
+	// mu guards target, which is nil until the dial has succeeded.
 	mu     sync.Mutex
 	target net.Conn
 }

@@ -27,8 +27,9 @@ type Client struct {
 	http       *http.Client
 	staleReads bool
 
+	// mu guards names, which has each member's name by its id. It is nil until Status has asked for it.
 	mu    sync.Mutex
-	names map[string]string // by member id
+	names map[string]string
 }
 
 // Options say how a Client connects and reads.

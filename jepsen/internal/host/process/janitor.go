@@ -29,6 +29,7 @@ type janitor struct {
 	shell *exec.Cmd
 	input io.WriteCloser
 
+	// mu guards groups, and is held while the list is written, so that the last line is the current one.
 	mu     sync.Mutex
 	groups map[int]bool
 }

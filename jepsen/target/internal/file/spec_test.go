@@ -16,7 +16,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		"guarantees = []":                          "needs a start command",
 		"guarantees = ['acid']":                    `unknown guarantee "acid"`,
 		"guarantees = [":                           "line 1",
-		minimal + "strat = 'x'":                    `line 6: unknown key "strat"`,
+		minimal + "begin = 'x'":                    `line 6: unknown key "begin"`,
 		minimal + "setup = ['x']":                  "wrong type for setup",
 		minimal + "format = 2\nnew = 1":            "format 2",
 		minimal + "name = '../up'":                 "only letters",

@@ -106,6 +106,7 @@ type Pool[Conn any] struct {
 	Open    func(context.Context) (Conn, error)
 	Discard func(Conn)
 
+	// mu guards the fields below.
 	mu     sync.Mutex
 	idle   []Conn
 	closed bool

@@ -13,8 +13,9 @@ import (
 
 const (
 	costSamples = 15
-	// quietPause gives the replicas that a write did not wait for the time to sync it.
-	quietPause = 5 * time.Millisecond
+	// quietPause gives the replicas that a write did not wait for the time to sync it. A Raft leader
+	// may hold entries back for 20 ms from a follower that its majority does not need.
+	quietPause = 30 * time.Millisecond
 )
 
 // The nodes' counters that costs are taken from.

@@ -139,6 +139,7 @@ func TestServiceInAMinority(t *testing.T) {
 	}{
 		{refused, []results.Fault{cut}, checker.Invalid},
 		{held, []results.Fault{cut}, checker.Invalid},
+		{"0 100 3990 ok write [0,1]\n 1 200 3995 info write [0,2]", []results.Fault{cut}, checker.Invalid},
 		{served, []results.Fault{cut}, checker.Valid},
 		{refused, []results.Fault{cut, kill}, ""},
 		{served, nil, ""},

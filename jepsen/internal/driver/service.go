@@ -134,15 +134,19 @@ func (d *Driver) servesInMinority(ops []history.Operation, run *results.Run) (re
 		}
 		middle := span{f.StartMS + length/4, f.EndMS - length/8}
 		for _, node := range f.Nodes {
+			// A write that began earlier and still hangs counts too, since it may keep the clients from sending more.
 			sent := slices.DeleteFunc(slices.Clone(ops), func(o history.Operation) bool {
-				return o.Invoke.Node != node || !changesState(o) || !middle.contains(milliseconds(o.Invoke))
+				endedEarly := o.Complete != nil && milliseconds(o.Complete) < middle.start
+				began := span{f.StartMS, middle.end}.contains(milliseconds(o.Invoke))
+				return o.Invoke.Node != node || !changesState(o) || !began || endedEarly
 			})
 			if len(sent) < usualWriters || hurtOtherwise(node, run.Faults) {
 				continue
 			}
 			result.Amounts["chances"] += float64(len(sent))
 			if slices.ContainsFunc(sent, func(o history.Operation) bool {
-				return o.Type() == history.OK && middle.contains(milliseconds(o.Complete))
+				return o.Type() == history.OK &&
+					middle.contains(milliseconds(o.Invoke)) && middle.contains(milliseconds(o.Complete))
 			}) {
 				continue
 			}

@@ -109,8 +109,13 @@ func BenchmarkPublicHistories(b *testing.B) {
 			opts.Initial = history.Int(0)
 		}
 		for _, row := range rows {
-			if row.Flags[1] == w.name {
-				histories = append(histories, trial.Load(b, row.Path))
+			if row.Flags[1] != w.name {
+				continue
+			}
+			// Porcupine passes a history in which nothing succeeded, so the verdicts would differ.
+			h := trial.Load(b, row.Path)
+			if _, succeeded := trial.Operations(b, h); succeeded {
+				histories = append(histories, h)
 			}
 		}
 		b.Run(w.name, func(b *testing.B) {

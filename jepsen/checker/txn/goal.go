@@ -15,13 +15,12 @@ type goal struct {
 	anomaly string
 }
 
-// currency selects reads.
+// currency selects the reads that must return the latest version. Its zero value selects none.
 type currency uint8
 
 const (
-	noReads currency = iota
 	// cursorReads are the reads of a key that their transaction goes on to write.
-	cursorReads
+	cursorReads currency = iota + 1
 	// updaterReads are all the reads of transactions that write.
 	updaterReads
 	allReads

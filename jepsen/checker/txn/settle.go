@@ -12,7 +12,10 @@ import (
 const (
 	// fullBudget is for each level that was asked for. The levels that imply one share a third as much.
 	fullBudget = 1 << 31
-	// The short budget is for a first try at a level. It grows with the history.
+	// quickBudgetPerEdge is enough for a history that is in about the order of its execution.
+	quickBudgetPerEdge = 48
+	// The short budget is for a try at each level before any gets the full one. It grows with the
+	// history.
 	shortBudget, shortBudgetPerEdge = 1 << 22, 256
 	// spareBudget is shared by the levels that can only add to the list of those ruled out.
 	spareBudget = 1 << 23
@@ -25,6 +28,14 @@ func (x *index) settleLevels(ctx context.Context) {
 	size := len(x.edges) + int(x.nodes)
 	short := min(x.budget, shortBudget+shortBudgetPerEdge*size)
 
+	// Most valid histories meet the strongest level that is left in about the order in which they were
+	// recorded. That takes one linear pass to prove, and settles every weaker level too.
+	for _, g := range goals {
+		if !x.ruledOut.has(g.level) && weaker[g.level]&x.wanted() != 0 {
+			x.pursue(ctx, g, min(short, quickBudgetPerEdge*size))
+			break
+		}
+	}
 	// These levels take polynomial time, and a breach of one is a breach of most others.
 	for _, g := range slices.Backward(goals) {
 		if (g.level == readAtomic || g.level == causalCerone) && stronger[g.level]&x.wanted() != 0 {

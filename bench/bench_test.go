@@ -74,7 +74,8 @@ func TestZipfianKeysFollowTheirLaw(t *testing.T) {
 		counts[pick(rng)]++
 	}
 	slices.Sort(counts)
-	if ratio, want := float64(counts[keys-1])/float64(counts[keys-10]), math.Pow(10, zipfExponent); math.Abs(ratio/want-1) > 0.1 {
+	ratio, want := float64(counts[keys-1])/float64(counts[keys-10]), math.Pow(10, zipfExponent)
+	if math.Abs(ratio/want-1) > 0.1 {
 		t.Errorf("the hottest key is drawn %.1f times as often as the tenth, want %.1f", ratio, want)
 	}
 	if counts[0] == 0 {
@@ -117,7 +118,8 @@ func TestEveryWorkloadRunsAndItsReportOpensAgain(t *testing.T) {
 	if again, err := Open(dir); err != nil || !reflect.DeepEqual(again, report) {
 		t.Errorf("the report came back as %+v, %v", again, err)
 	}
-	if err := os.WriteFile(filepath.Join(dir, FileName), []byte("\ufeff"+`{"format":2,"results":"new"}`), 0o600); err != nil {
+	newer := []byte("\ufeff" + `{"format":2,"results":"new"}`)
+	if err := os.WriteFile(filepath.Join(dir, FileName), newer, 0o600); err != nil {
 		t.Fatal(err)
 	}
 	if _, err := Open(dir); err == nil || !strings.Contains(err.Error(), "format 2") {

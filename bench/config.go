@@ -16,7 +16,7 @@ import (
 
 const maxClients = 10_000
 
-// System is one of the things compared.
+// System is a store under measurement.
 type System struct {
 	Name string
 	// Store is started afresh for each round. Its clients must also have kv.Store's Status.
@@ -30,7 +30,7 @@ type System struct {
 // Config describes a benchmark. Every combination of its lists is a load, run on every system.
 type Config struct {
 	Systems []System
-	// Workloads are names from the function of that name.
+	// Workloads are among the names that the function [Workloads] returns.
 	Workloads []string
 	Clients   []int
 	Keys      []int
@@ -42,7 +42,8 @@ type Config struct {
 	NodeCounts []int
 	// Growth measures four curves in place of every combination: over the offered load up to overload,
 	// 1 to 1,000 clients, 3 to 7 nodes, and ten times the data. Along each curve the other lists stay at
-	// their first entry. A list with several entries replaces the standard points of its curve.
+	// their first entry, and all but the first curve are closed loops. A list with several entries
+	// replaces the standard points of its curve. The standard points over data have values of 4 KiB.
 	Growth bool
 
 	// Distribution is "uniform" or "zipfian". If it is empty, only the YCSB workloads are Zipfian.

@@ -15,7 +15,7 @@ import (
 
 const longestLatency = time.Hour
 
-// period is when a load runs. What happens before counted is the warm-up.
+// period is when a load runs. The time from start to counted is the warm-up.
 type period struct{ start, counted, end time.Time }
 
 // tally is what the clients saw in one round.
@@ -38,8 +38,8 @@ func newRecorder(p period) *recorder {
 	return &recorder{period: p, tally: tally{latencies: hdrhistogram.New(1, longestLatency.Microseconds(), 3)}}
 }
 
-// record takes an operation that was due at intended. One that ends after the period adds nothing
-// to the throughput, but keeps its latency or its error: a stall at the end must not vanish.
+// record counts an operation that was due at the time intended. One that ends after the period adds
+// nothing to the throughput, but its latency or its error is kept, so that a stall at the end shows.
 func (r *recorder) record(intended, ended time.Time, err error) {
 	if ended.Before(r.period.counted) {
 		return
@@ -83,7 +83,7 @@ func (t *target) drive(ctx context.Context, load Load, warmup, length time.Durat
 }
 
 func (w *worker) work(parent context.Context, mix workload, seen *recorder) {
-	// A context of its own keeps the clients off the lock of the one that they share.
+	// Each client has its own context, or all requests would contend for the lock of the shared one.
 	ctx, cancel := context.WithCancel(parent)
 	defer cancel()
 	p := seen.period

@@ -14,7 +14,11 @@ import (
 	"github.com/ordo-kv/ordo/kv"
 )
 
-const fillAttempts = 10
+const (
+	fillAttempts = 10
+	// slowFillBytes is the amount of data from which filling a cluster is shown as progress.
+	slowFillBytes = 100 << 20
+)
 
 // fill writes every key once, in batches where the system has them.
 func (t *target) fill(ctx context.Context, keys, valueBytes int) error {

@@ -53,11 +53,12 @@ func (c Config) loads(load Load) (loads []Load) {
 }
 
 const (
-	// overloadClients is enough to pass a node's limit on requests in flight. With few clients, a rate
-	// above capacity would queue in the benchmark and never reach the nodes.
+	// overloadClients carry the curve over offered load. With few clients, a rate above capacity would
+	// queue in the benchmark and never reach the nodes.
 	overloadClients = 2000
-	// dataValueBytes lets the curve over data pass a node's memory many times, with keys few enough to
-	// write in a minute.
+	// The curve over data ends at dataKeys values of dataValueBytes. That is 1,953 MiB, or five times a
+	// node's default memory limit, in few enough keys to be written in about a minute.
+	dataKeys       = 500_000
 	dataValueBytes = 4 << 10
 )
 
@@ -93,7 +94,7 @@ func (c Config) growthCurves() []Config {
 	offered.Rates = points(c.Rates, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000)
 	clients.Clients = points(c.Clients, 1, 4, 16, 64, 256, 1000)
 	nodes.NodeCounts = points(c.NodeCounts, 3, 5, 7)
-	if data.Keys = points(c.Keys, 25_000, 250_000); len(c.Keys) == 1 {
+	if data.Keys = points(c.Keys, dataKeys/10, dataKeys); len(c.Keys) == 1 {
 		data.ValueBytes = dataValueBytes
 	}
 	if c.anyRunning() {

@@ -26,7 +26,7 @@ func TestGrowthVariesOneThingAtATime(t *testing.T) {
 		"3 nodes, 10 x 256: 2000@5 2000@50",
 		"3 nodes, 10 x 256: 1@0 4@0 16@0 64@0 256@0 1000@0",
 		"3 nodes, 10 x 256: 64@0", "5 nodes, 10 x 256: 64@0", "7 nodes, 10 x 256: 64@0",
-		"3 nodes, 25000 x 4096: 64@0", "3 nodes, 250000 x 4096: 64@0",
+		"3 nodes, 50000 x 4096: 64@0", "3 nodes, 500000 x 4096: 64@0",
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %q", got)

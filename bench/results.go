@@ -11,10 +11,10 @@ import (
 type Report struct {
 	Format  int       `json:"format"`
 	Started time.Time `json:"started"`
-	// Host is such as "linux/amd64, 2 cores". The load generator and all nodes shared it.
+	// Host describes the machine that the clients and all nodes shared, as in "linux/amd64, 2 cores".
 	Host    string `json:"host"`
 	Command string `json:"command,omitempty"`
-	// Nodes is the size of the clusters, but for those of loads that give their own.
+	// Nodes is the size of the clusters, unless a result's Load.Nodes gives another.
 	Nodes int `json:"nodes"`
 	// Incomplete, if not empty, says why the benchmark ended early. Loads that it did not reach are
 	// left out, and others may have fewer rounds.
@@ -46,7 +46,7 @@ type Result struct {
 	// NotApplicable says why the load was not run.
 	NotApplicable string `json:"not_applicable,omitempty"`
 
-	// Throughput is successful operations a second. The latencies are theirs too.
+	// Throughput is successful operations a second. The latencies count only successful operations.
 	Throughput Spread `json:"throughput"`
 	P50MS      Spread `json:"p50_ms"`
 	P99MS      Spread `json:"p99_ms"`

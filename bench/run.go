@@ -64,12 +64,16 @@ func (r *run) rounds(ctx context.Context, stages []stage) error {
 	return nil
 }
 
+// run is the state of one call of Run.
 type run struct {
-	config  Config
-	values  valuePool
+	config Config
+	values valuePool
+	// results has each stage's loads in turn, and for each load every system.
 	results []Result
-	done    int
-	nodes   int
+	// done counts the measurements that were made or were not applicable.
+	done int
+	// nodes is the size of the first cluster.
+	nodes int
 }
 
 func (r *run) announce(format string, args ...any) {
@@ -81,6 +85,9 @@ func (r *run) announce(format string, args ...any) {
 func (r *run) measure(ctx context.Context, s stage, system, round int) (err error) {
 	c := r.config
 	t := &target{values: r.values}
+	if s.keys*s.valueBytes >= slowFillBytes {
+		r.announce("round %d, %s: writing %d keys", round+1, c.Systems[system].Name, s.keys)
+	}
 	defer func() { err = errors.Join(err, t.close()) }()
 	if err := r.prepare(ctx, t, c.Systems[system], s); err != nil {
 		return err

@@ -76,7 +76,7 @@ func (t *target) connect(ctx context.Context, system System, nodes int, proxied 
 	return t.survey(ctx)
 }
 
-// survey learns the nodes' ids, and who leads.
+// survey asks every node for its status, to learn the nodes' ids and the current leaders.
 func (t *target) survey(ctx context.Context) (err error) {
 	// The nodes may still be working off the load before, if that was an overload.
 	ctx, cancel := context.WithTimeout(ctx, startTimeout)

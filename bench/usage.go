@@ -17,7 +17,6 @@ func (t *target) usage() (used usage) {
 		return used
 	}
 	for _, n := range t.cluster.Nodes() {
-		used.disk += n.DataBytes()
 		process, err := procfs.NewProc(n.PID())
 		if err != nil {
 			continue
@@ -28,6 +27,10 @@ func (t *target) usage() (used usage) {
 		if status, err := process.NewStatus(); err == nil {
 			used.peakMemory = max(used.peakMemory, int64(status.VmHWM))
 		}
+	}
+	// Walking the directories is slow on a loaded machine, so it must not come between the readings above.
+	for _, n := range t.cluster.Nodes() {
+		used.disk += n.DataBytes()
 	}
 	return used
 }

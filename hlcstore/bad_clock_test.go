@@ -161,7 +161,8 @@ func TestDeposedLeaseholderWithASlowClockDecidesNothing(t *testing.T) {
 			t.Errorf("n1 answered %+v for a live transaction", status)
 		}
 	}
-	if _, err := deposed.resolve(brief(), resolveRequest{txnID: txn.ref.id, keys: []string{a}, committed: txn.at}); err == nil {
+	resolve := resolveRequest{txnID: txn.ref.id, keys: []string{a}, committed: txn.at}
+	if _, err := deposed.resolve(brief(), resolve); err == nil {
 		t.Error("n1 reported an intent resolved that it has never seen")
 	}
 	retry := ordered.Txn{IdempotencyKey: "once", Ops: []kv.Op{putOp(b, "2")}}

@@ -50,7 +50,8 @@ func TestOneBadClockStopsOneNode(t *testing.T) {
 			storetest.Eventually(t, "the node stops", func(context.Context) error {
 				return holds(c.Nodes[1].Stopped() != nil, "it runs")
 			})
-			if cause := c.Nodes[1].Stopped().Error(); !strings.Contains(cause, "n1 ") || !strings.Contains(cause, "n3 ") {
+			cause := c.Nodes[1].Stopped().Error()
+			if !strings.Contains(cause, "n1 ") || !strings.Contains(cause, "n3 ") {
 				t.Errorf("the cause does not name the offsets: %s", cause)
 			}
 			c.expect(0, key, "before")
@@ -70,7 +71,8 @@ func TestOneDisagreeingPeerWithholdsServiceAndStopsNobody(t *testing.T) {
 	c.Nodes[1].Clock.SetOffset(-2 * time.Second)
 	storetest.Eventually(t, "n1 names its peer", func(ctx context.Context) error {
 		err := c.at(0).Ready(ctx)
-		return holds(err != nil && strings.Contains(err.Error(), "disagrees") && strings.Contains(err.Error(), "n2 -"), "ready: %v", err)
+		text := fmt.Sprint(err)
+		return holds(strings.Contains(text, "disagrees") && strings.Contains(text, "n2 -"), "ready: %v", err)
 	})
 	c.Nodes[1].Clock.SetOffset(0)
 	c.put(0, "k", "v")
@@ -85,7 +87,7 @@ func TestClockThatSteppedBackWhileDownReusesNoStamp(t *testing.T) {
 	c.Nodes[0].Stop()
 	c.Nodes[0].Clock.SetOffset(-time.Hour)
 	c.Nodes[0].Start()
-	if err := c.at(0).Ready(t.Context()); err == nil || !strings.Contains(err.Error(), "behind stamps") {
+	if err := c.at(0).Ready(t.Context()); err == nil || !strings.Contains(err.Error(), "behind timestamps") {
 		t.Fatalf("ready: %v", err)
 	}
 	c.Nodes[0].Clock.SetOffset(0)
@@ -103,8 +105,9 @@ func TestStampFromTheFutureIsRefusedAndMovesNoClock(t *testing.T) {
 	bothBackends(t, func(t *testing.T, open backend.Open) {
 		c := start(t, storetest.Config{Open: open, Nodes: 1})
 		future := stamp{Wall: time.Now().Add(time.Hour).UnixNano()}
-		_, atErr := c.at(0).Get(c.patient(), kv.GetRequest{Key: "k", ReadOptions: kv.ReadOptions{At: kv.Version(future.String())}})
-		_, tokenErr := c.at(0).Put(c.patient(), kv.PutRequest{Key: "k", WriteOptions: kv.WriteOptions{Context: encodeSession(future)}})
+		at, session := kv.ReadOptions{At: kv.Version(future.String())}, kv.WriteOptions{Context: encodeSession(future)}
+		_, atErr := c.at(0).Get(c.patient(), kv.GetRequest{Key: "k", ReadOptions: at})
+		_, tokenErr := c.at(0).Put(c.patient(), kv.PutRequest{Key: "k", WriteOptions: session})
 		if !errors.Is(atErr, kv.ErrFuture) || !errors.Is(tokenErr, kv.ErrFuture) {
 			t.Fatalf("got %v and %v", atErr, tokenErr)
 		}

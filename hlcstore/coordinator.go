@@ -103,6 +103,8 @@ func lockedKeys(parts []part) (locked []string) {
 
 func (c *coordinator) lockedSoFar() []string { return lockedKeys(c.parts[:c.sent]) }
 
+// run prepares the parts one after another, and then commits. Until the commit, no request can see any
+// of the intents as a value, so an attempt that stops early leaves nothing that a client can observe.
 func (c *coordinator) run(ctx context.Context) (writeReply, error) {
 	results := make([]kv.OpResult, len(c.whole.txn.Ops))
 	replyBytes := 0
@@ -140,6 +142,8 @@ func beforeCommit(err error) error {
 	}
 }
 
+// prepare evaluates one part, and returns once its intents are in the shard's log. The home shard
+// creates the record in the same command (invariant 7).
 func (c *coordinator) prepare(ctx context.Context, p *part) (writeReply, error) {
 	req := writeRequest{txn: p.txn, at: c.at, prepare: &preparation{txn: c.ref, lockReads: c.lockReads}}
 	if uint64(p.shard) == c.ref.home {
@@ -174,7 +178,9 @@ func (c *coordinator) refresh(ctx context.Context) error {
 	return nil
 }
 
-// commit asks the home shard to mark the record committed (invariant 5).
+// commit asks the home shard to mark the record committed (invariant 5). From that command on, any node
+// can complete the transaction from the record and the intents, even if this coordinator dies. If the
+// record is gone, another node has aborted the attempt, and commit returns errRestart.
 func (c *coordinator) commit(ctx context.Context, result kv.TxnResult) error {
 	req := decideRequest{txnID: c.ref.id, ask: askCommit, at: c.at}
 	if key := c.whole.txn.IdempotencyKey; key != "" {

@@ -49,7 +49,8 @@ func TestLargeStoredValues(t *testing.T) {
 	t.Run("a transaction that replaces too much is refused whole", func(t *testing.T) {
 		other := c.keyOn(1, "other")
 		for _, ops := range [][]kv.Op{deletes, append([]kv.Op{putOp(other, "v")}, deletes...)} {
-			if _, err := s.Txn(c.patient(), kv.TxnRequest{Ops: ops}); !errors.Is(err, kv.ErrTooLarge) || !kv.IsNotApplied(err) {
+			req := kv.TxnRequest{Ops: ops}
+			if _, err := s.Txn(c.patient(), req); !errors.Is(err, kv.ErrTooLarge) || !kv.IsNotApplied(err) {
 				t.Errorf("got %v", err)
 			}
 		}

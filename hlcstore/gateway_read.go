@@ -11,7 +11,7 @@ import (
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// readPlan says which snapshot a read wants.
+// readPlan holds the options that decide at which timestamp a read is served.
 type readPlan struct {
 	// at is a snapshot that the client chose, or nil.
 	at *stamp

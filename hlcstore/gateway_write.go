@@ -10,7 +10,7 @@ import (
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// run takes every write and transaction.
+// run is the gateway's entry point for every write and transaction.
 func (s *store) run(ctx context.Context, txn ordered.Txn, past kv.Context) (kv.TxnResult, error) {
 	since, err := decodeSession(past)
 	if err != nil {
@@ -54,7 +54,8 @@ func (s *store) soleShard(txn ordered.Txn) (shard int, single bool) {
 	return shard, true
 }
 
-// acknowledge holds a reply back until its timestamp may be shown. A refusal shows a version too.
+// acknowledge does the commit wait, and gives the reply its context. A refusal waits too, because it
+// reveals the version that caused it.
 func (s *store) acknowledge(ctx context.Context, reply writeReply, since stamp) (kv.TxnResult, error) {
 	if reply.replayed {
 		var err error

@@ -57,7 +57,7 @@ func (h *hybridTime) read() (reading, error) {
 	if !h.resumed.Load() {
 		if behind := h.resumeAt.Sub(physical.wall); behind > 0 {
 			return reading{}, kv.ErrUnavailable.Refuse(
-				"the clock of %s is %v behind stamps that it may have issued before it restarted",
+				"the clock of %s is %v behind timestamps that it may have issued before it restarted",
 				h.env.ID, behind.Round(time.Millisecond))
 		}
 		if err == nil {

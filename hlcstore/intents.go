@@ -111,7 +111,8 @@ func (s *shard) awaitIntent(ctx context.Context, c conflict) error {
 		s.waiting[c.txn.id] = resolved
 	}
 	s.mu.Unlock()
-	// The first waiter pushes for all of them, and wakes them as it leaves.
+	// Only the first waiter looks up the record. When it returns it wakes the others, and if the intent
+	// is still there, one of them becomes the first.
 	var overdue <-chan time.Time
 	if !watched {
 		defer s.wakeWaiters(c.txn.id)
@@ -171,6 +172,7 @@ func (s *shard) reportLiveness(_ context.Context, txn txnRef) (answer, error) {
 	return answer(s.store.coordinating.has(txn.id)), nil
 }
 
+// coordinatorAlive reports whether the coordinator says in time that it still works on the transaction.
 func (s *store) coordinatorAlive(ctx context.Context, txn txnRef) bool {
 	ctx, cancel := context.WithTimeout(ctx, livenessTimeout)
 	defer cancel()

@@ -8,7 +8,8 @@ import (
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// Latches on what is not a user's key start with a byte that UTF-8 never has.
+// The latches of records and idempotency keys start with a byte that UTF-8 never has, so that no
+// user's key collides with them.
 func recordLatch(txnID string) string { return "\xfft" + txnID }
 func replayLatch(key string) string   { return "\xffi" + key }
 

@@ -26,7 +26,8 @@ func TestVersionForAgreesWithAList(t *testing.T) {
 		var versions []version
 		var h head
 		for wall := 1 + rng.Int64N(10); wall < 30; wall += 1 + rng.Int64N(10) {
-			next := version{at: stamp{Wall: wall}, localTime: random(), live: rng.IntN(4) > 0, value: fmt.Append(nil, wall)}
+			next := version{at: stamp{Wall: wall}, localTime: random(), live: rng.IntN(4) > 0}
+			next.value = fmt.Append(nil, wall)
 			for _, m := range keys.overwrite(nil, key, h.latest, next) {
 				if err := db.Set(m.key, m.value, pebble.NoSync); err != nil {
 					t.Fatal(err)
@@ -65,7 +66,8 @@ func TestTimestampCacheNeverUnderestimates(t *testing.T) {
 			t.Fatalf("%s was read at %s, but the cache says %s", key, at, got)
 		}
 	}
-	if kept := len(cache.recent.keys) + len(cache.older.keys); kept > 2*maxCachedKeys || len(cache.prefixes) > maxCachedPrefixes {
+	kept := len(cache.recent.keys) + len(cache.older.keys)
+	if kept > 2*maxCachedKeys || len(cache.prefixes) > maxCachedPrefixes {
 		t.Fatalf("the cache holds %d keys and %d prefixes", kept, len(cache.prefixes))
 	}
 }

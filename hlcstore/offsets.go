@@ -127,9 +127,9 @@ func (r round) judgeOffset() clockVerdict {
 	return verdict
 }
 
-// isOuterEnd finds what majorities miss. Clocks at -350 ms and +350 ms each agree with one at 0, and
-// are 700 ms apart. Of two clocks that are too far apart, at least one is more than half that
-// distance from the median clock, and such a clock must not be used.
+// isOuterEnd reports whether our clock is one of a pair that are too far apart, although a majority
+// agrees with each: -350 ms and +350 ms both agree with 0, and are 700 ms apart. At least one of such a
+// pair is more than half the tolerated offset from the median clock, and that one must not be used.
 func (r round) isOuterEnd() bool {
 	tolerated := toleratedOffset(r.maxOffset)
 	clocks := append(tightest(r.samples), sample{peer: r.self})

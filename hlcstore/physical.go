@@ -70,11 +70,13 @@ func (m *monitor) read() (physicalTime, error) {
 	if m.strict && jump.Abs() > tolerated || !m.strict && jump > maxClockLead-lead {
 		rareClockJump.Taken()
 		now.wall = now.wall.Add(-jump)
-		return now, cmp.Or(state.refusal, error(kv.ErrUnavailable.Refuse(
-			"the clock of %s jumped by %v, and no majority has confirmed it", m.env.ID, (jump+lead).Round(time.Millisecond))))
+		jumped := kv.ErrUnavailable.Refuse("the clock of %s jumped by %v, and no majority has confirmed it",
+			m.env.ID, (jump + lead).Round(time.Millisecond))
+		return now, cmp.Or(state.refusal, error(jumped))
 	}
 	if m.strict && !state.alone && state.refusal == nil && now.taken.Sub(state.confirmed.taken) > confirmationLife {
-		return now, kv.ErrUnavailable.Refuse("no majority has confirmed the clock of %s within the max offset for %v: %s",
+		return now, kv.ErrUnavailable.Refuse(
+			"no majority has confirmed the clock of %s within the max offset for %v: %s",
 			m.env.ID, confirmationLife, describeSamples(state.samples))
 	}
 	return now, state.refusal

@@ -21,7 +21,8 @@ const (
 	maxSweptBytes = 4 << 20
 )
 
-// txnSet is the transactions that this node is coordinating or cleaning up.
+// txnSet holds the ids of the transactions that this node is coordinating or cleaning up. Other nodes
+// leave those alone. It affects only liveness: aborting a running transaction is safe (invariant 5).
 type txnSet struct {
 	mu  sync.Mutex
 	ids map[string]bool

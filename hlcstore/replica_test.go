@@ -79,7 +79,8 @@ func TestGarbageIsCollectedAndReadsBelowItFail(t *testing.T) {
 		return holds(stored == 1, "%d are", stored)
 	})
 	c.expect(0, "kept", "2")
-	if _, err := c.at(0).Get(c.patient(), kv.GetRequest{Key: "kept", ReadOptions: kv.ReadOptions{At: first.Version}}); !errors.Is(err, kv.ErrCompacted) {
+	collected := kv.GetRequest{Key: "kept", ReadOptions: kv.ReadOptions{At: first.Version}}
+	if _, err := c.at(0).Get(c.patient(), collected); !errors.Is(err, kv.ErrCompacted) {
 		t.Fatalf("a read below the threshold gave %v", err)
 	}
 }

@@ -134,10 +134,11 @@ func (c call[Request, Reply]) leaseholder(ctx context.Context, shard int, req Re
 			err = kv.ErrUnavailable.Refuse("node %s can reach no leader of shard %d", s.env.ID, shard)
 		}
 		failure := kv.AsError(err)
-		if failure == nil || failure.Code != kv.ErrUnavailable || failure.Outcome != kv.NotApplied && c.kind == sentOnce {
+		if failure == nil || failure.Code != kv.ErrUnavailable {
 			return reply, err
 		}
-		if s.ctx.Err() != nil || !wait.Sleep(ctx, pause) {
+		mayRepeat := failure.Outcome == kv.NotApplied || c.kind != sentOnce
+		if !mayRepeat || s.ctx.Err() != nil || !wait.Sleep(ctx, pause) {
 			return reply, err
 		}
 	}

@@ -45,8 +45,8 @@ type heldLease struct {
 	served stamp
 	// wanted is the highest timestamp that the lease was too short for. The next renewal covers it.
 	wanted stamp
-	// unapplied has the commands that are evaluated and not yet applied, oldest first, under each key
-	// that they latched.
+	// unapplied has the commands that are evaluated and not yet answered, in log order, under each key
+	// that they latched. The last one that writes a key is never older than what the database holds.
 	unapplied map[string][]*proposal
 }
 
@@ -101,8 +101,8 @@ func (s *shard) underLease() (leaseScope, error) {
 		return leaseScope{shard: s, lease: s.held, clock: clock}, nil
 	}
 	if left := s.state.lease.expiry.Time().Sub(clock.ceiling.Time()); left > 2*maxClockLead {
-		return leaseScope{}, kv.ErrUnavailable.Refuse(
-			"the last lease of shard %d lasts another %v by the clock of %s: that clock is slow, or the holder's was fast",
+		return leaseScope{}, kv.ErrUnavailable.Refuse("the last lease of shard %d lasts another %v by the clock "+
+			"of %s: that clock is slow, or the holder's was fast",
 			s.number, left.Round(time.Second), s.store.env.ID)
 	}
 	return leaseScope{}, s.noLease()

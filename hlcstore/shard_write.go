@@ -29,6 +29,7 @@ type preparation struct {
 	locked []string
 }
 
+// writeReply is the leaseholder's answer to a writeRequest.
 type writeReply struct {
 	// at is where the part was evaluated: the request's timestamp, or higher if it was pushed.
 	at     stamp
@@ -47,6 +48,7 @@ type access struct {
 	guardOnly bool
 }
 
+// accesses lists each key of a transaction once.
 func accesses(txn ordered.Txn) []access {
 	var all []access
 	note := func(next access) {
@@ -77,6 +79,8 @@ type writeAttempt struct {
 	conflict *conflict
 }
 
+// write runs on the leaseholder. It commits a transaction that has no other part, or else prepares this
+// part. It first waits for other transactions' intents on its keys to be resolved (invariant 6).
 func (s *shard) write(ctx context.Context, req writeRequest) (writeReply, error) {
 	touched := accesses(req.txn)
 	u := update{pipelined: req.prepare == nil, forClient: true}
@@ -111,6 +115,8 @@ func (s *shard) write(ctx context.Context, req writeRequest) (writeReply, error)
 
 func (a *writeAttempt) locksReads() bool { return a.req.prepare != nil && a.req.prepare.lockReads }
 
+// plan evaluates the transaction and returns its command. All the changes are in that one command, so
+// the part takes effect whole or not at all.
 func (a *writeAttempt) plan(e *evaluation) (cmd *command, err error) {
 	txn := a.req.txn
 	if txn.IdempotencyKey != "" {

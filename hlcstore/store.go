@@ -32,6 +32,7 @@ func Open(env backend.Env) (kv.Store, error) { return open(env, newHybridTime) }
 // OpenTrueTime starts a node of the "truetime" backend.
 func OpenTrueTime(env backend.Env) (kv.Store, error) { return open(env, newIntervalTime) }
 
+// store is one node. It is the gateway for its clients, and holds a replica of every shard.
 type store struct {
 	ordered.Writes
 	env      backend.Env

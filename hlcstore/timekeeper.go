@@ -17,7 +17,7 @@ type reading struct {
 	floor stamp
 }
 
-// timekeeper is all that differs between the two backends.
+// timekeeper is a backend's clock, which is the only difference between "hlc" and "truetime".
 type timekeeper interface {
 	// read fails while the clock cannot be trusted.
 	read() (reading, error)

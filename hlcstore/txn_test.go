@@ -114,7 +114,8 @@ func TestFailedCompareAndSetIsARead(t *testing.T) {
 		return reply
 	}
 	ops := []kv.Op{putOp("k", "v")}
-	failed := write(ordered.Txn{If: []kv.Guard{{Key: "k", Condition: kv.Condition{Present: true}}}, Ops: ops}, clock.now.Add(400*time.Millisecond))
+	ifPresent := []kv.Guard{{Key: "k", Condition: kv.Condition{Present: true}}}
+	failed := write(ordered.Txn{If: ifPresent, Ops: ops}, clock.now.Add(400*time.Millisecond))
 	if beneath := write(ordered.Txn{Ops: ops}, clock.now); failed.refusal == nil || !failed.at.Less(beneath.at) {
 		t.Fatalf("a write landed at %s, beneath the compare-and-set at %s (%v)", beneath.at, failed.at, failed.refusal)
 	}
@@ -211,8 +212,9 @@ func TestTransfersStayAtomicUnderFaults(t *testing.T) {
 		clients.Wait()
 		storetest.Eventually(t, "the counts can be read", func(ctx context.Context) error {
 			page, err := c.at(0).Scan(ctx, kv.ScanRequest{Prefix: "count"})
-			if applied := sum(page.Items); err == nil && (applied < acknowledged.Load() || applied > acknowledged.Load()+inDoubt.Load()) {
-				t.Errorf("%d transfers were applied, of %d acknowledged and %d in doubt", applied, acknowledged.Load(), inDoubt.Load())
+			applied, least, doubtful := sum(page.Items), acknowledged.Load(), inDoubt.Load()
+			if err == nil && (applied < least || applied > least+doubtful) {
+				t.Errorf("%d transfers were applied, of %d acknowledged and %d in doubt", applied, least, doubtful)
 			}
 			return err
 		})

@@ -36,13 +36,13 @@ func goTool(ctx context.Context, dir string, args ...string) error {
 	return nil
 }
 
-// ordo is built in its own module, so that etcd's dependencies do not change its versions.
+// ordo builds the program in Ordo's own module, where etcd's requirements cannot change its dependencies.
 func (t toolbox) ordo(ctx context.Context) (string, error) {
 	program := filepath.Join(string(t), "ordo")
 	return program, goTool(ctx, filepath.Join("..", ".."), "build", "-o", program, "./cmd/ordo")
 }
 
-// etcds returns the programs that can be had, and says why another cannot.
+// etcds returns the current etcd and the one on PATH. If one is missing, it says why on standard error.
 func (t toolbox) etcds(ctx context.Context) (programs []string, err error) {
 	built, buildErr := t.buildEtcd(ctx)
 	if buildErr == nil {

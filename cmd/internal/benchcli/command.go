@@ -65,7 +65,8 @@ func (o *Options) Bind(flags *pflag.FlagSet) {
 	flags.DurationVar(&c.Time, "time", c.Time, "time for which each load is measured in each round")
 	flags.Int64Var(&c.Seed, "seed", c.Seed, "seed of the keys and values")
 	flags.StringVar(&o.Format, "format", o.Format, "table, json or csv")
-	flags.StringVar(&o.Out, "out", o.Out, "folder for bench.json and index.html; earlier results move to earlier/N in it")
+	flags.StringVar(&o.Out, "out", o.Out,
+		"folder for bench.json and index.html; earlier results move to earlier/N in it")
 }
 
 var formats = map[string]func(io.Writer, bench.Report) error{

@@ -59,16 +59,19 @@ func TestInterruptedAndEarlierResultsAreKept(t *testing.T) {
 		if err == nil || !strings.HasPrefix(err.Error(), "interrupted") {
 			t.Fatalf("at %s: %v", at, err)
 		}
-		if printed := strings.Contains(out.String(), "of 6 measurements: it was interrupted"); printed != (at != "1/6") {
+		printed := strings.Contains(out.String(), "of 6 measurements: it was interrupted")
+		if printed != (at != "1/6") {
 			t.Errorf("at %s it printed %q", at, &out)
 		}
 	}
 	for dir, want := range map[string]struct{ results, rounds int }{"earlier/1": {1, 1}, ".": {2, 2}} {
 		report, err := bench.Open(filepath.Join(o.Out, dir))
-		if err != nil || len(report.Results) != want.results || len(report.Results[0].Throughput.Rounds) != want.rounds {
+		if err != nil || len(report.Results) != want.results ||
+			len(report.Results[0].Throughput.Rounds) != want.rounds {
 			t.Errorf("%s holds %+v, %v", dir, report, err)
 		}
-		if page, err := os.ReadFile(filepath.Join(o.Out, dir, "index.html")); !bytes.Contains(page, []byte("interrupted")) {
+		page, err := os.ReadFile(filepath.Join(o.Out, dir, "index.html"))
+		if !bytes.Contains(page, []byte("interrupted")) {
 			t.Errorf("the page in %s does not say that the benchmark ended early (%v)", dir, err)
 		}
 	}

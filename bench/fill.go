@@ -36,11 +36,17 @@ func (t *target) fill(ctx context.Context, keys, valueBytes int) error {
 				if first >= keys {
 					return nil
 				}
-				ops := make([]kv.Op, min(batch, keys-first))
-				for i := range ops {
-					ops[i] = kv.Op{Kind: kv.OpPut, Key: keyName(first + i), Value: t.values.next(rng, valueBytes)}
+				// A batch within one shard is one command, where a batch across shards needs intents.
+				byShard := make([][]int, max(1, len(t.status.Shards)))
+				for key := first; key < min(first+batch, keys); key++ {
+					shard := kv.ShardOf(keyName(key), len(byShard))
+					byShard[shard] = append(byShard[shard], key)
 				}
-				err = t.fillBatch(ctx, t.nodeFor(ops[0].Key, writer, true), first, ops)
+				for _, part := range byShard {
+					if len(part) > 0 && err == nil {
+						err = t.fillBatch(ctx, writer, part, func() []byte { return t.values.next(rng, valueBytes) })
+					}
+				}
 			}
 			return fmt.Errorf("write the keys: %w", err)
 		})
@@ -48,7 +54,13 @@ func (t *target) fill(ctx context.Context, keys, valueBytes int) error {
 	return group.Wait()
 }
 
-func (t *target) fillBatch(ctx context.Context, to node, first int, ops []kv.Op) (err error) {
+// fillBatch writes the keys with these numbers in one request, which it repeats after a failure.
+func (t *target) fillBatch(ctx context.Context, writer int, keys []int, value func() []byte) (err error) {
+	ops := make([]kv.Op, len(keys))
+	for i, key := range keys {
+		ops[i] = kv.Op{Kind: kv.OpPut, Key: keyName(key), Value: value()}
+	}
+	to := t.nodeFor(ops[0].Key, writer, true)
 	for attempt := 0; attempt < fillAttempts && ctx.Err() == nil; attempt++ {
 		wait.Sleep(ctx, time.Duration(attempt)*50*time.Millisecond)
 		var written kv.TxnResult
@@ -62,8 +74,8 @@ func (t *target) fillBatch(ctx context.Context, to node, first int, ops []kv.Op)
 		}
 		cancel()
 		if err == nil {
-			for i := range ops {
-				t.remember(first+i, written.Version, written.Context)
+			for _, key := range keys {
+				t.remember(key, written.Version, written.Context)
 			}
 			return nil
 		}

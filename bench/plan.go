@@ -57,7 +57,7 @@ const (
 	// queue in the benchmark and never reach the nodes.
 	overloadClients = 2000
 	// The curve over data ends at dataKeys values of dataValueBytes. That is 1,953 MiB, or five times a
-	// node's default memory limit, in few enough keys to be written in about a minute.
+	// node's default memory limit, in few enough keys to be written in a few minutes.
 	dataKeys       = 500_000
 	dataValueBytes = 4 << 10
 )

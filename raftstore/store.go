@@ -93,6 +93,9 @@ func (s *store) Status(context.Context) (kv.Status, error) {
 	for _, member := range s.group.Members() {
 		ids = append(ids, member.ID)
 	}
+	if len(ids) == 0 { // the node has no data yet, and its flags name the peers that it waits for
+		ids = s.env.Members
+	}
 	status := s.env.Status(ids, Capabilities())
 	status.Leader = s.group.Leader()
 	status.Counters["leader_changes"] = s.group.LeaderChanges()

@@ -121,7 +121,7 @@ func playCausalReverse(s *stage) outcome {
 		s.within(toleratedSkew, start)
 	}
 
-	s.step("The messages are let go, and the transaction ends. The causal-reverse checker judges the history.")
+	s.step("The messages are let go, and the transaction ends. After one more read, the checker judges the history.")
 	s.heal()
 	seen := <-answer
 	if hybrid && !s.rank(seen.version).Less(s.rank(x.Version)) {
@@ -130,6 +130,8 @@ func playCausalReverse(s *stage) outcome {
 	if hybrid && s.counter("leader_changes") != leaseChanges {
 		s.miss("a shard changed its leader")
 	}
+	// The first read may have ended before either write began, which would leave the checker nothing to judge.
+	j.read(s, n1, xKey, yKey)
 	result, err := causalreverse.Check(s.ctx, j.history, causalreverse.Options{})
 	s.must(err)
 	s.saw("verdict: %s", result.Verdict)

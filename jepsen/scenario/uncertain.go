@@ -22,8 +22,9 @@ var uncertainRead = scenario{
 			script: playUncertainRead(toleratedSkew),
 		},
 		{
+			// The skew must stay below the 5 s lead at which a node refuses requests even without crash-stop.
 			label: "hlc beyond", backend: "hlc", flags: []string{wideOffsetFlag, "--crash-stop=false"},
-			script: playUncertainRead(3 * wideMaxOffset),
+			script: playUncertainRead(2 * wideMaxOffset),
 		},
 	},
 }
@@ -57,7 +58,7 @@ func playUncertainRead(skew time.Duration) func(*stage) outcome {
 
 		if describe(got) != write.value {
 			return outcome{returned: describe(got), anomaly: true, why: fmt.Sprintf(
-				"The read is stale. The write was stamped by a clock %s ahead, which is beyond the read's "+
+				"This is a stale read. The write was stamped by a clock %s ahead, which is beyond the read's "+
 					"uncertainty window of %s.", skew, wideMaxOffset)}
 		}
 		if restarts == 0 {

@@ -10,6 +10,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/ordo-kv/ordo/internal/leaf/terminal"
+
 	// The stores run in child processes. This makes a change to one expire the tests' cached result.
 	_ "github.com/ordo-kv/ordo/node"
 )
@@ -150,12 +152,16 @@ func TestOutcomes(t *testing.T) {
 			turns <- struct{}{}
 			defer func() { <-turns }()
 			attempts := s.replay(t.Context(), binary)
-			p := &page{}
+			var story strings.Builder
+			p := newPage(&story)
 			p.opening(s)
 			p.steps(attempts)
 			p.outcomes(attempts)
-			t.Log("\n" + p.text.String())
-			requireFit(t, p.text.String())
+			if err := p.Flush(); err != nil {
+				t.Fatal(err)
+			}
+			t.Log("\n" + story.String())
+			requireFit(t, story.String())
 			if len(attempts) != len(expectations[s.name]) {
 				t.Errorf("%d variants, want %d", len(attempts), len(expectations[s.name]))
 			}
@@ -194,7 +200,7 @@ func requireSameSteps(t *testing.T, a, b attempt) {
 func requireFit(t *testing.T, text string) {
 	t.Helper()
 	for line := range strings.SplitSeq(text, "\n") {
-		if len([]rune(line)) > pageWidth || strings.Contains(line, "\x1b") || strings.Contains(line, "%!") {
+		if len([]rune(line)) > terminal.Width || strings.Contains(line, "\x1b") || strings.Contains(line, "%!") {
 			t.Errorf("this line is too wide, coloured or badly formatted: %q", line)
 		}
 	}

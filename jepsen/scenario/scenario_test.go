@@ -132,7 +132,7 @@ var expectations = map[string]map[string]expectation{
 	},
 	"paused-lock-holder": {
 		"raft lock alone":   anomaly("Alice's report", "nothing compared her token"),
-		"raft with fencing": fine("Bob's report", "turned away"),
+		"raft with fencing": fine("Bob's report", "was refused"),
 	},
 }
 

@@ -29,10 +29,13 @@ const (
 // been applied by then. It still wins its key in the last snapshot, so it won then too, and that page
 // had it.
 type page struct {
-	// process changes when the node restarts, which may have undone what earlier pages told.
-	process  string
+	// process changes when the sender restarts. The sender may then have lost records of earlier pages, so
+	// the receiver gives the transfer up.
+	process string
+	// progress is the sender's, from the same snapshot as the records.
 	progress progress
 	records  []keyed
+	// complete is set on the last page of a transfer.
 	complete bool
 }
 

@@ -36,7 +36,9 @@ func (s *store) follow(node string) {
 // transfer fetches all that one peer has and this node lacks (invariant 3).
 type transfer struct {
 	*store
-	node   string
+	node string
+	// cursor covers the dots that the peer need not send. It starts as the applied vector, and rises with
+	// each page.
 	cursor vector.Vector
 	moved  kv.RepairResult
 }

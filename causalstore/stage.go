@@ -29,7 +29,7 @@ func (s *store) withStage(ctx context.Context, use func() error) error {
 // into place. Its writes ignore the caller's deadline, so that none is pending when it returns.
 func (t *transfer) stage(ctx context.Context, p page) error {
 	transferStaged.Taken()
-	// Another transfer may have brought most of it while this one waited.
+	// Another transfer may have brought most of the records while this one waited for the staging lock.
 	t.cursor = t.cursor.Merge(t.published.Load().applied)
 	for process := p.process; ; {
 		err := t.disk.Do(t.ctx, pageBytes, func(b *disk.Batch) error {

@@ -39,9 +39,11 @@ func (s *store) coordinate(ctx context.Context, req writeRequest) (writeReply, e
 
 // coordinator is one attempt at a transaction. Each attempt has its own id and record.
 type coordinator struct {
-	store     *store
-	whole     writeRequest
-	ref       txnRef
+	store *store
+	// whole is the client's transaction, before it is split into parts.
+	whole writeRequest
+	ref   txnRef
+	// lockReads puts intents on the keys that are only read too, so that no read needs a refresh.
 	lockReads bool
 	// parts is in ascending order of shard (invariant 9).
 	parts []part

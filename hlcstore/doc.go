@@ -5,6 +5,12 @@
 // it a timestamp. The shard's leaseholder evaluates the request. For a write, it replicates the
 // resulting changes as a command, which the other replicas apply without evaluating it again.
 //
+// The other terms are CockroachDB's too. A latch is an in-memory lock on a key, held while a command is
+// evaluated and queued. The timestamp cache bounds the timestamps at which each key was read. A write is
+// pushed when its timestamp is raised above such a read, or above a version. A transaction refreshes a
+// read by checking that the key is unchanged up to the pushed timestamp. The max offset is the assumed
+// bound on the difference between two clocks, --max-offset.
+//
 // # Why transactions are serializable
 //
 // They take effect in timestamp order whatever the clocks do, because:
@@ -21,16 +27,21 @@
 // # Why transactions are atomic
 //
 // A transaction on one shard is one command. A transaction across shards first writes an intent, a
-// provisional value that is also a lock, on each key. It has one record, on its home shard.
+// provisional value that is also a lock, on each key that it writes. It has one record, on its home
+// shard, which is the lowest shard that gets an intent. Its gateway is its coordinator.
 //
 //  5. The transaction commits at the one command that changes its record from pending to committed,
 //     and aborts at the one that removes the pending record. Both are in the home shard's log, so
 //     only one of them happens. The coordinator asks to commit only when every intent is in its
 //     shard's log and every read still holds at the commit timestamp.
-//  6. A request that might have to see an intent waits until the intent is resolved, into a version
-//     or into nothing, by what the record says. So no request sees a part of a transaction.
+//  6. Every intent that writes becomes a version at the one commit timestamp, which is at or above the
+//     intent's own. A write that meets such an intent, or a read that meets one at or below its
+//     timestamp, waits until the intent is resolved, into a version or into nothing, by what the record
+//     says. A read that came before the intent has pushed it, and with it the commit, above itself (2).
+//     So a read at or above the commit timestamp sees all of the transaction, and any other sees none.
 //  7. The record is written before any intent on another shard, and a committed record is removed
-//     only after all its intents are resolved. So an intent with no record is aborted.
+//     only after all its intents are resolved. So an intent with no record belongs to an aborted
+//     transaction, and can be dropped.
 //  8. The two answers that let something be destroyed, "there is no record" and "no intent is left",
 //     are given only after a command has gone through the answering shard's log under the same
 //     lease. A deposed leaseholder cannot commit one, however wrong its clock is.
@@ -63,6 +74,6 @@
 //     about the right rate. A cluster of one node has the right time when it starts. If a majority's
 //     clocks run ahead together and are then set back, shards wait until the clocks catch up.
 //   - Operators: all nodes have the same --shards and --max-offset, --epsilon is true, and a backup
-//     takes less than --gc-ttl. A node of the first release keeps neither 8 nor 10 until it is
-//     upgraded.
+//     takes less than --gc-ttl. A node that runs Ordo's first release keeps neither invariant 8 nor 10
+//     until it is upgraded.
 package hlcstore

@@ -69,7 +69,8 @@ func (e *evaluation) resolutions(req resolveRequest) ([]mutation, error) {
 	if len(mutations) == 0 {
 		return nil, nil
 	}
-	// The timestamp cache takes over from the intents that kept writers off what the transaction read.
+	// Intents kept writers off the keys that the transaction only read. Once those are gone, the timestamp
+	// cache must keep later writes of the keys above the commit timestamp (invariant 2).
 	return mutations, e.recordReads(onlyRead, req.committed)
 }
 
@@ -150,7 +151,8 @@ func (s *shard) wakeWaiters(txnID string) {
 }
 
 // push resolves an intent whose transaction has ended, and first aborts a transaction whose
-// coordinator is gone. It acts only on what the record says (invariant 6).
+// coordinator is gone. It acts only on what the record says (invariant 6). Unlike CockroachDB's push, it
+// never raises the transaction's timestamp. Waiting requests and garbage collection call it.
 func (s *shard) push(ctx context.Context, c conflict) error {
 	decide, home := s.store.calls.decide, int(c.txn.home)
 	status, err := decide.leaseholder(ctx, home, decideRequest{txnID: c.txn.id, ask: askStatus})

@@ -15,7 +15,7 @@ type proposal struct {
 	// wait for the proposal, and the closed timestamp stays below it.
 	writes []ordered.Write
 	at     stamp
-	// localTime is that of the new versions.
+	// localTime is the leaseholder's clock at the evaluation, and becomes version.localTime.
 	localTime stamp
 	// pipelined is set if the command only adds versions, so that another such command can follow it
 	// into the log before it is applied.
@@ -118,7 +118,8 @@ func (s *shard) evaluate(ctx context.Context, u update) (e *evaluation, cmd *com
 		case allowed > maxEvaluatedBytes:
 			return nil, nil, hold, errEffectsTooLarge(s.number)
 		}
-		// Waiting with the latches held cannot deadlock: whoever has memory also has its latches.
+		// Waiting with the latches held cannot deadlock, because an update reserves memory only after it has
+		// all its latches. No holder of memory therefore waits for a latch.
 		hold.Release()
 		if hold, err = ordered.Reserve(ctx, s.store.memory.evaluating, allowed*factor); err != nil {
 			return nil, nil, hold, err

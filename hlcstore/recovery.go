@@ -72,7 +72,8 @@ func (s *store) finishLater(txn txnRef, locked []string) {
 }
 
 // finish aborts a transaction unless it has committed, resolves its intents and removes its record.
-// Any node may run it at any time, and one that fails is repeated by the sweep.
+// Any node may run it at any time. If it fails while the record exists, sweepRecords runs it again. An abort
+// removes the record first, so intents that are left after one fall to shard.push.
 func (s *store) finish(ctx context.Context, txn txnRef, locked []string) {
 	ctx, cancel := context.WithTimeout(ctx, finishTimeout)
 	defer cancel()
@@ -101,8 +102,8 @@ func (s *store) finish(ctx context.Context, txn txnRef, locked []string) {
 	}
 }
 
-// sweepRecords finishes the transactions whose records outlast two sweeps and whose coordinators no
-// longer work on them.
+// sweepRecords finishes each transaction whose record it finds in two sweeps in a row, unless the
+// coordinator says that it still works on the transaction.
 func (s *shard) sweepRecords(ctx context.Context) {
 	previous := map[string]bool{}
 	for wait.Sleep(ctx, sweepInterval) {

@@ -19,7 +19,8 @@ type shard struct {
 	group   *consensus.Group
 	latches latches
 
-	// leasing is held while the lease is being changed, and is taken before mu. It guards resigned.
+	// leasing is held while the lease is being changed, and is taken before mu. It guards resigned, which
+	// Resign sets so that a node that is shutting down neither takes nor renews the lease.
 	leasing  sync.Mutex
 	resigned bool
 

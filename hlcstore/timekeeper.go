@@ -11,9 +11,11 @@ import (
 type reading struct {
 	// now is the timestamp to give a request.
 	now stamp
-	// No node yet treats a timestamp above ceiling as past.
+	// ceiling is at or above every node's floor, so a lease that expires above it has expired for nobody.
+	// It is now plus the max offset on "hlc", and the latest possible time on "truetime".
 	ceiling stamp
-	// This node may treat every timestamp below floor as past.
+	// floor is the timestamp below which this node treats a lease as expired. It is now on "hlc", and the
+	// earliest possible time on "truetime".
 	floor stamp
 }
 

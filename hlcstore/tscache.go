@@ -15,13 +15,15 @@ const (
 
 // timestampCache gives an upper bound on the stamps at which each key was read. What it forgets
 // raises its floor, which can only push a write higher than it had to go. It stores hashes of keys,
-// which bounds its size in bytes. A collision also only pushes a write.
+// which bounds its size in bytes. A collision also only pushes a write. shard.mu guards the cache.
 type timestampCache struct {
 	seed maphash.Seed
 	// Every key counts as read at floor.
-	floor         stamp
+	floor stamp
+	// New reads of keys go into recent. When it is full it replaces older, whose reads raise the floor.
 	recent, older generation
-	prefixes      map[string]stamp
+	// prefixes holds the highest timestamp at which each prefix was scanned.
+	prefixes map[string]stamp
 }
 
 // generation is a set of reads that is forgotten all at once.

@@ -2,14 +2,16 @@
 // checked against.
 package workload
 
-// Names returns the name of every workload.
+// Names returns the name of every workload. Each has a row in plans, in jepsen/internal/driver/plan.go.
+// docs/harness.md lists the files that a new workload touches.
 func Names() []string {
 	return []string{
 		"register", "race", "list-append", "bank", "set", "counter", "long-fork", "causal-reverse", "session", "lock",
 	}
 }
 
-// Guarantee is something that a store may promise. Each check tests one.
+// Guarantee is something that a store may promise. Each check tests one. node/backends.go says which ones
+// each backend promises, and jepsen/internal/driver/guarantee.go which ones imply others.
 type Guarantee string
 
 // The guarantees. Every store is also held to converge, and to serve again, once faults end.

@@ -108,8 +108,8 @@ func (t *trust) seekAdmission(answers survey, waited time.Duration) error {
 	return nil
 }
 
-// mayFound reports whether a majority of the founders is new. The caller is still blank after the
-// survey, so no node that answered knows of an election.
+// mayFound reports whether a majority of the founders is blank or has only just founded the group. This
+// node is still blank after the survey, so no node that answered knows of an election.
 func (t *trust) mayFound(answers survey, waited time.Duration) bool {
 	founders := t.g.env.Members
 	if len(founders) == 1 {
@@ -155,9 +155,10 @@ func (t *trust) askLeader(id string, answers survey, waited time.Duration) (term
 	if !theirs.leading {
 		return 0, logEnd{}, false
 	}
-	// A candidate of a later term may still be counting a vote that this node has forgotten. Among
-	// fewer than five voters, that candidate would be in the leader's majority and spoil it. Among
-	// more, this node either hears every voter's term, or waits until such an election has timed out.
+	// A candidate of a later term may still be counting a vote that this node has forgotten. With fewer
+	// than five voters, a majority without this node is all the others, so that candidate's term makes
+	// the leader's confirmation fail. With five or more, the majority may miss the candidate, so this
+	// node either hears every voter's term, or waits until such an election has timed out.
 	term, complete := answers.highestTerm(theirs.voters, t.g.env.ID)
 	if len(theirs.voters) >= 5 && slices.Contains(theirs.voters, t.g.env.ID) &&
 		!complete && waited < t.g.voteTimeout() {

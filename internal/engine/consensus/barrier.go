@@ -35,7 +35,8 @@ type prober struct {
 	// round that began before the read arrived could predate a newer leader's write (invariant 7).
 	next *round
 
-	// Only run uses these: the voters whose replies settled the last round, and how long that took.
+	// Only run's goroutine uses these fields. quickest holds the voters whose replies settled the last
+	// poll, lastTook is how long that poll took, and rounds counts the polls.
 	quickest []string
 	lastTook time.Duration
 	rounds   uint64
@@ -53,7 +54,8 @@ func newProber(g *Group) *prober {
 //  1. This node is Leading in some term T, so it has applied an entry of T. Its commit index
 //     therefore covers all that was committed in earlier terms, and all that it has committed itself.
 //  2. After the call began, the node reads its commit index and then asks the voters for their
-//     terms. A majority, itself included, is still in T.
+//     terms. A majority, which counts this node if it is a voter, is still in T. A voter that may have
+//     forgotten a later term does not answer (invariant 8).
 //  3. A leader of a later term needs the votes of a majority, and a voter raises its term before it
 //     votes. The two majorities share a node, so no later leader had been elected when the call
 //     began, and the commit index covers every write that was acknowledged by then.
@@ -106,8 +108,10 @@ func (p *prober) run() {
 	}
 }
 
-// confirm returns the commit index, if this node still led after reading it. The machine sees
-// every entry from the first command of a term on, so it will reach that index.
+// confirm returns the commit index, if a majority shows that this node still led after reading it.
+//
+// The applied index is sure to reach that index. The only entry of this term that the library does not
+// pass to ApplyBatch is its no-op, which comes before the entry that made Leading true.
 func (p *prober) confirm() (uint64, error) {
 	term, leading := p.g.Leading()
 	if !leading {

@@ -1,6 +1,11 @@
 // Package consensus replicates a state machine with hashicorp/raft. Several groups may share one
 // process, one Pebble database, one write-ahead log and one peer transport.
 //
+// In this package, "the library" is hashicorp/raft, "the machine" is the caller's [StateMachine], and "the
+// state" is what the machine has written to Pebble. An entry packs several commands. A promise is a vote or
+// an acknowledgement of entries. The founders are the members of a group's first configuration. "Release 1"
+// is Ordo's first release, whose nodes may run beside newer ones during an upgrade (legacy.go).
+//
 // # Invariants
 //
 //  1. An entry counts as committed only once it is synced on a majority. A leader writes its own
@@ -13,13 +18,13 @@
 //  4. A snapshot from the leader replaces the state by one ingestion, which no View overlaps
 //     (install.go).
 //  5. A command takes effect in the term in which it was submitted, or not at all.
-//  6. A node is Leading only once it has applied an entry of its own term, and with it all that
-//     earlier leaders committed.
+//  6. [Group.Leading] is true only once the leader has applied an entry of its own term, and with it
+//     all that earlier leaders committed.
 //  7. A read barrier counts only probes that were sent after it began, and only voters.
 //     Group.ReadBarrier says why a read that follows it is linearizable.
-//  8. A node that may have forgotten a vote or an acknowledgement takes no part in Raft until other
-//     nodes have bounded what it forgot. From then on it votes as if it had made every promise
-//     within those bounds (trust.go, admission.go).
+//  8. A node that may have forgotten a promise takes no part in Raft until other nodes have given it
+//     a term and a log end that bound what it forgot. From then on it votes only in later terms, and
+//     only for logs that are at least as up to date (trust.go, admission.go).
 //  9. Memory is bounded in bytes: the queue of commands, the cache of entries, each request, and
 //     each batch of effects and of results, give or take one command. The machine bounds what one
 //     command does.

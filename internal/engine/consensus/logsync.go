@@ -10,8 +10,9 @@ import (
 
 func (l *logStore) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
 
-// StoreLogs waits for the disk only if nothing else would before the entries commit (invariant 1).
-// A slow disk would otherwise hold up the library's main loop, and with it the heartbeats.
+// StoreLogs usually returns before the entries are synced, so that a slow disk does not hold up the library's
+// main loop. Invariant 1 still holds, because a follower syncs before it answers, and a leader syncs before
+// it counts an answer. StoreLogs syncs at once only if the entries might commit without any answer.
 func (l *logStore) StoreLogs(entries []*raft.Log) error {
 	l.orHalt(l.add(entries))
 	if l.g.library().State() != raft.Leader {

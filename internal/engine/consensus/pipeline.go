@@ -18,7 +18,8 @@ const (
 	// pipelineKeepalive is how often a request with no news is sent, to find a broken stream.
 	pipelineKeepalive = 200 * time.Millisecond
 	streamBufferBytes = 64 << 10
-	// surplusInterval is the least time between requests to a follower that the majority does without.
+	// surplusInterval is the least time between requests that are not full, to a follower that commits do
+	// not wait for (see pipeline.surplus).
 	surplusInterval = 20 * time.Millisecond
 )
 

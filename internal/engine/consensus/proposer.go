@@ -127,8 +127,9 @@ func (p *proposer) enqueue(next proposal) error {
 	return nil
 }
 
-// due reports whether the queue should become an entry now. While another entry is pending, it
-// should only if it is full, or if that entry waits on a slow network and has no more commands.
+// due reports whether the queue should become an entry now. While another entry is pending, the queue
+// must fill an entry, or else the majority must be far away and the queue hold at least as many commands
+// as the pending entry. The caller holds mu.
 func (p *proposer) due() bool {
 	if len(p.pending) == 0 {
 		return len(p.queue) > 0

@@ -10,8 +10,8 @@ import (
 	"github.com/ordo-kv/ordo/internal/leaf/wire"
 )
 
-// standing says whether a node can be trusted to keep its promises. The numbers are on disk and in
-// messages.
+// standing says whether a node is known to remember its votes and acknowledgements. The constants' values
+// are stored on disk and sent in statuses, so they must not change.
 type standing byte
 
 const (
@@ -21,7 +21,8 @@ const (
 	joining
 	// amnesiac is a node that may have forgotten a vote, or entries that it acknowledged.
 	amnesiac
-	// trusted is a node that takes part in Raft. No other answers or sends any Raft message.
+	// trusted is a node that takes part in Raft. In any other standing, a node neither sends nor accepts
+	// Raft messages.
 	trusted
 )
 
@@ -83,7 +84,8 @@ type nodeRecord struct {
 	// in terms after minTerm, and only for a log that is at least as up to date as minLog.
 	minTerm uint64
 	minLog  logEnd
-	// lostIndex is the highest watermark index that the node is already known to have lost.
+	// lostIndex is the highest index in a watermark that has shown this node to have lost data. It keeps
+	// that watermark from suspending the node a second time.
 	lostIndex uint64
 
 	// founders holds a random token for each node that founded the group. Two groups that were each

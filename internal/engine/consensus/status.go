@@ -124,7 +124,7 @@ func (t *trust) answerStatus(_ context.Context, from string, message []byte) ([]
 	if theirs.address != "" && t.g.env.Peers.Address(from) == "" {
 		t.g.env.Peers.Learn(from, theirs.address)
 	}
-	// The reply is made first, so that it is not coloured by what this node adopts from the request.
+	// The reply is made first, so that it shows this node's record from before observe merges the request.
 	reply := t.statusFor(from).encode()
 	t.observe(from, theirs)
 	return reply, nil

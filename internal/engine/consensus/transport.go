@@ -32,6 +32,7 @@ type transport struct {
 	// receiving is held while a snapshot is received.
 	receiving sync.Mutex
 
+	// mu guards followers and the fields of each follower.
 	mu        sync.Mutex
 	followers map[string]*follower
 }

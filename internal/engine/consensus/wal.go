@@ -11,9 +11,9 @@ import (
 )
 
 // WAL is a node's write-ahead log, which makes the new entries of all its groups durable with one
-// sync. An append to a group's log file takes bbolt two, and cannot be shared with another group.
+// sync. An append to a group's own log file costs two syncs in bbolt, which no other group can share.
 //
-// The WAL is a small file of fixed size that is overwritten in laps (walfile.go). When a lap is full,
+// The WAL is a small circular file (walfile.go), and a lap is one pass over it. When a lap is full,
 // each group moves its entries to its log file in one transaction, which is a checkpoint. The next lap
 // begins only when all have done so, so no record is overwritten while it is the only copy.
 type WAL struct {
@@ -100,7 +100,8 @@ func (w *WAL) enqueue(group string, record []byte, checkpoint chan<- struct{}) (
 	return w.next, true
 }
 
-// maxRecordBytes is the most that is worth writing twice. For more, bbolt's second sync costs less.
+// maxRecordBytes is the size of the largest record that is worth writing to the WAL first. A larger one
+// goes straight to the log file, because bbolt's second sync costs less than writing the record twice.
 func (w *WAL) maxRecordBytes() int { return int(w.sectors) * sectorBytes / 8 }
 
 // link returns the durable end of the WAL. A group that is not appending has no record past it.

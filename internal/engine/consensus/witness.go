@@ -13,7 +13,8 @@ import (
 // peers are the witnesses: each remembers the highest watermark that it has seen of the node, and
 // tells the node in every status.
 
-// observe draws the conclusions from a peer's status.
+// observe records a peer's status and watermark. It suspends this node if the status shows that this node
+// has lost data, and marks the peer as foreign if the two belong to groups that were founded apart.
 func (t *trust) observe(id string, theirs *status) {
 	term, end := t.g.raft.CurrentTerm(), t.g.logEnd()
 	t.mu.Lock()

@@ -10,7 +10,9 @@ import (
 // purgeState is what a node reports of itself to a purge.
 type purgeState struct {
 	generation, fence uint64
-	foreignKeys       bool
+	// foreignKeys is set while the node holds records of which it is no longer a replica. No purge may
+	// begin then, because the node will hand those records over, and they may hold deleted values.
+	foreignKeys bool
 }
 
 // raise moves a node to at least a generation and a fence. With zeros it only asks for the node's state.

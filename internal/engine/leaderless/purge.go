@@ -27,15 +27,16 @@ const purgeInterval = 2 * callTimeout
 //  3. later has each replica start to refuse all earlier generations (the fence), and then drop
 //     the tombstones.
 //
-// An operation of the new generation began after 1, when no replica had the deleted value any more.
-// No clock takes part in that argument. The grace only gives slow clocks time to lose to the tombstone.
+// An operation of the new generation began after step 1, when no replica had the deleted value any more.
+// No clock takes part in that argument. --tombstone-grace has another purpose: a write that a slow clock
+// stamps below the delete loses to the tombstone only for as long as the tombstone exists.
 type purge[R any] struct {
 	*Engine[R]
 	// Only the purge's goroutine uses these fields. cursor is where the next search for tombstones starts.
 	cursor []byte
 
 	// cleared holds the digests of the records that have passed steps 1 and 2. Step 3 drops their
-	// tombstones from before the time before, and sets the fence to next.
+	// tombstones that are older than the field before, and raises the fence to the generation next.
 	cleared map[string]uint64
 	before  time.Time
 	next    uint64

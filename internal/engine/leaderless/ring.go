@@ -15,6 +15,7 @@ const (
 	tokensPerNode = 128
 )
 
+// ring says which nodes hold each partition. It does not change after newRing.
 type ring struct {
 	replicas int
 	// preference lists every node for each partition: its owners, and then their fallback nodes.

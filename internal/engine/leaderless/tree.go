@@ -26,8 +26,8 @@ func digest(key string, record []byte) uint64 {
 }
 
 // tree is a Merkle tree whose nodes are the exclusive or of the digests below them, so that a write
-// changes one word on each level. Levels above the partitions differ from peer to peer, and are
-// worked out when asked for.
+// changes one word on each level. Two nodes compare only the partitions that they share, so the levels
+// above the partitions depend on the peer, and are computed on demand.
 type tree struct {
 	// mu guards levels. The disk writer changes them, after each sync.
 	mu     sync.Mutex

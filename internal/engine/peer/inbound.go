@@ -56,8 +56,10 @@ type inbound struct {
 	from      string
 	conn      net.Conn
 	out       *outbox
-	calls     chan frame
-	workers   atomic.Int32
+	// calls is unbuffered, and hands a call to an idle worker. If none is idle, run starts another.
+	calls chan frame
+	// workers counts the goroutines in work, idle ones included.
+	workers atomic.Int32
 }
 
 func (c *inbound) run() {

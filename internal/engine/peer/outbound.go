@@ -13,7 +13,8 @@ import (
 )
 
 // Silence is counted in pings rather than in time, so that a node that was itself paused does not
-// blame its peers.
+// blame its peers. After unreachablePings with no frame from the peer, Reachable turns false, and after
+// deadPings the connection is closed.
 const (
 	pingInterval     = 200 * time.Millisecond
 	unreachablePings = 5
@@ -22,13 +23,14 @@ const (
 
 // outbound is the calling end of a connection.
 type outbound struct {
-	to          string
-	conn        net.Conn
-	out         *outbox
-	closed      chan struct{}
+	to     string
+	conn   net.Conn
+	out    *outbox
+	closed chan struct{}
+	// silentPings counts the pings since the last frame of any kind arrived.
 	silentPings atomic.Int32
 
-	// mu guards the calls that wait for an answer, by their ids.
+	// mu guards lastID and waiting, which holds the unanswered calls by id. Ids start at 1, since pings use 0.
 	mu      sync.Mutex
 	lastID  uint64
 	waiting map[uint64]chan frame // nil once the connection has ended

@@ -17,16 +17,19 @@ const (
 
 // remote keeps a connection open to one other node.
 type remote struct {
-	id      string
-	ctx     context.Context
-	stop    context.CancelFunc
+	id   string
+	ctx  context.Context
+	stop context.CancelFunc
+	// current is the open connection, or nil. After newRemote, only maintain changes current and attempt.
 	current atomic.Pointer[outbound]
 	attempt atomic.Pointer[attempt]
-	wanted  chan struct{}
+	// wanted tells maintain that a call is waiting, so that it dials before redialInterval has passed.
+	wanted chan struct{}
 }
 
 // attempt is the dial that is under way, or else the next one.
 type attempt struct {
+	// done is closed once conn and err are set.
 	done chan struct{}
 	conn *outbound
 	err  error
@@ -72,6 +75,8 @@ func (r *remote) maintain(t *Transport) {
 
 // connection returns the open connection, or waits for the outcome of one dial.
 func (r *remote) connection(ctx context.Context) (*outbound, error) {
+	// The attempt is loaded first. In the other order, a dial could succeed between the two loads, and this
+	// call would wait for the dial after it while the connection is open.
 	next := r.attempt.Load()
 	if conn := r.current.Load(); conn != nil {
 		return conn, nil

@@ -1,7 +1,11 @@
 // Package peer carries calls and streams between nodes, which it knows by id.
 //
 // All calls from one node to another share one connection, and those that wait together go out in
-// one write. A call is sent at most once, and its error says for certain when it was never sent.
+// one write. Their handlers run concurrently, so calls are not ordered. A stream is a connection of
+// its own, for traffic that needs order or is too large for a call.
+//
+// A call is sent at most once. An error that the transport makes has the outcome kv.NotApplied only if
+// the handler certainly did not run, and otherwise kv.Unknown.
 package peer
 
 import (
@@ -16,7 +20,9 @@ import (
 	"github.com/ordo-kv/ordo/kv"
 )
 
-// Handler answers a call. It owns req. Its error reaches the caller with its kind and outcome.
+// Handler answers a call. It owns req. Its error reaches the caller with its code and outcome. The
+// context of a call from another node ends with the caller's time-out or with the connection, but not
+// when the caller cancels.
 type Handler func(ctx context.Context, from string, req []byte) ([]byte, error)
 
 // StreamHandler takes over a connection, and must close it.
@@ -42,7 +48,7 @@ type Transport struct {
 	running sync.WaitGroup
 
 	// mu guards the maps. learned holds the addresses that Learn was given, and remotes the
-	// connection to each node that has been called.
+	// connection to each node that is configured, or has been called or asked about.
 	mu       sync.RWMutex
 	handlers map[string]Handler
 	streams  map[string]StreamHandler

@@ -79,7 +79,10 @@ const (
 
 // access is a read, a write or a compare-and-set that did happen, or may have.
 type access struct {
-	start, end       int32
+	// start and end are positions, as interval returns them. An indeterminate access ends at search.Never.
+	start, end int32
+	// expects numbers the value that was read or compared, and is noValue for a write. written numbers the
+	// value that was stored, and is noValue for a read.
 	expects, written int32
 	op               int32 // an index into the part
 }

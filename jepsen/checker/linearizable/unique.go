@@ -12,14 +12,15 @@ import (
 
 // When no value is written twice, no search is needed (Gibbons and Korach, 1997):
 //
-//  1. An indeterminate update happened if something that happened saw its value. Otherwise it can
-//     be left out.
+//  1. An indeterminate update took effect if a read or a compare-and-set that took effect saw its
+//     value. Otherwise it can be left out.
 //  2. Compare-and-sets link values into chains, each headed by a write or by the initial value. At
 //     most one of them can replace a value.
 //  3. The order inside a chain is forced: a value's write, its reads, the next value's write.
 //  4. Nothing else can come in the middle of a chain, so chain A must precede chain B if A's first
 //     completion precedes B's last invocation. If that relation has a cycle it has one of length
-//     two: the member that completes first, and the member before it.
+//     two. Take the chain A of the cycle that completes first, and its predecessor P. Some chain of
+//     the cycle completes before P's last invocation, so A does too, and A must also precede P.
 
 // noAccess stands where there is no index into register.accesses.
 const noAccess = -1
@@ -39,7 +40,8 @@ func (r *register) uniqueWriters() (writers []int32, unique bool) {
 	return writers, true
 }
 
-// decideUnique also finds the first completion that is wrong, whose explanation is the simplest.
+// decideUnique checks a register whose values are each written once. If the history is not linearizable,
+// it reports the violation in the shortest prefix that is not, which is the simplest to explain.
 func (r *register) decideUnique(ctx context.Context, writers []int32) finding {
 	c := &chains{register: r, writers: writers}
 	c.uses, c.zones = make([]valueUse, len(r.values)), make([]zone, 0, len(r.values))
@@ -84,7 +86,8 @@ func (r *register) lastEnd(ops []int32) (last int32) {
 	return last
 }
 
-// valueUse holds the accesses to one value that matter.
+// valueUse holds the accesses to one value that the check needs, each as an index into register.accesses
+// or as noAccess.
 type valueUse struct {
 	// proof shows that the value's write happened: it is that write, or an access that saw it.
 	proof int32

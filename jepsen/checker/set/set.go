@@ -17,19 +17,20 @@ import (
 // element is what is known of one element that a client tried to add.
 type element struct {
 	value history.Value
-	// tried is its first add, possible the first that did not fail, and acknowledged the first to
-	// be acknowledged.
+	// tried is the element's first add, possible is the first that did not fail, and acknowledged is the
+	// first to be acknowledged. The last two may be nil.
 	tried, possible, acknowledged *history.Operation
 	// adds counts its adds that did not fail, and lastAddEntry is the position of their last entry.
 	adds, lastAddEntry int
 
-	// firstSeen is the first read to end that has it.
+	// firstSeen is the read that ended first among those that have the element.
 	firstSeen *history.Operation
-	// lastSeen and lastMissed are the last reads to begin that have it and that lack it.
+	// lastSeen is the read that began last among those that have the element, and lastMissed among the rest.
 	// finalSighting and finalMiss are the same among the final reads.
 	lastSeen, lastMissed, finalSighting, finalMiss *history.Operation
 
-	// currentRead is the read that follow last found it in, and copies counts it there.
+	// currentRead is the read in which state.follow last found the element, and copies is how often it
+	// occurs there. duplicated is set once the element has been reported as a duplicate.
 	currentRead *history.Operation
 	copies      int
 	duplicated  bool

@@ -23,7 +23,7 @@ var plans = map[string]func(*Config) (plan, error){
 	"lock":           newLock,
 }
 
-// plan is what tells one workload from another.
+// plan defines a workload: the script of one round, the final reads, and the checks of its history.
 type plan struct {
 	// first, if not nil, must succeed before the first round starts.
 	first *operation
@@ -50,7 +50,8 @@ type plan struct {
 type check struct {
 	name string
 	// needs is the guarantee under which the check must pass.
-	needs   workload.Guarantee
+	needs workload.Guarantee
+	// model names the checker, as ordo check --model does (jepsen/checker/models/table.go).
 	model   string
 	options models.Options
 	// emulated says that the clients stand in for a primitive with several requests. The check can

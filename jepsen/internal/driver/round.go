@@ -21,12 +21,14 @@ var errSkipped = errors.New("skipped")
 // depends only on the seed, the workload and the round's number. Every store is therefore offered the
 // same rounds, whatever it did with earlier ones and whatever the faults are.
 //
-// A script names nodes by place: 0, 1, 2 and so on, modulo the size of the cluster.
+// A script names nodes by place: 0, 1, 2 and so on, modulo the size of the cluster. Each round maps places
+// to nodes anew. A volley is one operation at each place, all sent at about the same moment.
 type round struct {
 	*runner
 	ctx context.Context
-	// number is the round's own. turn rises by one in each period, and by one within a surge, so it
-	// serves to take things in turn. slot is the index of the period.
+	// number counts all rounds, including those that are not played outside a surge (see surgeFactor). slot
+	// is the index of the round's period. turn is slot plus the round's index within the period, so a script
+	// can rotate through its choices by turn, whether or not there is a surge.
 	number, turn, slot int
 	// due is when the round starts, as a time since Config.Start.
 	due time.Duration
@@ -67,7 +69,7 @@ func (r *round) value(i int) int64 { return int64(r.number*valuesPerRound + i + 
 // nodeAt returns the index of the node at a place.
 func (r *round) nodeAt(place int) int { return r.order[place%len(r.order)] }
 
-// placeByClock puts the node with the fastest standing clock at place 0, and the slowest at place 1.
+// placeByClock puts the node whose Config.ClockSkew is highest at place 0, and the lowest at place 1.
 func (r *round) placeByClock() {
 	skew := func(node int) time.Duration { return r.config.ClockSkew[r.config.Nodes[node].ID] }
 	slices.SortStableFunc(r.order, func(a, b int) int { return cmp.Compare(skew(a), skew(b)) })

@@ -100,7 +100,7 @@ func (s *shard) collectHeads(ctx context.Context, batch []mutation, threshold st
 		if expired(h) {
 			tombstones = append(tombstones, key)
 		} else if h.intent != nil && h.intent.at.Less(threshold) {
-			if err := s.push(ctx, conflict{key: key, txn: h.intent.txn}); err != nil {
+			if err := s.settleIntent(ctx, conflict{key: key, txn: h.intent.txn}); err != nil {
 				return err
 			}
 		}

@@ -132,7 +132,7 @@ func (s *shard) awaitIntent(ctx context.Context, c conflict) error {
 	case <-resolved:
 		return nil
 	case <-overdue:
-		if err := s.push(ctx, c); err != nil {
+		if err := s.settleIntent(ctx, c); err != nil {
 			return withOutcome(err, kv.NotApplied) // whatever the push did, the waiter has written nothing
 		}
 		return nil
@@ -150,10 +150,10 @@ func (s *shard) wakeWaiters(txnID string) {
 	}
 }
 
-// push resolves an intent whose transaction has ended, and first aborts a transaction whose
+// settleIntent resolves an intent whose transaction has ended, and first aborts a transaction whose
 // coordinator is gone. It acts only on what the record says (invariant 6). Unlike CockroachDB's push, it
 // never raises the transaction's timestamp. Waiting requests and garbage collection call it.
-func (s *shard) push(ctx context.Context, c conflict) error {
+func (s *shard) settleIntent(ctx context.Context, c conflict) error {
 	decide, home := s.store.calls.decide, int(c.txn.home)
 	status, err := decide.leaseholder(ctx, home, decideRequest{txnID: c.txn.id, ask: askStatus})
 	if err == nil && status.pending && !s.store.coordinatorAlive(ctx, c.txn) {

@@ -36,17 +36,17 @@ type purge[R any] struct {
 	cursor []byte
 
 	// cleared holds the digests of the records that have passed steps 1 and 2. Step 3 drops their
-	// tombstones that are older than the field before, and raises the fence to the generation next.
-	cleared map[string]uint64
-	before  time.Time
-	next    uint64
+	// tombstones that are older than cutoff, and raises the fence to nextFence.
+	cleared   map[string]uint64
+	cutoff    time.Time
+	nextFence uint64
 }
 
 func (p *purge[R]) step() error {
 	if err := p.sweep(); err != nil {
 		return err
 	}
-	p.before = p.env.Clock.Now().Add(-p.env.Options.TombstoneGrace)
+	p.cutoff = p.env.Clock.Now().Add(-p.env.Options.TombstoneGrace)
 	candidates, err := p.candidates()
 	if err != nil {
 		return err
@@ -59,7 +59,7 @@ func (p *purge[R]) step() error {
 		_, err = p.raiseAll(newest + 1)
 	}
 	if err == nil {
-		p.cleared, p.next = candidates, newest+1
+		p.cleared, p.nextFence = candidates, newest+1
 	}
 	return err
 }
@@ -83,7 +83,7 @@ func (p *purge[R]) candidates() (map[string]uint64, error) {
 		if err != nil {
 			return nil, err
 		}
-		if _, changed := p.purged(key, record, p.before); changed {
+		if _, changed := p.purged(key, record, p.cutoff); changed {
 			found[key] = digest(key, record)
 		}
 	}
@@ -145,8 +145,8 @@ func (p *purge[R]) sweep() error {
 			continue
 		}
 		w := p.request(0)
-		w.Uint(p.next)
-		w.Int(p.before.UnixMicro())
+		w.Uint(p.nextFence)
+		w.Int(p.cutoff.UnixMicro())
 		appendDigests(&w, owned)
 		if _, err := p.call(p.ctx, node, methodPurge, w); err != nil {
 			return err

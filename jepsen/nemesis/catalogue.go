@@ -34,6 +34,8 @@ type kind struct {
 	twice bool
 	// beat, if not 0, is the interval at which it strikes again within one episode.
 	beat time.Duration
+	// alsoDelays marks a fault of another family that slows links too.
+	alsoDelays bool
 	// wipes says that it erases a node's data, and simulated that it needs a simulated cluster.
 	wipes, simulated bool
 }
@@ -79,7 +81,7 @@ var catalogue = []kind{
 	{name: "strobe", family: clocks, nodes: 1, inject: strobe},
 	{name: "blip", family: clocks, nodes: 1, inject: blip},
 	{name: "skew-apart", family: clocks, nodes: 2, inject: skewApart},
-	{name: "skew-hidden", family: clocks, nodes: 2, inject: skewHidden, beat: hiddenSkewBeat},
+	{name: "skew-hidden", family: clocks, nodes: 2, inject: skewHidden, beat: hiddenSkewBeat, alsoDelays: true},
 	{name: "skew-many", family: clocks, nodes: 2, inject: skewMany},
 	{name: "partition", family: cuts, nodes: 2, inject: isolate(anyNode)},
 	{name: "partition-leader", family: cuts, nodes: 2, inject: isolate(theLeader)},

@@ -121,7 +121,10 @@ func (n Nemesis) FitsScope(scope Scope) error {
 }
 
 // BreaksLinks reports whether any of the faults may cut or slow a link.
-func (n Nemesis) BreaksLinks() bool { return n.touches(cuts) || n.touches(delays) }
+func (n Nemesis) BreaksLinks() bool {
+	alsoDelays := func(k kind) bool { return k.alsoDelays }
+	return n.touches(cuts) || n.touches(delays) || slices.ContainsFunc(n.named(), alsoDelays)
+}
 
 // MovesClocks reports whether any of the faults may move a clock.
 func (n Nemesis) MovesClocks() bool { return n.touches(clocks) }

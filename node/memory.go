@@ -10,7 +10,7 @@ const (
 	// The heap may grow by gcPercent of what is live, the ballast included, between two collections.
 	// Most of what is live is the storage engine's buffers, which hold no pointers and are quick to mark.
 	gcPercent    = 50
-	ballastBytes = 32 << 20
+	ballastBytes = 64 << 20
 	// workingBytes is the heap's room beyond the storage engine's cache.
 	workingBytes = 256 << 20
 )
@@ -18,7 +18,7 @@ const (
 // ballast keeps collections apart while the heap is small. It is never written, so it takes no memory.
 var ballast []byte
 
-// TuneCollector lets garbage grow to 16 MiB plus half of the live heap, and holds the process near the
+// TuneCollector lets garbage grow to 32 MiB plus half of the live heap, and holds the process near the
 // cache's size plus 256 MiB. GOGC and GOMEMLIMIT take precedence.
 func TuneCollector(cacheBytes int64) {
 	if os.Getenv("GOGC") == "" {

@@ -59,7 +59,7 @@ To have nemeses act together, join them with +.` + harnessHelp(),
 	}
 	f.harnessFlags = bindHarness(cmd, compareTime)
 	flags := cmd.Flags()
-	flags.StringSliceVar(&f.backends, "backends", node.Backends(), "the stores, among which may be the targets of ordo test")
+	flags.StringSliceVar(&f.backends, "backends", node.Backends(), "the stores: backends, and targets of ordo test")
 	flags.StringSliceVar(&f.test.Workloads, "workloads", compareWorkloads, "what the clients do")
 	flags.StringSliceVar(&f.nemeses, "nemeses", compareNemeses, "the faults")
 	flags.BoolVar(&f.full, "full", false, "default to every workload and every nemesis")

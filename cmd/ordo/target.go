@@ -20,7 +20,8 @@ type targetFlags struct {
 }
 
 func (f *targetFlags) bind(cmd *cobra.Command) {
-	cmd.Flags().StringArrayVar(&f.set, "set", nil, "a setting of another store, as in isolation=serializable; may be repeated")
+	cmd.Flags().StringArrayVar(&f.set, "set", nil,
+		"a setting of another store, as in isolation=serializable; may be repeated")
 }
 
 func (f *targetFlags) settings() (map[string]string, error) {
@@ -63,7 +64,8 @@ func (f *targetFlags) check(cmd *cobra.Command, stores ...jepsen.Target) error {
 			return fmt.Errorf("--set %s: the store has no settings; Ordo's own backends take --serve-flag", name)
 		}
 		if !slices.Contains(f.offered, name) {
-			return fmt.Errorf("--set: unknown setting %q: choose from %s", name, strings.Join(slices.Compact(f.offered), ", "))
+			offered := strings.Join(slices.Compact(f.offered), ", ")
+			return fmt.Errorf("--set: unknown setting %q: choose from %s", name, offered)
 		}
 	}
 	for _, store := range stores {

@@ -18,7 +18,8 @@ func TestExportedEndpointsAreNeverUsedInSilence(t *testing.T) {
 	}))
 	defer live.Close()
 	test := func(args ...string) ordoOutcome {
-		cmd := ordoProcess(t, append([]string{"test", "--time", "200ms", "--nodes", "1", "--out", t.TempDir()}, args...)...)
+		brief := []string{"test", "--time", "200ms", "--nodes", "1", "--out", t.TempDir()}
+		cmd := ordoProcess(t, append(brief, args...)...)
 		cmd.Env = append(os.Environ(), "ORDO_ENDPOINTS="+live.URL)
 		return finishOrdo(t, cmd)
 	}

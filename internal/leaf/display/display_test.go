@@ -16,7 +16,10 @@ func TestShorten(t *testing.T) {
 		{"[100 200 300 400 500 600]", 14, "[100 … 600]"},
 		{"[100 200 300 400 500 600]", 19, "[100 200 … 500 600]"},
 		{strings.Repeat("é", 9) + "z", 5, "éé…éz"},
-		{"a " + strings.Repeat("x", 99) + " z", 61, "a " + strings.Repeat("x", 28) + "…" + strings.Repeat("x", 28) + " z"},
+		{
+			"a " + strings.Repeat("x", 99) + " z", 61,
+			"a " + strings.Repeat("x", 28) + "…" + strings.Repeat("x", 28) + " z",
+		},
 		{"abc", 1, "…"},
 	} {
 		if got := Shorten(c.text, c.limit); got != c.want {

@@ -170,7 +170,7 @@ func TestInputThatDoesNotFit(t *testing.T) {
 	check.Refuses(t, "0 does txn [[:r :x 1]]", 2, "not a list")
 	check.Refuses(t, "0 does txn [[:append :x nil]]", 1, "writes nil")
 	check.Refuses(t, "0 does txn [[:append :x 1]]; 0 does txn [[:append :x 1]]", 3, "only once")
-	// In maelstrom's issue 14, replies turned reads into appends and the run passed.
+	// A run of Maelstrom once passed although its replies had turned reads into appends.
 	check.Refuses(t, "0 invoke txn [[:r :x nil]]; 0 ok txn [[:append :x 1]]", 2, "completes as a different one")
 	check.Refuses(t, "0 invoke txn [[:r :x nil]]; 0 ok txn []", 2, "completes as a different one")
 	_, err := ListAppend(t.Context(), nil, Options{Levels: []Level{"linear"}})

@@ -123,6 +123,10 @@ func TestNodeThatLostDataElectsNobodyAndRejoins(t *testing.T) {
 			if on(victim).Health() == nil {
 				t.Error("the node does not say that it lacks data")
 			}
+			// The second group has made no checkpoint, but it shares the write-ahead log.
+			if loss.crashed && groupOf(victim, 1).Health() == nil {
+				t.Error("the second group does not say that it lacks data")
+			}
 			victim.Restart()
 			c.expectNoLeader(stale, victim)
 

@@ -47,7 +47,7 @@ func (w *WAL) replay(group string, f *logFile) (entries []*raft.Log, loss string
 		return nil, ""
 	case f.link.id != w.id:
 		return nil, fmt.Sprintf("%s continues in a write-ahead log that is missing or damaged", f.path)
-	case f.link.sector > w.link().sector:
+	case f.link.sector > w.foundEnd:
 		return nil, fmt.Sprintf("%s is older than %s", w.path, f.path)
 	}
 	for _, record := range records {

@@ -26,6 +26,8 @@ type WAL struct {
 	sectors uint64
 	// found holds the records that the file had when it was opened, by group, until Open replays them.
 	found map[string][]walRecord
+	// foundEnd is where the WAL ended when it was opened.
+	foundEnd uint64
 
 	// writing is held across each write and sync. It is taken after logStore.writing and before mu.
 	writing sync.Mutex

@@ -175,6 +175,7 @@ func TestGroupsShareASync(t *testing.T) {
 		}
 		return nil
 	})))
+	syncs.Store(0)   // opening has written the header
 	w.writing.Lock() // as if a sync were under way
 	var groups sync.WaitGroup
 	for _, group := range []string{"a", "b", "c"} {

@@ -19,6 +19,7 @@ import (
 
 // The WAL's file is a header sector and then one lap of sectors. Each sector has a checksum, a number
 // and a payload. Sector n lies at n modulo the length of a lap, and the header's number is the WAL's id.
+// The header's payload has the format, the length of a lap, and the sector at which the last start began.
 // A record is a length and that many bytes, in the payloads of sectors of its own.
 //
 // A disk writes a sector whole or not at all. So a write that a power loss has cut short leaves sound
@@ -73,11 +74,23 @@ func OpenWAL(env backend.Env) (*WAL, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open %s: %w", path, err)
 	}
-	// A process that was killed may have left writes that are readable but not durable.
-	if err := w.file.SyncData(); err != nil {
-		return nil, errors.Join(fmt.Errorf("sync %s: %w", path, err), w.Close())
+	if err := w.recordStart(); err != nil {
+		return nil, errors.Join(fmt.Errorf("write %s: %w", path, err), w.Close())
 	}
 	return w, nil
+}
+
+// recordStart durably moves the WAL's end to a new lap. Every group links its log file to that end, so
+// each can tell a copy of the WAL from before this start, even if it has made no checkpoint since.
+// The lap that was found stays ended, since sectors of an unfinished write may lie past its last record.
+func (w *WAL) recordStart() error {
+	w.next = (w.foundEnd/w.sectors + 1) * w.sectors
+	w.synced, w.lapEnd = w.next, w.next
+	if _, err := w.file.WriteAt(headerSector(w.id, w.sectors, w.next), 0); err != nil {
+		return err
+	}
+	// This also covers the writes that a killed process left readable but not durable.
+	return w.file.SyncData()
 }
 
 // createWAL writes one page at a time. Linux would cache a larger write as one large folio, and then
@@ -98,11 +111,16 @@ func createWAL(on atomicfile.FS, path string, sectors uint64) error {
 	return atomicfile.Publish(on, path+atomicfile.DraftSuffix, path)
 }
 
-func blankWAL(sectors uint64) []byte {
+func headerSector(id, sectors, start uint64) []byte {
 	var header wire.Writer
 	header.Uint(walFormat)
 	header.Uint(sectors)
-	data := appendSector(make([]byte, 0, (sectors+1)*sectorBytes), rand.Uint64()|1, header)
+	header.Uint(start)
+	return appendSector(nil, id, header)
+}
+
+func blankWAL(sectors uint64) []byte {
+	data := headerSector(rand.Uint64()|1, sectors, 0)
 	for number := range sectors {
 		data = appendSector(data, number, nil)
 	}
@@ -122,8 +140,7 @@ func readWAL(on vfs.FS, path string) (*WAL, error) {
 	return w, w.parse(data)
 }
 
-// parse finds the records of the latest lap. It leaves that lap ended, because sectors of an unfinished
-// write may lie past its last record, and could later pass for the rest of a new one.
+// parse finds the records of the latest lap, and the WAL's end.
 func (w *WAL) parse(data []byte) error {
 	id, header, sound := sectorAt(data, 0)
 	if !sound {
@@ -136,6 +153,7 @@ func (w *WAL) parse(data []byte) error {
 	if w.id, w.sectors = id, r.Uint(); w.sectors == 0 || w.sectors != uint64(len(data)/sectorBytes)-1 {
 		return errDamagedWAL
 	}
+	lastStart := r.Uint()
 	for slot := range w.sectors {
 		if number, _, sound := sectorAt(data, 1+slot); sound {
 			w.next = max(w.next, number/w.sectors*w.sectors)
@@ -144,7 +162,7 @@ func (w *WAL) parse(data []byte) error {
 	for {
 		record, err := w.recordAt(data, w.next)
 		if err != nil || len(record) == 0 {
-			w.synced, w.lapEnd = w.next, w.next
+			w.foundEnd = max(w.next, lastStart)
 			return err
 		}
 		r := wire.NewReader(record)

@@ -2,6 +2,7 @@ package storage
 
 import (
 	"context"
+	"strings"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
@@ -29,6 +30,13 @@ func (fs watchedFS) open(open func() (vfs.File, error)) (vfs.File, error) {
 }
 
 func (fs watchedFS) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
+	// Pebble syncs the directory once for a new manifest and the marker that names it. A power loss
+	// before that could keep the marker alone, and the database would never open again.
+	if strings.HasPrefix(fs.PathBase(name), "marker.manifest.") {
+		if err := (backend.Files{FS: fs}).SyncDir(fs.PathDir(name)); err != nil {
+			return nil, err
+		}
+	}
 	return fs.open(func() (vfs.File, error) { return fs.FS.Create(name, category) })
 }
 

@@ -172,6 +172,9 @@ func (s *subject) exercise(ctx context.Context, faults nemesis.Nemesis, cells []
 
 	seen.recovers = s.awaitRecovery(ctx, injector)
 	for _, c := range cells {
+		if seen.faults.Wiped {
+			c.workload.EndSessions()
+		}
 		clients.Go(func() { s.conclude(ctx, c, seen.recovers.Verdict == checker.Valid) })
 	}
 	clients.Wait()

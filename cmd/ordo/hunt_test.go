@@ -94,3 +94,10 @@ func TestAFailureIsShrunkAndItsCommandReplaysIt(t *testing.T) {
 		t.Errorf("%s gave another history", failure.Command)
 	}
 }
+
+// The node is wiped while it is cut off, so the writes that its sessions have seen are gone for good.
+func TestSessionsThatAWipeOrphansDoNotFailARun(t *testing.T) {
+	needWorker(t)
+	wantOrdo(t, 0, "Promise: held", "test", "--sim", "--backend", "causal", "--workload", "session", "--seed", "1",
+		"--nemesis", "partition@500ms/2s/1,wipe@2s/100ms/1", "--time", "3s", "--out", t.TempDir())
+}

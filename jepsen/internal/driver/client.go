@@ -34,6 +34,12 @@ func newClient(config *Config, id int) *client {
 	return &client{Config: config, id: id, process: id, node: node, level: config.Consistency}
 }
 
+// startOver makes the client a new process, which has seen nothing.
+func (c *client) startOver() {
+	c.process += c.clients()
+	c.past = nil
+}
+
 // operation is an invocation, and the way to carry it out.
 type operation struct {
 	f     string
@@ -76,8 +82,7 @@ func (d *Driver) perform(ctx context.Context, c *client, o operation, limit time
 	default:
 		// The operation may still take effect, so its process can never start another.
 		entry.Type, entry.Error = history.Info, kv.AsError(err).Error()
-		c.process += c.clients()
-		c.past = nil
+		c.startOver()
 	}
 	d.recorder.record(entry)
 	return err

@@ -98,6 +98,14 @@ func pause(ctx context.Context, stop <-chan struct{}, d time.Duration) bool {
 	return false
 }
 
+// EndSessions makes every client a new process. It is for the final reads after a disk was wiped: a store
+// that replicates in the background may have lost what a session saw, and rightly refuses it for ever.
+func (d *Driver) EndSessions() {
+	for _, c := range d.clients {
+		c.startOver()
+	}
+}
+
 // Finish reads every key from every node, at the store's default consistency.
 func (d *Driver) Finish(ctx context.Context) error {
 	reads := d.plan.final(d.config.touched.sorted())

@@ -13,14 +13,21 @@ import (
 // janitorScript keeps the last line that it reads, which lists process groups. Its input ends when
 // this process does, however that happens. It then kills each group, and the descendants of the
 // group's leader, which may have left it. A dying node may still create a file, hence the retry.
+//
+// It lists the descendants before it stops any. The input ends before this process has wholly
+// exited, and that exit sends SIGHUP to each child group that has a stopped member. A leader that
+// died of it would no longer lead to its children. The second listing finds what was forked meanwhile.
 const janitorScript = `
 while read -r line; do groups=$line; done
-end() {
-	kill -s STOP "$1"
-	for child in $(cat /proc/"$1"/task/*/children || pgrep -P "$1"); do end "$child"; done
-	kill -s KILL "$1"
+tree() {
+	echo "$1"
+	for child in $(cat /proc/"$1"/task/*/children || pgrep -P "$1"); do tree "$child"; done
 }
-for group in $groups; do end "$group"; kill -s KILL -- "-$group"; done
+trees() { for group in $groups; do tree "$group"; done; }
+found=$(trees)
+kill -s STOP $found
+kill -s KILL $found $(trees)
+for group in $groups; do kill -s KILL -- "-$group"; done
 rm -rf -- "$1" || { sleep 1; rm -rf -- "$1"; }`
 
 // janitor is a shell that outlives this process to kill its nodes, even paused ones, and remove

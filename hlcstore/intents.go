@@ -8,13 +8,9 @@ import (
 	"github.com/ordo-kv/ordo/kv"
 )
 
-const (
-	// pushDelay is how long a request waits for an intent before it looks at the transaction's record.
-	pushDelay = 100 * time.Millisecond
-	// livenessTimeout is the silence after which a coordinator's transaction may be aborted. That is
-	// safe even if the coordinator is only slow, because its commit then finds no record.
-	livenessTimeout = time.Second
-)
+// livenessTimeout is the silence after which a coordinator's transaction may be aborted. That is
+// safe even if the coordinator is only slow, because its commit then finds no record.
+const livenessTimeout = time.Second
 
 // resolveRequest turns a transaction's intents into versions, or drops them if committed is zero.
 type resolveRequest struct {
@@ -117,7 +113,7 @@ func (s *shard) awaitIntent(ctx context.Context, c conflict) error {
 	var overdue <-chan time.Time
 	if !watched {
 		defer s.wakeWaiters(c.txn.id)
-		overdue = time.After(pushDelay)
+		overdue = time.After(s.store.env.Options.PushDelay)
 	}
 
 	// The intent may have been resolved before the channel was registered.

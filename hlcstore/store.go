@@ -62,8 +62,8 @@ func open(env backend.Env, newTime func(backend.Env, clusterView) (timekeeper, *
 	if env.Options.Shards < 1 || env.Options.Shards > maxShards {
 		return nil, fmt.Errorf("--shards must be from 1 to %d", maxShards)
 	}
-	if env.Options.GCTTL <= 0 {
-		return nil, errors.New("--gc-ttl must be positive")
+	if env.Options.GCTTL <= 0 || env.Options.PushDelay <= 0 {
+		return nil, errors.New("--gc-ttl and --push-delay must be positive")
 	}
 	s := &store{env: env, finishing: semaphore.NewWeighted(maxFinishing)}
 	s.memory = newMemory(s)

@@ -95,6 +95,22 @@ func TestAFailureIsShrunkAndItsCommandReplaysIt(t *testing.T) {
 	}
 }
 
+// A server that shuts down closes its connections in the order of a map that is keyed by their addresses.
+func TestRunsReplayWhateverTheAddressesOfTheirObjects(t *testing.T) {
+	needWorker(t)
+	histories := map[string]bool{}
+	for range 4 {
+		out := t.TempDir()
+		wantOrdo(t, 0, "Promise: held", "test", "--sim", "--backend", "raft", "--nodes", "1", "--seed", "1",
+			"--workload", "register,set,counter,session", "--rate", "300", "--time", "2s", "--out", out,
+			"--nemesis", "disk-hang@200ms/300ms,restart@400ms/50ms,disk-hang@1s/300ms,restart@1200ms/50ms")
+		histories[string(readWhole(t, out, "counter", "history.jsonl"))] = true
+	}
+	if len(histories) != 1 {
+		t.Errorf("four runs of one seed gave %d histories", len(histories))
+	}
+}
+
 // The node is wiped while it is cut off, so the writes that its sessions have seen are gone for good.
 func TestSessionsThatAWipeOrphansDoNotFailARun(t *testing.T) {
 	needWorker(t)

@@ -16,6 +16,7 @@ const (
 	clocks
 	disks
 	threads
+	timers
 	// wipes is the lane of the faults that erase a disk. They are of the family of processes.
 	wipes
 	families
@@ -34,8 +35,8 @@ type kind struct {
 	twice bool
 	// beat, if not 0, is the interval at which it strikes again within one episode.
 	beat time.Duration
-	// alsoDelays marks a fault of another family that slows links too.
-	alsoDelays bool
+	// also has the other families whose part of the cluster it acts on too.
+	also []family
 	// wipes says that it erases a node's data, and simulated that it needs a simulated cluster.
 	wipes, simulated bool
 }
@@ -49,8 +50,14 @@ func (k kind) lane() family {
 	return k.family
 }
 
-// takesTurns reports whether the faults of a lane would undo each other if they overlapped.
-func (f family) takesTurns() bool { return f != processes }
+// exclusiveLanes returns the lanes that the fault needs to itself, in ascending order. Faults of one
+// lane would undo each other if they overlapped, except for those of processes.
+func (k kind) exclusiveLanes() []family {
+	lanes := slices.Sorted(slices.Values(append([]family{k.lane()}, k.also...)))
+	return slices.DeleteFunc(lanes, func(f family) bool { return f == processes })
+}
+
+func (k kind) touches(f family) bool { return k.family == f || slices.Contains(k.also, f) }
 
 func (k kind) fits(scope Scope) error {
 	switch {
@@ -58,7 +65,7 @@ func (k kind) fits(scope Scope) error {
 		return fmt.Errorf("not applicable: %s needs %d nodes", k.name, k.nodes)
 	case k.wipes && !scope.Replaceable:
 		return fmt.Errorf("not applicable: %s needs a store whose nodes can be replaced", k.name)
-	case k.family == clocks && !scope.MovableClocks:
+	case k.touches(clocks) && !scope.MovableClocks:
 		return fmt.Errorf("not applicable: %s needs a store whose clocks can be moved", k.name)
 	case k.simulated && !scope.Simulated:
 		return fmt.Errorf("not applicable: %s needs a simulated cluster (--sim)", k.name)
@@ -81,7 +88,7 @@ var catalogue = []kind{
 	{name: "strobe", family: clocks, nodes: 1, inject: strobe},
 	{name: "blip", family: clocks, nodes: 1, inject: blip},
 	{name: "skew-apart", family: clocks, nodes: 2, inject: skewApart},
-	{name: "skew-hidden", family: clocks, nodes: 2, inject: skewHidden, beat: hiddenSkewBeat, alsoDelays: true},
+	{name: "skew-hidden", family: clocks, nodes: 2, inject: skewHidden, beat: hiddenSkewBeat, also: []family{delays}},
 	{name: "skew-many", family: clocks, nodes: 2, inject: skewMany},
 	{name: "partition", family: cuts, nodes: 2, inject: isolate(anyNode)},
 	{name: "partition-leader", family: cuts, nodes: 2, inject: isolate(theLeader)},
@@ -110,6 +117,9 @@ var catalogue = []kind{
 	{name: "disk-hang", family: disks, nodes: 1, inject: hungDisk, simulated: true},
 	{name: "disk-full", family: disks, nodes: 1, inject: fullDisk, simulated: true},
 	{name: "preempt", family: threads, nodes: 1, inject: preempt, simulated: true},
+	{name: "stall", family: threads, nodes: 1, inject: stall, simulated: true},
+	{name: "late-timers", family: timers, nodes: 1, inject: lateTimers, simulated: true},
+	{name: "stale-leader", family: timers, nodes: 3, inject: staleLeader, also: []family{cuts, clocks}, simulated: true},
 }
 
 func offsetKind(name string, offset time.Duration) kind {

@@ -31,13 +31,6 @@ func powerLoss(pick victims) func(*episode) error {
 // failDisks gives some disks a fault for the length of the episode.
 func (e *episode) failDisks(fault host.DiskFault, what string) error {
 	nodes := someNodes(e)
-	affected := func() (total int64) {
-		for _, n := range nodes {
-			total += e.disk(n).DiskOperationsAffected()
-		}
-		return total
-	}
-	before := affected()
 	for _, n := range nodes {
 		e.mu.Lock()
 		e.filled[n.ID()] = e.filled[n.ID()] || fault.Full
@@ -46,12 +39,8 @@ func (e *episode) failDisks(fault host.DiskFault, what string) error {
 		defer e.disk(n).SetDiskFault(host.DiskFault{})
 	}
 	e.announce(nodes, "the disk of "+list(nodes)+" "+what)
-	e.awaitEnd()
-	e.prove("the nodes did not use their disks", func() bool {
-		e.proof.DiskOperations = affected() - before
-		return e.proof.DiskOperations > 0
-	})
-	e.noteLeaderAfter()
+	affected := func(n *cluster.Node) int64 { return e.disk(n).DiskOperationsAffected() }
+	e.awaitCount(nodes, affected, &e.proof.DiskOperations, "the nodes did not use their disks")
 	return nil
 }
 

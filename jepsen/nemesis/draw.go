@@ -33,20 +33,23 @@ func Draw(random *rand.Rand, duration time.Duration, scope Scope) []Timed {
 	kinds := drawKinds(random, scope)
 	first, last := duration/10, duration*4/5
 	var faults []Timed
-	// free has, for each lane that takes turns, when its latest fault ends.
+	// free has, for each lane, when its latest fault ends.
 	free := map[family]time.Duration{}
 	seed := random.Uint64N(faultSeeds)
 	for at := first; at < last && len(kinds) > 0; {
 		k := kinds[random.IntN(len(kinds))]
-		start, length := max(at, free[k.lane()]), logUniform(random, shortestFault, longestFault)
+		start, length := at, logUniform(random, shortestFault, longestFault)
+		for _, lane := range k.exclusiveLanes() {
+			start = max(start, free[lane])
+		}
 		if random.IntN(2) == 0 {
 			length = time.Second + time.Duration(random.Int64N(int64(longestFault-time.Second)))
 		}
 		if length = min(length, last-start); length >= shortestFault {
 			start, length = start.Round(time.Millisecond), length.Round(time.Millisecond)
 			faults = append(faults, Timed{Name: k.name, Start: start, Length: length, Seed: seed})
-			if k.lane().takesTurns() {
-				free[k.lane()] = start + length
+			for _, lane := range k.exclusiveLanes() {
+				free[lane] = start + length
 			}
 		}
 		// Most bugs need a second fault during the first, or during the recovery from it.

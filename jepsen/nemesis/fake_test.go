@@ -96,7 +96,8 @@ type fakeNode struct {
 	clockSet     time.Time
 	disk         host.DiskFault
 	preemptOneIn int
-	// affected counts what faults have done to the disk or to goroutines.
+	timersLate   time.Duration
+	// affected counts what faults have done to the disk, to goroutines or to timers.
 	affected int64
 	removed  bool
 }
@@ -119,7 +120,21 @@ func (n *fakeNode) DiskOperationsAffected() int64 {
 	return n.affected
 }
 
-func (n *fakeNode) SetPreemption(oneIn int) { n.locked(func() { n.preemptOneIn = oneIn }) }
+func (n *fakeNode) SetPreemption(oneIn int, _ time.Duration) {
+	n.locked(func() { n.preemptOneIn = oneIn })
+}
+
+func (n *fakeNode) DelayTimers(_, by time.Duration) { n.locked(func() { n.timersLate = by }) }
+
+// TimersDelayed sets a timer before it counts.
+func (n *fakeNode) TimersDelayed() int64 {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.timersLate > 0 {
+		n.affected += int64(n.trace())
+	}
+	return n.affected
+}
 
 // Preemptions uses a mutex once before it counts.
 func (n *fakeNode) Preemptions() int64 {

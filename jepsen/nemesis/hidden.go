@@ -19,9 +19,6 @@ const hiddenSkewBeat = time.Second
 // Until news of a jump reaches the slow node, its reads can miss what the fast node has written.
 func skewHidden(e *episode) error {
 	const reach = 350 * time.Millisecond
-	// This fault also sets the links' delays. No delay fault waits for the clocks' lane, so this cannot deadlock.
-	e.lanes[delays].Lock()
-	defer e.lanes[delays].Unlock()
 	fast, slow := e.nodes[0].ID(), e.nodes[1].ID()
 	err := e.config.Cluster.SetDelays(func(_, to string) (delay, jitter time.Duration) {
 		if to == slow {

@@ -144,7 +144,7 @@ func (in *Injector) Run(ctx context.Context) Report {
 
 // play carries out one turn, and adds it to the report.
 func (in *Injector) play(ctx context.Context, t turn) {
-	if lane := t.kind.lane(); lane.takesTurns() {
+	for _, lane := range t.kind.exclusiveLanes() {
 		in.lanes[lane].Lock()
 		defer in.lanes[lane].Unlock()
 	}

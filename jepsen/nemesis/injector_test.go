@@ -34,7 +34,7 @@ func inject(t *testing.T, f *fake, names string, config Config) (report Report) 
 		}
 		for id, n := range f.nodes {
 			down := n.process.running.Err() != nil || n.process.paused || n.removed
-			slow := f.bandwidth(host.Route{To: id}) > 0 || n.preemptOneIn > 0
+			slow := f.bandwidth(host.Route{To: id}) > 0 || n.preemptOneIn > 0 || n.timersLate > 0
 			if down || slow || n.clock != (kv.ClockFault{}) || n.disk != (host.DiskFault{}) {
 				t.Errorf("%s leaves %s as %+v, with the process %+v", names, id, n, n.process)
 			}

@@ -121,14 +121,11 @@ func (n Nemesis) FitsScope(scope Scope) error {
 }
 
 // BreaksLinks reports whether any of the faults may cut or slow a link.
-func (n Nemesis) BreaksLinks() bool {
-	alsoDelays := func(k kind) bool { return k.alsoDelays }
-	return n.touches(cuts) || n.touches(delays) || slices.ContainsFunc(n.named(), alsoDelays)
-}
+func (n Nemesis) BreaksLinks() bool { return n.touches(cuts) || n.touches(delays) }
 
 // MovesClocks reports whether any of the faults may move a clock.
 func (n Nemesis) MovesClocks() bool { return n.touches(clocks) }
 
 func (n Nemesis) touches(f family) bool {
-	return n.overlap || slices.ContainsFunc(n.named(), func(k kind) bool { return k.family == f })
+	return n.overlap || slices.ContainsFunc(n.named(), func(k kind) bool { return k.touches(f) })
 }

@@ -69,7 +69,26 @@ func describeCounts(p results.Proof) (phrases []string) {
 	add(p.BytesWiped, "byte", "bytes", "wiped")
 	add(p.DiskOperations, "disk operation", "disk operations", "slowed, held or failed")
 	add(p.Preemptions, "goroutine", "goroutines", "preempted")
+	add(p.TimersDelayed, "timer", "timers", "delayed")
 	return phrases
+}
+
+// awaitCount waits for the episode's end. The fault has struck if a count that each node keeps has risen
+// by then, and the rise goes into a field of the proof.
+func (e *episode) awaitCount(nodes []*cluster.Node, count func(*cluster.Node) int64, field *int64, missed string) {
+	total := func() (sum int64) {
+		for _, n := range nodes {
+			sum += count(n)
+		}
+		return sum
+	}
+	before := total()
+	e.awaitEnd()
+	e.prove(missed, func() bool {
+		*field = total() - before
+		return *field > 0
+	})
+	e.noteLeaderAfter()
 }
 
 // trafficSince sums what faults have done to some routes since an earlier count.

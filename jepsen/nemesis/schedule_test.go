@@ -65,14 +65,16 @@ func TestDrawnFaultsFitTheirCluster(t *testing.T) {
 			if err := n.FitsScope(scope); err != nil {
 				t.Errorf("seed %d, in %+v: %v", seed, scope, err)
 			}
-			lane, end := n.timed[0].kind.lane(), fault.Start+fault.Length
+			end := fault.Start + fault.Length
 			if fault.Start < duration/10 || end > duration*4/5+time.Millisecond {
 				t.Errorf("seed %d: %v is in the quiet time", seed, fault)
 			}
-			if lane.takesTurns() && fault.Start < free[lane] {
-				t.Errorf("seed %d: %v would undo a fault that lasts until %v", seed, fault, free[lane])
+			for _, lane := range n.timed[0].kind.exclusiveLanes() {
+				if fault.Start < free[lane] {
+					t.Errorf("seed %d: %v would undo a fault that lasts until %v", seed, fault, free[lane])
+				}
+				free[lane] = end
 			}
-			free[lane] = end
 		}
 	}
 }

@@ -46,6 +46,8 @@ type Proof struct {
 	DiskOperations int64 `json:"disk_operations,omitempty"`
 	// Preemptions counts the times that a simulated goroutine was held up.
 	Preemptions int64 `json:"preemptions,omitempty"`
+	// TimersDelayed counts the timers of a simulated node that were made to fire late.
+	TimersDelayed int64 `json:"timers_delayed,omitempty"`
 	// OffsetsMS has the offset that was read back from each clock.
 	OffsetsMS map[string]float64 `json:"offsets_ms,omitempty"`
 	// LeaderBefore and LeaderAfter are the leader that a majority named as the fault began, and just

@@ -41,6 +41,7 @@ var settings = []struct {
 	{"shards", []string{"1", "2", "5"}},
 	{"crash-stop", []string{"false"}},
 	{"gc-ttl", []string{"2s", "5s"}},
+	{"push-delay", []string{"1ms", "5ms"}},
 	{"repair-interval", []string{"200ms", "10s"}},
 	{"granularity", []string{"item"}},
 	{"tombstone-grace", []string{"500ms"}},

@@ -19,6 +19,7 @@ type Options struct {
 	MaxOffset time.Duration
 	CrashStop bool
 	GCTTL     time.Duration
+	PushDelay time.Duration
 
 	Replicas       int
 	RepairInterval time.Duration
@@ -43,6 +44,7 @@ func DefaultOptions() Options {
 		MaxOffset:       500 * time.Millisecond,
 		CrashStop:       true,
 		GCTTL:           10 * time.Minute,
+		PushDelay:       100 * time.Millisecond,
 		Replicas:        3,
 		RepairInterval:  2 * time.Second,
 		Granularity:     "cell",
@@ -72,6 +74,8 @@ func (o *Options) Bind(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.CrashStop, "crash-stop", o.CrashStop,
 		"hlc: exit when the clock is past 80% of the max offset from a majority")
 	flags.DurationVar(&o.GCTTL, "gc-ttl", o.GCTTL, "hlc, truetime: how long overwritten versions stay readable")
+	flags.DurationVar(&o.PushDelay, "push-delay", o.PushDelay,
+		"hlc, truetime: how long a request waits behind a transaction before it asks whether that one still runs")
 	flags.IntVar(&o.Replicas, "replicas", o.Replicas, "lww, dvv, revtree: nodes that hold each key")
 	flags.DurationVar(&o.RepairInterval, "repair-interval", o.RepairInterval,
 		"lww, dvv, revtree: time between rounds of anti-entropy; 0 runs it only on request")

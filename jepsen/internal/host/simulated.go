@@ -28,12 +28,17 @@ type FaultyDisk interface {
 	LosePower(keepPercent int)
 }
 
-// Preempter is a Machine that can hold up single threads of its node, as a busy operating system does.
-type Preempter interface {
+// FaultyScheduler is a Machine that can hold up single threads and timers of its node, as a busy
+// operating system does.
+type FaultyScheduler interface {
 	// SetPreemption holds a thread up at one in so many of its uses of a mutex, or never if that is 0.
-	SetPreemption(oneIn int)
+	SetPreemption(oneIn int, longest time.Duration)
 	// Preemptions returns how often that has happened so far.
 	Preemptions() int64
+	// DelayTimers makes each timer that is set from now on, for more than above, fire late.
+	DelayTimers(above, by time.Duration)
+	// TimersDelayed returns how many timers have been set to fire late so far.
+	TimersDelayed() int64
 }
 
 // FatalError says that a simulated node brought down the process that it shared with the harness.

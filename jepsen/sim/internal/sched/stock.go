@@ -14,10 +14,17 @@ var errStock = errors.New(`this program has Go's stock runtime, and cannot simul
 type Process struct {
 	// OnPanic is called on a goroutine whose panic nothing recovered. It must not return.
 	OnPanic func(value any)
-	// PreemptOneIn, if not 0, is how rarely a goroutine is held up when it takes or releases a mutex.
-	// Preempted counts those times.
-	PreemptOneIn uint32
-	Preempted    int64
+	Faults  Faults
+}
+
+// Faults is how a process is being scheduled badly. Its times are in nanoseconds.
+type Faults struct {
+	// PreemptOneIn, if not 0, is how rarely a goroutine is held up when it takes or releases a mutex,
+	// for at most PreemptFor. Preempted counts those times.
+	PreemptOneIn          uint32
+	PreemptFor, Preempted int64
+	// A timer that is set for more than TimersAbove fires TimersLate late. TimersDelayed counts those.
+	TimersAbove, TimersLate, TimersDelayed int64
 }
 
 // Freeze keeps the process's goroutines from running.

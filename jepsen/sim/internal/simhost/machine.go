@@ -13,7 +13,7 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/sim/internal/network"
 )
 
-// machine implements host.Machine, host.FaultyDisk and host.Preempter.
+// machine implements host.Machine, host.FaultyDisk and host.FaultyScheduler.
 type machine struct {
 	host    *Host
 	id      string
@@ -46,9 +46,19 @@ func (m *machine) SetDiskFault(fault host.DiskFault) {
 
 func (m *machine) DiskOperationsAffected() int64 { return m.disk.Affected() }
 
-func (m *machine) SetPreemption(oneIn int) { m.process.goroutines.PreemptOneIn = uint32(oneIn) }
+func (m *machine) SetPreemption(oneIn int, longest time.Duration) {
+	faults := &m.process.goroutines.Faults
+	faults.PreemptOneIn, faults.PreemptFor = uint32(oneIn), int64(longest)
+}
 
-func (m *machine) Preemptions() int64 { return m.process.goroutines.Preempted }
+func (m *machine) Preemptions() int64 { return m.process.goroutines.Faults.Preempted }
+
+func (m *machine) DelayTimers(above, by time.Duration) {
+	faults := &m.process.goroutines.Faults
+	faults.TimersAbove, faults.TimersLate = int64(above), int64(by)
+}
+
+func (m *machine) TimersDelayed() int64 { return m.process.goroutines.Faults.TimersDelayed }
 
 // LosePower freezes the process before it copies the disk, so that nothing is written afterwards.
 func (m *machine) LosePower(keepPercent int) {

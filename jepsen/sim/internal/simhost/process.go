@@ -46,8 +46,8 @@ func (m *machine) Start(boot host.Boot) (host.Process, error) {
 	config.Log = slog.New(lines).With("node", m.id)
 	var ctx context.Context
 	ctx, p.shutDown = context.WithCancel(context.Background())
-	if last := m.process; last != nil { // Preemption is the machine's condition, and outlives a process.
-		p.goroutines.PreemptOneIn, p.goroutines.Preempted = last.goroutines.PreemptOneIn, last.goroutines.Preempted
+	if last := m.process; last != nil { // Bad scheduling is the machine's condition, and outlives a process.
+		p.goroutines.Faults = last.goroutines.Faults
 	}
 	m.process = p
 	m.note("the node starts")

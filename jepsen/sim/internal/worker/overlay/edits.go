@@ -1,8 +1,10 @@
 package overlay
 
-// An edit changes one place in Go's source. Its anchor must occur exactly once in the file.
+// An edit changes Go's source at an anchor, which must occur exactly once in the file, or at least once
+// if everywhere is set.
 type edit struct {
 	file, anchor string
+	everywhere   bool
 	// The text goes before the anchor, after it, or in its place.
 	before, after, instead string
 }
@@ -52,6 +54,12 @@ var edits = []edit{
 	{file: "sync/rwmutex.go", anchor: "func (rw *RWMutex) RLock() {\n", after: "\truntime.SimLocking()\n"},
 	{file: "sync/rwmutex.go", anchor: "func (rw *RWMutex) RUnlock() {\n", after: "\tdefer runtime.SimUnlocked()\n"},
 
+	// A process's timers can fire late.
+	{
+		file: "runtime/time.go", anchor: "\tif period < 0 {\n",
+		before: "\twhen = simDelayTimer(when)\n",
+	},
+
 	// Goroutines start with larger stacks, for speed alone.
 	{file: "runtime/stack.go", anchor: "uint32 = fixedStack\n", instead: "uint32 = simLeastStack\n"},
 	{file: "runtime/stack.go", anchor: "round2(int32(avg))", instead: "round2(int32(max(avg, simLeastStack)))"},
@@ -75,20 +83,15 @@ var edits = []edit{
 		after: "\tif true {\n\t\treturn simNanotime()\n\t}\n",
 	},
 	{file: "runtime/mgc.go", anchor: "if poolcleanup != nil {", instead: "if false {"},
-	// A context keeps its children in a map keyed by address, so it numbers them and cancels in order.
-	{file: "context/context.go", anchor: "import (\n", after: "\t\"maps\"\n\t\"slices\"\n"},
-	{
-		file: "context/context.go", anchor: "children map[canceler]struct{}",
-		instead: "added int\n\tchildren map[canceler]int",
-	},
-	{file: "context/context.go", anchor: "make(map[canceler]struct{})", instead: "make(map[canceler]int)"},
-	{
-		file: "context/context.go", anchor: "p.children[child] = struct{}{}",
-		instead: "p.added++\n\t\t\tp.children[child] = p.added",
-	},
-	{
-		file: "context/context.go", anchor: "for child := range c.children {",
-		instead: "for _, child := range slices.SortedFunc(maps.Keys(c.children), " +
-			"func(a, b canceler) int { return c.children[a] - c.children[b] }) {",
-	},
+	// Maps that are keyed by address are laid out by the order of their insertions (see maps.go.txt).
+	hashWithoutAddresses("map.go"), hashWithoutAddresses("table.go"),
+	hashWithoutAddresses("runtime.go"), hashWithoutAddresses("runtime_fast64.go"),
+	{file: mapsFolder + "table.go", anchor: "maxTableCapacity = 1024", instead: "maxTableCapacity = 8192"},
+	{file: mapsFolder + "table.go", anchor: "\tit.m = m\n", before: "\tsimCheckOrder(typ, m)\n"},
+}
+
+const mapsFolder = "internal/runtime/maps/"
+
+func hashWithoutAddresses(file string) edit {
+	return edit{file: mapsFolder + file, anchor: "typ.Hasher(", instead: "simHash(typ, ", everywhere: true}
 }

@@ -15,8 +15,13 @@ import (
 // GoRelease is the release of Go whose runtime the edits were checked against.
 const GoRelease = "go1.26"
 
-//go:embed scheduler.go.txt
-var scheduler string
+// These are the files that the worker's runtime has in addition to Go's own.
+var (
+	//go:embed scheduler.go.txt
+	scheduler string
+	//go:embed maps.go.txt
+	addressMaps string
+)
 
 // Knows reports whether version, such as "go1.26.8", is of GoRelease.
 func Knows(version string) bool { return strings.HasPrefix(version, GoRelease+".") }
@@ -27,7 +32,7 @@ func Write(goroot, dir string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	sources["runtime/simulation.go"] = scheduler
+	sources["runtime/simulation.go"], sources[mapsFolder+"simulation.go"] = scheduler, addressMaps
 	replace := map[string]string{}
 	for file, source := range sources {
 		edited := filepath.Join(dir, strings.ReplaceAll(file, "/", "_"))
@@ -56,10 +61,10 @@ func apply(goroot string, edits []edit) (map[string]string, error) {
 			}
 			source = string(data)
 		}
-		if count := strings.Count(source, e.anchor); count != 1 {
+		if count := strings.Count(source, e.anchor); count == 0 || count > 1 && !e.everywhere {
 			return nil, fmt.Errorf("this Go's %s has %q %d times, and not once", e.file, e.anchor, count)
 		}
-		sources[e.file] = strings.Replace(source, e.anchor, e.before+cmp.Or(e.instead, e.anchor)+e.after, 1)
+		sources[e.file] = strings.ReplaceAll(source, e.anchor, e.before+cmp.Or(e.instead, e.anchor)+e.after)
 	}
 	return sources, nil
 }

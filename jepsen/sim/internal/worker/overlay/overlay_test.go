@@ -24,7 +24,7 @@ func TestEditsFitTheLocalGo(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	sources["scheduler.go.txt"] = scheduler
+	sources["scheduler.go.txt"], sources["maps.go.txt"] = scheduler, addressMaps
 	for file, source := range sources {
 		if _, err := parser.ParseFile(token.NewFileSet(), file, source, 0); err != nil {
 			t.Error(err)

@@ -95,19 +95,18 @@ func TestAFailureIsShrunkAndItsCommandReplaysIt(t *testing.T) {
 	}
 }
 
-// A server that shuts down closes its connections in the order of a map that is keyed by their addresses.
+// A node that stops itself closes its connections in the order of a map that is keyed by their addresses.
 func TestRunsReplayWhateverTheAddressesOfTheirObjects(t *testing.T) {
 	needWorker(t)
-	histories := map[string]bool{}
-	for range 4 {
+	history := func() []byte {
 		out := t.TempDir()
-		wantOrdo(t, 0, "Promise: held", "test", "--sim", "--backend", "raft", "--nodes", "1", "--seed", "1",
-			"--workload", "register,set,counter,session", "--rate", "300", "--time", "2s", "--out", out,
-			"--nemesis", "disk-hang@200ms/300ms,restart@400ms/50ms,disk-hang@1s/300ms,restart@1200ms/50ms")
-		histories[string(readWhole(t, out, "counter", "history.jsonl"))] = true
+		wantOrdo(t, 0, "stopped itself", "test", "--sim", "--backend", "hlc", "--seed", "1", "--out", out,
+			"--workload", "register,set,counter,session,race,bank", "--rate", "300", "--time", "2s",
+			"--nemesis", "skew-beyond@200ms/1200ms,pause@100ms/200ms")
+		return readWhole(t, out, "counter", "history.jsonl")
 	}
-	if len(histories) != 1 {
-		t.Errorf("four runs of one seed gave %d histories", len(histories))
+	if !bytes.Equal(history(), history()) {
+		t.Error("one seed gave two histories")
 	}
 }
 

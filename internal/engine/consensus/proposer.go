@@ -21,6 +21,9 @@ const (
 	// An entry takes no more commands once it has this many bytes.
 	fullEntryBytes    = 512 << 10
 	maxPendingEntries = 2
+	// The proposer lingers only for leastCrowd writers or more, and for at most maxLinger.
+	leastCrowd = 6
+	maxLinger  = 5 * time.Millisecond
 )
 
 // proposal is a command that must take effect in term or not at all.
@@ -85,6 +88,9 @@ type proposer struct {
 	queue       []proposal
 	queuedBytes int
 	pending     []*pendingEntry
+	// crowd, if not 0, is how many commands the next entry waits for until lingering fires.
+	crowd     int
+	lingering *time.Timer
 	// transferring is set while the leadership is being transferred, and new commands are refused.
 	transferring bool
 	closed       bool
@@ -93,6 +99,7 @@ type proposer struct {
 func newProposer(g *Group) *proposer {
 	p := &proposer{g: g}
 	p.ready = sync.NewCond(&p.mu)
+	p.lingering = time.AfterFunc(maxLinger, p.stopLingering)
 	return p
 }
 
@@ -132,7 +139,7 @@ func (p *proposer) enqueue(next proposal) error {
 // as the pending entry. The caller holds mu.
 func (p *proposer) due() bool {
 	if len(p.pending) == 0 {
-		return len(p.queue) > 0
+		return len(p.queue) >= max(p.crowd, 1) || p.queuedBytes >= fullEntryBytes
 	}
 	return p.queuedBytes >= fullEntryBytes || p.g.latency.high.Load() && len(p.queue) >= len(p.pending[0].proposals)
 }
@@ -154,7 +161,8 @@ func (p *proposer) take() *pendingEntry {
 	}
 	entry := &pendingEntry{proposals: slices.Clone(p.queue[:count])}
 	p.queue = slices.Delete(p.queue, 0, count)
-	p.queuedBytes -= size
+	p.queuedBytes, p.crowd = p.queuedBytes-size, 0
+	p.lingering.Stop()
 	p.pending = append(p.pending, entry)
 	return entry
 }
@@ -192,10 +200,29 @@ func (p *proposer) proposeNext() bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.pending = slices.DeleteFunc(p.pending, func(other *pendingEntry) bool { return other == entry })
+	p.linger(len(entry.proposals), time.Since(began))
 	if p.due() {
 		p.ready.Signal()
 	}
 	return true
+}
+
+// linger gives the writers that an entry has just answered as long as its round took to come back, and to
+// share the next entry with those in the queue. Otherwise the two sets would take turns for ever, at twice
+// the rounds. A few writers never wait, nor do any if the majority is far away. The caller holds mu.
+func (p *proposer) linger(answered int, round time.Duration) {
+	if crowd := answered + len(p.queue); crowd >= leastCrowd && len(p.pending) == 0 && !p.g.latency.high.Load() {
+		p.crowd = crowd
+		p.lingering.Reset(min(round, maxLinger))
+	}
+}
+
+func (p *proposer) stopLingering() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.crowd = 0; p.due() {
+		p.ready.Signal()
+	}
 }
 
 // find returns the pending entry that was encoded into this very slice, or nil.

@@ -132,7 +132,7 @@ func (s *store) readPart(ctx context.Context, w window, part *readPart) (err err
 	part.req.window = w
 	if local := s.shards[part.shard]; !local.currentState().closed.Less(w.limit) && w.at == w.limit {
 		// An intent below the closed timestamp is still the leaseholder's to resolve.
-		if attempt, err := local.readLocal(part.req); err == nil && attempt.conflict == nil {
+		if attempt, err := local.readLocal(part.req, nil); err == nil && attempt.conflict == nil {
 			s.counters.closedReads.Add(1)
 			part.reply, part.remote = attempt.reply, false
 			return nil

@@ -69,11 +69,12 @@ func (s *shard) acquire(ctx context.Context, term uint64, clock reading) error {
 		return err
 	}
 	// A new leaseholder has no record of earlier reads, so it treats every key as read at the start.
-	start := later(state.lease.start, state.closed)
+	start, options := later(state.lease.start, state.closed), s.store.env.Options
 	s.mu.Lock()
 	s.held = &heldLease{
 		seq: state.lease.seq, term: term, served: start,
 		cache: newTimestampCache(start), unapplied: map[string][]*proposal{},
+		written: newVersionCache(int(options.CacheBytes) / versionCacheShare / options.Shards),
 	}
 	s.mu.Unlock()
 	s.store.env.Log.Info("took the lease", "shard", s.number, "lease", state.lease.seq)

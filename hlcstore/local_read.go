@@ -13,7 +13,9 @@ const maxScannedKeys = 100_000
 
 // readAttempt is one try at reading a shard's local state.
 type readAttempt struct {
-	shard      *shard
+	shard *shard
+	// lease is nil unless the leaseholder reads.
+	lease      *leaseScope
 	reply      readReply
 	valueBytes int
 	// uncertain is the newest version that was met inside the uncertainty interval, or zero.
@@ -23,8 +25,8 @@ type readAttempt struct {
 }
 
 // readLocal is safe on the leaseholder after registerRead, and on any replica below its closed timestamp.
-func (s *shard) readLocal(req readRequest) (*readAttempt, error) {
-	a := &readAttempt{shard: s, reply: readReply{window: req.window}}
+func (s *shard) readLocal(req readRequest, lease *leaseScope) (*readAttempt, error) {
+	a := &readAttempt{shard: s, lease: lease, reply: readReply{window: req.window}}
 	err := s.view(func() error {
 		if req.span != nil {
 			return a.scan(*req.span)
@@ -62,10 +64,19 @@ func (a *readAttempt) keep(key string, v version) {
 	a.reply.items = append(a.reply.items, item{key: key, version: v})
 }
 
+func (a *readAttempt) loadHead(key string) (head, error) {
+	if a.lease != nil {
+		if h, cached := a.lease.cachedHead(key); cached {
+			return h, nil
+		}
+	}
+	return a.shard.keys.loadHead(a.shard.store.db, key)
+}
+
 func (a *readAttempt) get(keys []keyRead) error {
 	valueBytes := 0
 	for _, k := range keys {
-		h, err := a.shard.keys.loadHead(a.shard.store.db, k.key)
+		h, err := a.loadHead(k.key)
 		if err != nil {
 			return err
 		}

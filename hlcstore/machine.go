@@ -76,6 +76,8 @@ type machine struct {
 	shard *shard
 	// state includes the batch that is being applied. Committed copies it to the shard.
 	state shardState
+	// clock is the latest of the leaseholders' clocks in that batch.
+	clock stamp
 }
 
 // Apply implements consensus.StateMachine.
@@ -85,8 +87,7 @@ func (m *machine) Apply(b *pebble.Batch, _ consensus.Position, data []byte) ([]b
 		return nil, err
 	}
 	s := m.shard
-	// A timestamp from too far ahead moves no clock. Its command stands, as it does on every replica.
-	_ = s.store.time.observe(cmd.clock)
+	m.clock = later(m.clock, cmd.clock)
 	if cmd.leaseSeq != m.state.lease.seq || cmd.change != nil && cmd.change.from != m.state.lease {
 		rareStaleCommand.Taken()
 		return dropped, nil
@@ -111,6 +112,14 @@ func (m *machine) Apply(b *pebble.Batch, _ consensus.Position, data []byte) ([]b
 		s.mu.Unlock()
 	}
 	return nil, err
+}
+
+// Seal implements consensus.Sealer. The node's clock follows a batch before anything in it can be read.
+func (m *machine) Seal(*pebble.Batch) error {
+	// A timestamp from too far ahead moves no clock. Its command stands, as it does on every replica.
+	_ = m.shard.store.time.observe(m.clock)
+	m.clock = stamp{}
+	return nil
 }
 
 // Committed implements consensus.StateMachine.

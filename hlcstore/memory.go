@@ -100,6 +100,9 @@ func (e *evaluation) loadHead(key string, withValues bool) (h head, err error) {
 		// The key has no intent, or that version would not have been written.
 		return head{latest: v}, e.db.charge(len(v.value))
 	}
+	if h, cached := e.cachedHead(key); cached {
+		return h, e.db.charge(len(h.latest.value))
+	}
 	if withValues {
 		return e.shard.keys.loadHead(&e.db, key)
 	}

@@ -180,6 +180,7 @@ func (e *evaluation) track(p *proposal) {
 	p.done, e.proposal = make(chan struct{}), p
 	for _, key := range e.latches {
 		e.lease.unapplied[key] = append(e.lease.unapplied[key], p)
+		e.lease.written.drop(key)
 	}
 }
 
@@ -200,6 +201,9 @@ func (e *evaluation) untrack(applied bool, err error) {
 		rest := e.lease.unapplied[key]
 		if i := slices.Index(rest, e.proposal); i >= 0 && applied {
 			rest = slices.Delete(rest, 0, i+1)
+			if v, writes := e.proposal.versionOf(key); writes && e.proposal.pipelined && len(rest) == 0 {
+				e.lease.written.add(key, v)
+			}
 		}
 		rest = slices.DeleteFunc(rest, func(p *proposal) bool { return p == e.proposal })
 		if len(rest) == 0 {

@@ -40,8 +40,9 @@ type heldLease struct {
 	// seq is the lease's number, and term the Raft term in which it was acquired. They never change.
 	seq, term uint64
 	// ended is set when the holder stops serving, which may be before its lease expires.
-	ended bool
-	cache *timestampCache
+	ended   bool
+	cache   *timestampCache
+	written *versionCache
 	// served is the highest timestamp that was read, written or taken from the clock under the lease.
 	served stamp
 	// wanted is the highest timestamp that the lease was too short for. The next renewal covers it.

@@ -55,7 +55,7 @@ func (s *shard) read(ctx context.Context, req readRequest) (readReply, error) {
 		if err := scope.registerRead(ctx, &req); err != nil {
 			return readReply{}, err
 		}
-		attempt, err := s.readLocal(req)
+		attempt, err := s.readLocal(req, &scope)
 		switch {
 		case err != nil:
 			return readReply{}, err

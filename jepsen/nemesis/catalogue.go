@@ -17,6 +17,7 @@ const (
 	disks
 	threads
 	timers
+	loads
 	// wipes is the lane of the faults that erase a disk. They are of the family of processes.
 	wipes
 	families
@@ -110,6 +111,7 @@ var catalogue = []kind{
 	{name: "restart", family: processes, nodes: 1, inject: restart},
 	{name: "power-loss", family: processes, nodes: 1, inject: powerLoss(someNodes), simulated: true},
 	{name: "power-loss-all", family: processes, nodes: 1, inject: powerLoss(everyNode), simulated: true},
+	{name: "power-loss-sync", family: disks, nodes: 1, inject: powerLossInSync, simulated: true},
 	{name: "membership", family: processes, nodes: 3, inject: replaceNode, wipes: true},
 	{name: "members", family: processes, nodes: 3, inject: shrinkAndGrow, wipes: true},
 	{name: "wipe", family: processes, nodes: 3, inject: wipeNode, wipes: true},
@@ -120,6 +122,7 @@ var catalogue = []kind{
 	{name: "stall", family: threads, nodes: 1, inject: stall, simulated: true},
 	{name: "late-timers", family: timers, nodes: 1, inject: lateTimers, simulated: true},
 	{name: "stale-leader", family: timers, nodes: 3, inject: staleLeader, also: []family{cuts, clocks}, simulated: true},
+	{name: "bulk-load", family: loads, nodes: 1, inject: bulkLoad, simulated: true},
 }
 
 func offsetKind(name string, offset time.Duration) kind {

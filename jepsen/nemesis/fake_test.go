@@ -110,6 +110,20 @@ func (*fakeNode) LosePower(int)                                          {}
 func (n *fakeNode) DataBytes() int64                                     { return int64(n.trace()) }
 func (n *fakeNode) SetDiskFault(fault host.DiskFault)                    { n.locked(func() { n.disk = fault }) }
 
+// WatchSyncs shows the watcher a few syncs at once.
+func (*fakeNode) WatchSyncs(watcher func(host.Sync)) {
+	for earlier := 0; watcher != nil && earlier < 2; earlier++ {
+		watcher(host.Sync{File: "table", Earlier: earlier})
+	}
+}
+
+func (n *fakeNode) Put(context.Context, kv.PutRequest) (kv.WriteResult, error) {
+	if n.deaf {
+		return kv.WriteResult{}, kv.ErrUnavailable
+	}
+	return kv.WriteResult{}, nil
+}
+
 // DiskOperationsAffected uses the disk once before it counts.
 func (n *fakeNode) DiskOperationsAffected() int64 {
 	n.mu.Lock()

@@ -67,6 +67,7 @@ func describeCounts(p results.Proof) (phrases []string) {
 	add(p.ProcessesStopped, "process", "processes", "stopped")
 	add(p.ProcessesKilled, "process", "processes", "killed")
 	add(p.BytesWiped, "byte", "bytes", "wiped")
+	add(p.BytesLoaded, "byte", "bytes", "loaded")
 	add(p.DiskOperations, "disk operation", "disk operations", "slowed, held or failed")
 	add(p.Preemptions, "goroutine", "goroutines", "preempted")
 	add(p.TimersDelayed, "timer", "timers", "delayed")

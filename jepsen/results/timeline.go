@@ -42,6 +42,7 @@ type Proof struct {
 	ProcessesStopped int64 `json:"processes_stopped,omitempty"`
 	ProcessesKilled  int64 `json:"processes_killed,omitempty"`
 	BytesWiped       int64 `json:"bytes_wiped,omitempty"`
+	BytesLoaded      int64 `json:"bytes_loaded,omitempty"`
 	// DiskOperations counts those that were slowed, held or failed.
 	DiskOperations int64 `json:"disk_operations,omitempty"`
 	// Preemptions counts the times that a simulated goroutine was held up.

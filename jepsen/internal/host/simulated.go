@@ -18,6 +18,13 @@ type DiskFault struct {
 	Full bool
 }
 
+// Sync is a sync that has just begun.
+type Sync struct {
+	File string
+	// Earlier counts the disk's earlier syncs of files of the same kind, such as Pebble's tables.
+	Earlier int
+}
+
 // FaultyDisk is a Machine whose disk can fail.
 type FaultyDisk interface {
 	SetDiskFault(DiskFault)
@@ -26,6 +33,8 @@ type FaultyDisk interface {
 	// LosePower stops the node dead, without a word to its peers. Of what it had not synced, each block
 	// survives with the given chance in a hundred. The caller then kills the node's Process.
 	LosePower(keepPercent int)
+	// WatchSyncs has watcher called as each sync begins, until it is set to nil. The watcher must not block.
+	WatchSyncs(watcher func(Sync))
 }
 
 // FaultyScheduler is a Machine that can hold up single threads and timers of its node, as a busy

@@ -4,9 +4,11 @@ package disk
 
 import (
 	"math/rand/v2"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
+	"unicode"
 
 	"github.com/ordo-kv/ordo/jepsen/internal/host"
 
@@ -27,11 +29,16 @@ type Disk struct {
 	changed chan struct{}
 	// affected counts the operations that a fault has slowed, held or failed.
 	affected int64
+	// syncs counts the syncs of each kind of file, which is its name without digits.
+	syncs   map[string]int
+	watcher func(host.Sync)
 }
 
 // New returns an empty disk, on which a sync takes syncTime.
 func New(syncTime time.Duration) *Disk {
-	return &Disk{syncTime: syncTime, files: vfs.NewCrashableMem(), changed: make(chan struct{})}
+	return &Disk{
+		syncTime: syncTime, files: vfs.NewCrashableMem(), changed: make(chan struct{}), syncs: map[string]int{},
+	}
 }
 
 // Mount returns the file system for a new process. The processes before it must never run again.
@@ -107,6 +114,23 @@ func (d *Disk) allocate() error {
 		return syscall.ENOSPC
 	}
 	return nil
+}
+
+// WatchSyncs has watcher called as each sync begins. A nil watcher ends that.
+func (d *Disk) WatchSyncs(watcher func(host.Sync)) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.watcher = watcher
+}
+
+func (d *Disk) announceSync(name string) {
+	kind := strings.Join(strings.FieldsFunc(name, unicode.IsDigit), "")
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.watcher != nil {
+		d.watcher(host.Sync{File: name, Earlier: d.syncs[kind]})
+	}
+	d.syncs[kind]++
 }
 
 // awaitSync takes the time of a sync. The data becomes durable only afterwards, so a power loss

@@ -12,29 +12,32 @@ type mount struct {
 	disk *Disk
 }
 
-func (m mount) wrap(f vfs.File, err error) (vfs.File, error) {
+func (m mount) open(name string, open func() (vfs.File, error)) (vfs.File, error) {
+	f, err := open()
 	if err != nil {
 		return nil, err
 	}
-	return file{File: f, disk: m.disk}, nil
+	return file{File: f, disk: m.disk, name: name}, nil
 }
 
 func (m mount) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	if err := m.disk.allocate(); err != nil {
 		return nil, err
 	}
-	return m.wrap(m.FS.Create(name, category))
+	return m.open(name, func() (vfs.File, error) { return m.FS.Create(name, category) })
 }
 
 func (m mount) OpenReadWrite(name string, category vfs.DiskWriteCategory, options ...vfs.OpenOption) (vfs.File, error) {
-	return m.wrap(m.FS.OpenReadWrite(name, category, options...))
+	return m.open(name, func() (vfs.File, error) { return m.FS.OpenReadWrite(name, category, options...) })
 }
 
 func (m mount) ReuseForWrite(oldName, newName string, category vfs.DiskWriteCategory) (vfs.File, error) {
-	return m.wrap(m.FS.ReuseForWrite(oldName, newName, category))
+	return m.open(newName, func() (vfs.File, error) { return m.FS.ReuseForWrite(oldName, newName, category) })
 }
 
-func (m mount) OpenDir(name string) (vfs.File, error) { return m.wrap(m.FS.OpenDir(name)) }
+func (m mount) OpenDir(name string) (vfs.File, error) {
+	return m.open(name, func() (vfs.File, error) { return m.FS.OpenDir(name) })
+}
 
 // Lock always succeeds: a machine runs one process at a time, and a killed one never unlocks.
 func (m mount) Lock(name string) (io.Closer, error) {
@@ -53,6 +56,7 @@ func (m mount) Unwrap() vfs.FS { return m.FS }
 type file struct {
 	vfs.File
 	disk *Disk
+	name string
 }
 
 func (f file) Write(data []byte) (int, error) {
@@ -70,6 +74,7 @@ func (f file) WriteAt(data []byte, offset int64) (int, error) {
 }
 
 func (f file) Sync() error {
+	f.disk.announceSync(f.name)
 	f.disk.awaitSync()
 	return f.File.Sync()
 }

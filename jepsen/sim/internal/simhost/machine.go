@@ -46,6 +46,8 @@ func (m *machine) SetDiskFault(fault host.DiskFault) {
 
 func (m *machine) DiskOperationsAffected() int64 { return m.disk.Affected() }
 
+func (m *machine) WatchSyncs(watcher func(host.Sync)) { m.disk.WatchSyncs(watcher) }
+
 func (m *machine) SetPreemption(oneIn int, longest time.Duration) {
 	faults := &m.process.goroutines.Faults
 	faults.PreemptOneIn, faults.PreemptFor = uint32(oneIn), int64(longest)

@@ -41,6 +41,8 @@ type Test struct {
 	// around the start and end of each fault. By default the workloads share 120, though each has at
 	// least 20, and those whose anomalies are rare have up to 60.
 	Rate float64
+	// Timeout is how long a client waits for an operation. The default is 1.5 s.
+	Timeout time.Duration
 	// Seed decides the faults and the operations.
 	Seed int64
 	// Consistency is the level of reads. The default is the store's.
@@ -87,6 +89,8 @@ func (t Test) resolve() (Test, nemesis.Nemesis, error) {
 		err = fmt.Errorf("a cluster has from 1 to %d nodes, not %d", cluster.MaxNodes, t.Nodes)
 	case t.Time < 0:
 		err = fmt.Errorf("the time must be above zero, not %v", t.Time)
+	case t.Timeout < 0:
+		err = fmt.Errorf("the time-out must be above zero, not %v", t.Timeout)
 	case t.Rate != 0 && !(t.Rate >= 0.1 && t.Rate <= mostRate):
 		err = fmt.Errorf("the rate must be from 0.1 to %d operations a second, not %v", mostRate, t.Rate)
 	case len(t.Endpoints) > 0 && t.Soak:
@@ -109,6 +113,9 @@ func (t Test) command() string {
 	})
 	if t.Rate != 0 {
 		words = append(words, "--rate", strconv.FormatFloat(t.Rate, 'f', -1, 64))
+	}
+	if t.Timeout != 0 {
+		words = append(words, "--timeout", t.Timeout.String())
 	}
 	if t.Soak {
 		words = append(words, "--soak")

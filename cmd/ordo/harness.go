@@ -63,6 +63,7 @@ func bindHarness(cmd *cobra.Command, defaultTime time.Duration) *harnessFlags {
 	flags.DurationVar(&f.test.Time, "time", defaultTime, "how long the clients run on each cluster")
 	flags.Float64Var(&f.test.Rate, "rate", 0,
 		"about how many operations a second in each workload (default 120 shared, but 20 to 60 each at least)")
+	flags.DurationVar(&f.test.Timeout, "timeout", 0, "how long a client waits for an operation (default 1.5s)")
 	flags.Int64Var(&f.test.Seed, "seed", 1, "decides the faults and the operations")
 	flags.StringVar(&f.test.Out, "out", "", "folder for the results (default a new one in ordo-results)")
 	flags.StringVar(&f.consistency, "consistency", "",
@@ -80,7 +81,7 @@ func bindHarness(cmd *cobra.Command, defaultTime time.Duration) *harnessFlags {
 // complete returns the test that the shared flags describe.
 func (f *harnessFlags) complete(cmd *cobra.Command) (jepsen.Test, error) {
 	test := f.test
-	for _, name := range []string{"nodes", "rate", "time"} {
+	for _, name := range []string{"nodes", "rate", "time", "timeout"} {
 		if flag := cmd.Flags().Lookup(name); flag.Changed && slices.Contains([]string{"0", "0s"}, flag.Value.String()) {
 			return test, fmt.Errorf("--%s must be above zero", name)
 		}

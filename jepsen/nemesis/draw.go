@@ -36,6 +36,12 @@ func Draw(random *rand.Rand, duration time.Duration, scope Scope) []Timed {
 	// free has, for each lane, when its latest fault ends.
 	free := map[family]time.Duration{}
 	seed := random.Uint64N(faultSeeds)
+	// Simulated links are all alike, so that no message overtakes another by a second path. Some draws
+	// therefore have uneven links throughout.
+	if scope.Simulated && scope.Nodes > 1 && last-first >= shortestFault && random.IntN(3) == 0 {
+		uneven := []string{"jitter", "delay"}[random.IntN(2)]
+		faults, free[delays] = append(faults, Timed{Name: uneven, Start: first, Length: last - first, Seed: seed}), last
+	}
 	for at := first; at < last && len(kinds) > 0; {
 		k := kinds[random.IntN(len(kinds))]
 		start, length := at, logUniform(random, shortestFault, longestFault)
@@ -44,6 +50,9 @@ func Draw(random *rand.Rand, duration time.Duration, scope Scope) []Timed {
 		}
 		if random.IntN(2) == 0 {
 			length = time.Second + time.Duration(random.Int64N(int64(longestFault-time.Second)))
+			if scope.Simulated && random.IntN(2) == 0 {
+				length *= 2 // It goes on after the store has adapted to it, which costs no real time here.
+			}
 		}
 		if length = min(length, last-start); length >= shortestFault {
 			start, length = start.Round(time.Millisecond), length.Round(time.Millisecond)

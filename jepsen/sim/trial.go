@@ -38,10 +38,10 @@ var settings = []struct {
 	{"batch-bytes", []string{"1", "256"}},
 	{"disk-timeout", []string{"700ms"}},
 	{"max-in-flight", []string{"2", "8"}},
-	{"shards", []string{"1", "2", "5"}},
+	{"shards", []string{"1", "2", "2", "5"}},
 	{"crash-stop", []string{"false"}},
 	{"gc-ttl", []string{"2s", "5s"}},
-	{"push-delay", []string{"1ms", "5ms"}},
+	{"push-delay", []string{"1ms"}},
 	{"repair-interval", []string{"200ms", "10s"}},
 	{"granularity", []string{"item"}},
 	{"tombstone-grace", []string{"500ms"}},
@@ -52,10 +52,12 @@ var settings = []struct {
 func drawTrial(seed int64, backend, plant string) (t trial) {
 	random := rand.New(rand.NewPCG(uint64(seed), 0x68756e74))
 	t.test = jepsen.Test{
-		Seed: seed, Nodes: oneOf(random, 1, 2, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3, 4, 5, 5, 5, 6, 7),
+		Seed: seed, Nodes: oneOf(random, 1, 2, 3, 3, 3, 3, 3, 3, 3, 3, 4, 5, 5, 5, 5, 5, 6, 7),
 		// Most runs are short and lightly loaded, since many schedules find more than a few long ones.
 		Time: time.Duration(oneOf(random, 5, 5, 8, 8, 12)) * time.Second,
-		Rate: oneOf[float64](random, 15, 15, 30, 30, 60, 120),
+		Rate: oneOf[float64](random, 15, 15, 30, 30, 60, 120, 240),
+		// Clients that give up soon keep the load up during a fault, and abandon requests half-way.
+		Timeout: oneOf(random, 0, 250*time.Millisecond),
 	}
 	t.cluster = Cluster{
 		Backend: backend, Plant: plant,
@@ -65,7 +67,7 @@ func drawTrial(seed int64, backend, plant string) (t trial) {
 		Flags: []string{"--cache-bytes=" + oneOf(random, "1048576", "8388608")},
 	}
 	for _, s := range settings {
-		if value := oneOf(random, s.values...); random.IntN(2) == 0 {
+		if value := oneOf(random, s.values...); random.IntN(3) > 0 {
 			t.cluster.Flags = append(t.cluster.Flags, "--"+s.flag+"="+value)
 		}
 	}
@@ -76,9 +78,10 @@ func drawTrial(seed int64, backend, plant string) (t trial) {
 }
 
 // drawWorkload favours the workloads that test one of the backend's promises. On the others a run can
-// fail only by a crash, or by not recovering or converging.
+// fail only by a crash, or by not recovering or converging. Among the first it favours those that write
+// several keys at once, since no other reaches a store's code for committing across shards.
 func drawWorkload(random *rand.Rand, c Cluster) string {
-	const favour = 10
+	const favour, multiKeyFavour = 10, 30
 	p := c.profile()
 	promised := slices.Concat(p.Guarantees, p.WithGoodClocks, p.WithDisksIntact)
 	store := driver.Config{Capabilities: node.Capabilities(c.Backend)}
@@ -87,6 +90,8 @@ func drawWorkload(random *rand.Rand, c Cluster) string {
 	for _, name := range workload.Names() {
 		switch tests, err := driver.Tests(name, store, promised); {
 		case err != nil:
+		case tests && (name == "bank" || name == "list-append"):
+			lots = append(lots, slices.Repeat([]string{name}, multiKeyFavour)...)
 		case tests:
 			lots = append(lots, slices.Repeat([]string{name}, favour)...)
 		default:

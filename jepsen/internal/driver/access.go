@@ -153,7 +153,7 @@ func (c *client) applyOnce(ctx context.Context, op kv.Op, id int64, loseReply bo
 		return err
 	}
 	req.IdempotencyKey = c.idempotencyKey(id)
-	attempt, cancel := context.WithTimeout(ctx, timeout*2/3)
+	attempt, cancel := context.WithTimeout(ctx, c.timeout()*2/3)
 	defer cancel()
 	_, first := c.txn(attempt, req)
 	if kv.IsNotApplied(first) || first == nil && !loseReply {

@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -12,6 +13,8 @@ import (
 // only read. A node whose writes hang is then still asked for reads, which is when it is most likely
 // to give a stale one.
 const usualWriters = 2
+
+func (c *Config) timeout() time.Duration { return cmp.Or(c.Timeout, usualTimeout) }
 
 func (c *Config) clients() int { return 2 * c.writersPerNode * len(c.Nodes) }
 

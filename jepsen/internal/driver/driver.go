@@ -50,6 +50,8 @@ type Config struct {
 	// Rate is about how many operations all clients together start in a second. If it is 0, the workload
 	// takes an equal part of sharedRate, or the least rate of its plan if that is more.
 	Rate float64
+	// Timeout is how long a client waits for an operation, or 0 for the usual time.
+	Timeout time.Duration
 	// Workloads is how many workloads share the cluster, this one included.
 	Workloads int
 	// ClockSkew has how far each node's clock is ahead throughout the run. It is nil if they are exact.

@@ -98,7 +98,7 @@ func (r *round) doAs(c *client, o operation) error {
 	case <-r.stop:
 		return errSkipped
 	default:
-		return r.perform(r.ctx, c, o, timeout)
+		return r.perform(r.ctx, c, o, c.timeout())
 	}
 }
 

@@ -14,9 +14,9 @@ import (
 )
 
 const (
-	// timeout is long enough for an election or a commit wait, and short enough that a client which
-	// is cut off tries several times during a fault.
-	timeout = 1500 * time.Millisecond
+	// usualTimeout is long enough for an election or a commit wait, and short enough that a client
+	// which is cut off tries several times during a fault.
+	usualTimeout = 1500 * time.Millisecond
 	// patientTimeout is for the operations before and after the faults.
 	patientTimeout = 10 * time.Second
 	retryPause     = 100 * time.Millisecond

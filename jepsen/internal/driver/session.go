@@ -124,7 +124,7 @@ func (s sessions) resend(ctx context.Context, c *client) {
 	if s.earlier[c.id] = (sentWrite{}); time.Since(earlier.at) > resendWithin {
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, timeout)
+	ctx, cancel := context.WithTimeout(ctx, c.timeout())
 	defer cancel()
 	earlier.req.Context = c.past
 	result, err := c.node.Client.Put(ctx, earlier.req)

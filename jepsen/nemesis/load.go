@@ -15,7 +15,7 @@ import (
 // values are so small that they never fill a write buffer, a page of a transfer or a chunk of a snapshot.
 func bulkLoad(e *episode) error {
 	const writers, mostValues = 4, 64
-	total := logUniform(e.random, 64<<10, 6<<20)
+	total := logUniform(e.random, 16<<10, 6<<20)
 	size := logUniform(e.random, total/mostValues, min(total/writers, kv.MaxValueBytes))
 	value := make([]byte, size)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(value) // Random bytes do not compress.

@@ -124,8 +124,7 @@ func (s *subject) driverConfig(workload string) driver.Config {
 	return driver.Config{
 		Nodes: s.nodes, Capabilities: s.status.Capabilities, Shards: len(s.status.Shards), Prefix: s.prefix,
 		Consistency: t.Consistency, Rate: t.Rate, Workloads: len(t.Workloads), Seed: t.Seed, ClockSkew: t.clockSkew(),
-		Timeout: t.Timeout,
-		Start: s.start, History: filepath.Join(t.Out, t.folder(workload), historyFile),
+		Timeout: t.Timeout, Start: s.start, History: filepath.Join(t.Out, t.folder(workload), historyFile),
 	}
 }
 

@@ -84,8 +84,12 @@ func drawKinds(random *rand.Rand, scope Scope) (kinds []kind) {
 		}
 	}
 	for len(kinds) == 0 {
-		for _, candidates := range byLane {
-			if len(candidates) > 0 && random.IntN(2) == 0 {
+		for lane, candidates := range byLane {
+			oneIn := 2
+			if family(lane) == loads {
+				oneIn = 6 // A load nearly doubles the cost of a run.
+			}
+			if len(candidates) > 0 && random.IntN(oneIn) == 0 {
 				for range 1 + random.IntN(2) {
 					kinds = append(kinds, candidates[random.IntN(len(candidates))])
 				}

@@ -52,7 +52,7 @@ var settings = []struct {
 func drawTrial(seed int64, backend, plant string) (t trial) {
 	random := rand.New(rand.NewPCG(uint64(seed), 0x68756e74))
 	t.test = jepsen.Test{
-		Seed: seed, Nodes: oneOf(random, 1, 2, 3, 3, 3, 3, 3, 3, 3, 3, 4, 5, 5, 5, 5, 5, 6, 7),
+		Seed: seed, Nodes: oneOf(random, 1, 2, 3, 3, 3, 3, 3, 3, 3, 3, 3, 4, 5, 5, 5, 5, 6, 7),
 		// Most runs are short and lightly loaded, since many schedules find more than a few long ones.
 		Time: time.Duration(oneOf(random, 5, 5, 8, 8, 12)) * time.Second,
 		Rate: oneOf[float64](random, 15, 15, 15, 30, 30, 60, 120, 240),

@@ -110,6 +110,14 @@ func TestRunsReplayWhateverTheAddressesOfTheirObjects(t *testing.T) {
 	}
 }
 
+// A goroutine that writes to the disk of n6 is still stalled when n6 is cut off.
+func TestAStalledNodeIsNotBlamedForItsSilenceInAPartition(t *testing.T) {
+	needWorker(t)
+	wantOrdo(t, 0, "Promise: held", "test", "--sim", "--backend", "causal", "--nodes", "6", "--seed", "60494",
+		"--nemesis", "stall@500ms/625ms/458,kill-leader@1.712s/81ms/656,partition@1.908s/1.092s/521",
+		"--rtt", "200us", "--sync-time", "8ms", "--rate", "30", "--time", "3s", "--out", t.TempDir())
+}
+
 // The node is wiped while it is cut off, so the writes that its sessions have seen are gone for good.
 func TestSessionsThatAWipeOrphansDoNotFailARun(t *testing.T) {
 	needWorker(t)

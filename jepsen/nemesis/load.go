@@ -19,7 +19,8 @@ func bulkLoad(e *episode) error {
 	size := logUniform(e.random, total/mostValues, min(total/writers, kv.MaxValueBytes))
 	value := make([]byte, size)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(value) // Random bytes do not compress.
-	e.announce(nil, fmt.Sprintf("%d values of %d bytes are written beside the workload", total/size, size))
+	// Every node is a victim, since the load can take all of its room for requests.
+	e.announce(e.nodes, fmt.Sprintf("%d values of %d bytes are written beside the workload", total/size, size))
 
 	ctx, cancel := context.WithDeadline(e.ctx, e.ends.Add(time.Second))
 	defer cancel()

@@ -16,21 +16,22 @@ func (e *episode) scheduler(n *cluster.Node) host.FaultyScheduler {
 // preempt holds up single goroutines on every node, so that others overtake them. Without it a simulated
 // goroutine runs until it blocks, which hides the races between one critical section and the next.
 func preempt(e *episode) error {
-	return e.holdUpGoroutines(logUniform(e.random, 10, 300), 8*time.Millisecond)
+	return e.holdUpGoroutines(nil, logUniform(e.random, 10, 300), 8*time.Millisecond)
 }
 
 // stall is a rarer preemption that can outlast an election or a lease, as a wait for a swapped page does.
+// It can silence any node, even after it has ended, so it names them all as its victims.
 func stall(e *episode) error {
-	return e.holdUpGoroutines(logUniform(e.random, 30, 1000), 4*time.Second)
+	return e.holdUpGoroutines(e.nodes, logUniform(e.random, 30, 1000), 4*time.Second)
 }
 
-func (e *episode) holdUpGoroutines(oneIn int, longest time.Duration) error {
+func (e *episode) holdUpGoroutines(victims []*cluster.Node, oneIn int, longest time.Duration) error {
 	for _, n := range e.nodes {
 		e.scheduler(n).SetPreemption(oneIn, longest)
 		defer e.scheduler(n).SetPreemption(0, 0)
 	}
 	const format = "goroutines are held up for up to %v, at 1 in %d of their uses of a mutex"
-	e.announce(nil, fmt.Sprintf(format, longest, oneIn))
+	e.announce(victims, fmt.Sprintf(format, longest, oneIn))
 	preemptions := func(n *cluster.Node) int64 { return e.scheduler(n).Preemptions() }
 	e.awaitCount(e.nodes, preemptions, &e.proof.Preemptions, "no goroutine was preempted")
 	return nil

@@ -42,6 +42,27 @@ func TestVoterThatMissedAChangeVotesForTheNewMember(t *testing.T) {
 	c.expectKept("after the change")
 }
 
+func TestARemovalCountsAMemberThatHasJustJoined(t *testing.T) {
+	c := start(t, storetest.Config{Spares: 1})
+	leader, added := c.Nodes[0], c.Nodes[3]
+	c.Nodes[2].Stop()
+	added.Start()
+	c.add(leader, added)
+	c.lead(leader)
+	// The leader last heard of the new member before its admission.
+	trust := on(leader).trust
+	trust.mu.Lock()
+	trust.peers[added.ID] = &status{standing: joining}
+	trust.mu.Unlock()
+	storetest.Eventually(t, "the removal is decided", func(ctx context.Context) error {
+		err := on(leader).RemoveMember(ctx, c.Nodes[1].ID)
+		if errors.Is(err, kv.ErrConflict) {
+			t.Fatal(err)
+		}
+		return err
+	})
+}
+
 func TestRemovedNodeDoesNotDisturbTheRest(t *testing.T) {
 	c := start(t, storetest.Config{})
 	removed := c.Nodes[2]

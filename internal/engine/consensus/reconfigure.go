@@ -156,16 +156,21 @@ func (g *Group) remove(ctx context.Context, id string) error {
 	return g.reconfigure(ctx, base, func() raft.Future { return g.raft.RemoveServer(raft.ServerID(id), base, 0) })
 }
 
-// countFollowing asks nodes for their terms, and counts those that are in this leader's.
+// countFollowing counts the nodes that are able to vote and are in this leader's term. It asks each for
+// its status anew, because the last one heard of a node that has just joined says that it cannot vote.
 func (g *Group) countFollowing(ctx context.Context, ids []string) int {
 	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
 	defer cancel()
 	term := g.raft.CurrentTerm()
 	var following atomic.Int64
 	var calls sync.WaitGroup
-	for _, id := range g.able(ids) {
+	for _, id := range ids {
+		if !g.env.Peers.Reachable(id) {
+			continue
+		}
 		calls.Go(func() {
-			if g.isInTerm(ctx, id, term) {
+			_, err := g.trust.exchange(ctx, id)
+			if err == nil && len(g.able([]string{id})) > 0 && g.isInTerm(ctx, id, term) {
 				following.Add(1)
 			}
 		})

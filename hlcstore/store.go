@@ -136,7 +136,7 @@ func (s *store) highestClosed() (highest stamp) {
 // Ready implements kv.Store. It asks each shard's leaseholder for an empty read, once.
 func (s *store) Ready(ctx context.Context) error {
 	for _, sh := range s.shards {
-		if err := sh.group.Health(); err != nil {
+		if err := sh.group.Ready(); err != nil {
 			return err
 		}
 	}

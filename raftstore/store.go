@@ -119,7 +119,7 @@ func (s *store) Ready(ctx context.Context) error {
 	if !slices.ContainsFunc(s.group.Members(), func(m kv.Member) bool { return m.ID == s.env.ID }) {
 		return kv.ErrUnavailable.Refuse("node %s is not a member", s.env.ID)
 	}
-	return s.group.View(s.group.Health)
+	return s.group.View(s.group.Ready)
 }
 
 // Members falls back on what this node knows, because it is most needed when there is no leader.

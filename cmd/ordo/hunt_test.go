@@ -118,6 +118,18 @@ func TestAStalledNodeIsNotBlamedForItsSilenceInAPartition(t *testing.T) {
 		"--rtt", "200us", "--sync-time", "8ms", "--rate", "30", "--time", "3s", "--out", t.TempDir())
 }
 
+// Over slow links, n1 can serve a read before it has the entries that it needs in order to vote. If it
+// said that it was ready then, the leader's disk would be wiped next, and nobody could be elected.
+func TestAWipedNodeIsNotReadyUntilItCanVote(t *testing.T) {
+	needWorker(t)
+	wantOrdo(t, 0, "Promise: held", "test", "--sim", "--backend", "raft", "--workload", "set", "--seed", "70192",
+		"--nemesis", "bandwidth@800ms/1.8s/753,disk-hang@1.147s/1.453s/172,"+
+			"wipe@1.461s/577ms/882,wipe@2.055s/88ms/151,wipe@2.477s/123ms/585",
+		"--serve-flag=--cache-bytes=1048576", "--serve-flag=--log-bytes=65536", "--serve-flag=--disk-timeout=700ms",
+		"--serve-flag=--max-in-flight=2", "--rtt", "20ms", "--sync-time", "100us", "--rate", "15", "--timeout", "250ms",
+		"--time", "2.6s", "--out", t.TempDir())
+}
+
 // The node is wiped while it is cut off, so the writes that its sessions have seen are gone for good.
 func TestSessionsThatAWipeOrphansDoNotFailARun(t *testing.T) {
 	needWorker(t)

@@ -1,6 +1,10 @@
 package consensus
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/ordo-kv/ordo/kv"
+)
 
 // CheckSpace returns kv.ErrNoSpace while this node's disk is full or nearly so, and
 // kv.ErrUnavailable while it hangs.
@@ -13,6 +17,18 @@ func (g *Group) Health() error {
 		return err
 	}
 	return g.trust.check()
+}
+
+// Ready is Health, and also fails from a node's admission until its log has reached the bound that it was
+// given. Until then it votes only for a longer log than its own, which may be on the leader's disk alone.
+func (g *Group) Ready() error {
+	if err := g.Health(); err != nil {
+		return err
+	}
+	if !g.trust.mayLead() {
+		return kv.ErrUnavailable.Refuse("node %s is still being refilled", g.env.ID)
+	}
+	return nil
 }
 
 // watchDisk makes a node whose disk hangs or is full step aside, and come back when the disk does.

@@ -37,6 +37,7 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 			r := runUntil(t, jepsen.Test{
 				Target: backend(t, p.backend), Workloads: []string{p.workload}, Nemesis: p.nemesis,
 				Time: p.seconds * time.Second, Rate: 300, Env: []string{planted.Variable + "=" + string(p.bug)},
+				ExactClocks: p.bug == planted.NoReadRepair, // Skew could explain what this bug does.
 			}, failed(p.check))
 			finding, _ := r.Finding(p.check)
 			if r.Promise != results.Broken || !finding.Promised || len(finding.Anomalies) == 0 {

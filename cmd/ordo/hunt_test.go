@@ -130,6 +130,14 @@ func TestAWipedNodeIsNotReadyUntilItCanVote(t *testing.T) {
 		"--time", "2.6s", "--out", t.TempDir())
 }
 
+// The first kill ends during the blip. A node that started then would take a lease 5 minutes into the future,
+// and wait for it to end after the second kill.
+func TestALoneNodeIsNotStartedUnderAFastClock(t *testing.T) {
+	needWorker(t)
+	wantOrdo(t, 0, "5m42s ahead", "test", "--sim", "--backend", "truetime", "--nodes", "1", "--seed", "1",
+		"--nemesis", "blip@1s/1s/901,kill@1.2s/400ms,kill@2.5s/400ms", "--time", "4s", "--out", t.TempDir())
+}
+
 // The node is wiped while it is cut off, so the writes that its sessions have seen are gone for good.
 func TestSessionsThatAWipeOrphansDoNotFailARun(t *testing.T) {
 	needWorker(t)

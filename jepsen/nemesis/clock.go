@@ -221,22 +221,6 @@ func (e *episode) awaitStop(n *cluster.Node) {
 	}
 }
 
-// blip sets one clock far off for a moment, as a bad answer from a time server does.
-func blip(e *episode) error {
-	offset := e.eitherWay(logUniform(e.random, time.Second, time.Hour).Round(time.Second))
-	e.length = min(e.length, time.Second)
-	if e.random.IntN(2) == 0 {
-		e.prefer(e.led)
-	}
-	return e.moveClocks(anyNode(e), 0, func(c *clockEpisode) error {
-		c.momentary = true
-		const format = "the clock of %s is %s for %v"
-		e.announce(c.moved, fmt.Sprintf(format, list(c.moved), describeOffset(offset), e.length))
-		defer e.awaitEnd()
-		return c.setAll(offset)
-	})
-}
-
 // skewApart sets two clocks off in opposite directions, for a moment at a time, and admits nothing.
 // Each is within hlc's max offset of the true clocks, but the two are not within it of each other.
 func skewApart(e *episode) error {

@@ -12,20 +12,20 @@ import (
 func (e *episode) takeDown(nodes []*cluster.Node) { e.takeDownWith(nodes, e.config.Cluster.Kill) }
 
 func (e *episode) takeDownWith(nodes []*cluster.Node, end func(...*cluster.Node)) {
+	e.holdRestarts(nodes)
+	killed := func(n *cluster.Node) int64 { return int64(n.Killed()) }
+	before := total(nodes, killed)
+	end(nodes...)
+	e.proof.ProcessesKilled += total(nodes, killed) - before
+}
+
+// holdRestarts keeps Supervise and other faults from starting the nodes, until bringUp is called.
+func (e *episode) holdRestarts(nodes []*cluster.Node) {
 	e.mu.Lock()
+	defer e.mu.Unlock()
 	for _, n := range nodes {
 		e.keptDown[n.ID()]++
 	}
-	e.mu.Unlock()
-	killed := func() (total int64) {
-		for _, n := range nodes {
-			total += int64(n.Killed())
-		}
-		return total
-	}
-	before := killed()
-	end(nodes...)
-	e.proof.ProcessesKilled += killed() - before
 }
 
 func (e *episode) bringUp(nodes []*cluster.Node) (err error) {

@@ -77,19 +77,20 @@ func describeCounts(p results.Proof) (phrases []string) {
 // awaitCount waits for the episode's end. The fault has struck if a count that each node keeps has risen
 // by then, and the rise goes into a field of the proof.
 func (e *episode) awaitCount(nodes []*cluster.Node, count func(*cluster.Node) int64, field *int64, missed string) {
-	total := func() (sum int64) {
-		for _, n := range nodes {
-			sum += count(n)
-		}
-		return sum
-	}
-	before := total()
+	before := total(nodes, count)
 	e.awaitEnd()
 	e.prove(missed, func() bool {
-		*field = total() - before
+		*field = total(nodes, count) - before
 		return *field > 0
 	})
 	e.noteLeaderAfter()
+}
+
+func total(nodes []*cluster.Node, count func(*cluster.Node) int64) (sum int64) {
+	for _, n := range nodes {
+		sum += count(n)
+	}
+	return sum
 }
 
 // trafficSince sums what faults have done to some routes since an earlier count.

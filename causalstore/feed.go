@@ -90,7 +90,7 @@ func (s *store) serveFeed(ctx context.Context, _ string, req []byte) ([]byte, er
 
 // appendBeyond appends the records beyond the cursor, and reports whether all of them fitted in the page.
 func appendBeyond(w *wire.Writer, db pebble.Reader, applied, cursor vector.Vector) (complete bool, err error) {
-	complete, limit := true, len(*w)+pageBytes
+	complete, limit := true, len(*w)+buggifyShortPage.Limit(pageBytes)
 	for origin := range applied.Beyond(cursor).All() {
 		first := dotKey(vector.Dot{Node: origin, Counter: cursor.Get(origin) + 1})
 		err = storage.Each(db, first, storage.PrefixEnd(originPrefix(origin)), func(_, key []byte) (bool, error) {

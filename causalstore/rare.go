@@ -11,4 +11,6 @@ var (
 	originAbandoned   = paths.Path("a restarted node took a new origin before its peers had answered")
 	ownWritesLost     = paths.Path("a node found that it had lost writes of its own")
 	transferStaged    = paths.Path("a transfer of several pages was staged")
+
+	buggifyShortPage = paths.Point(2, "a page of a transfer was cut after one record")
 )

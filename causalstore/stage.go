@@ -90,7 +90,7 @@ func (s *store) readStaged(from []byte) (chunk []keyed, err error) {
 		return storage.Each(db, from, []byte{stagedSpace + 1}, func(key, value []byte) (bool, error) {
 			r, err := decodeRecord(bytes.Clone(value))
 			chunk, size = append(chunk, keyed{string(key[1:]), r}), size+len(key)+len(value)
-			return size < pageBytes/4, err
+			return size < buggifyShortPage.Limit(pageBytes/4), err
 		})
 	})
 	return chunk, err

@@ -175,5 +175,5 @@ func (s *store) coordinatorAlive(ctx context.Context, txn txnRef) bool {
 	ctx, cancel := context.WithTimeout(ctx, livenessTimeout)
 	defer cancel()
 	running, err := s.calls.running.at(ctx, txn.coordinator, int(txn.home), txn)
-	return err == nil && bool(running)
+	return err == nil && bool(running) && !buggifyPresumedGone.Fires()
 }

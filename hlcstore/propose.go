@@ -197,6 +197,9 @@ func (e *evaluation) untrack(applied bool, err error) {
 		rareUnknownOutcome.Taken()
 		e.lease.ended = true
 	}
+	if buggifyLeaseEnded.Fires() {
+		e.lease.ended = true
+	}
 	for _, key := range e.latches {
 		rest := e.lease.unapplied[key]
 		if i := slices.Index(rest, e.proposal); i >= 0 && applied {

@@ -16,4 +16,9 @@ var (
 	rareRefreshFailed    = paths.Path("a transaction restarted because its reads no longer held")
 	rareClockJump        = paths.Path("a node refused a reading of its clock after a jump")
 	rareClockHandOver    = paths.Path("a node handed a shard over because of its clock")
+
+	buggifyPresumedGone = paths.Point(2, "a running coordinator was taken for gone")
+	buggifyNoCleanUp    = paths.Point(4, "a coordinator left its intents to waiters and the sweep")
+	buggifyEviction     = paths.Point(4, "the timestamp cache forgot its older reads")
+	buggifyLeaseEnded   = paths.Point(100, "a leaseholder stopped serving without cause")
 )

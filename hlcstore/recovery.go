@@ -60,7 +60,7 @@ func (s *store) byShard(keys []string) map[int][]string {
 
 // finishLater cleans up after an attempt, off the client's path.
 func (s *store) finishLater(txn txnRef, locked []string) {
-	if len(locked) == 0 || !s.finishing.TryAcquire(1) {
+	if len(locked) == 0 || buggifyNoCleanUp.Fires() || !s.finishing.TryAcquire(1) {
 		s.coordinating.remove(txn.id)
 		return
 	}
@@ -73,7 +73,7 @@ func (s *store) finishLater(txn txnRef, locked []string) {
 
 // finish aborts a transaction unless it has committed, resolves its intents and removes its record.
 // Any node may run it at any time. If it fails while the record exists, sweepRecords runs it again. An abort
-// removes the record first, so intents that are left after one fall to shard.push.
+// removes the record first, so intents that are left after one fall to shard.settleIntent.
 func (s *store) finish(ctx context.Context, txn txnRef, locked []string) {
 	ctx, cancel := context.WithTimeout(ctx, finishTimeout)
 	defer cancel()

@@ -128,7 +128,7 @@ func (c call[Request, Reply]) forClient(ctx context.Context, shard int, req Requ
 func (c call[Request, Reply]) leaseholder(ctx context.Context, shard int, req Request) (reply Reply, err error) {
 	s := c.store
 	for pause := firstRetryPause; ; pause = min(2*pause, maxRetryPause) {
-		if leader := s.shards[shard].group.Leader(); leader != "" && s.env.Peers.Reachable(leader) {
+		if leader, reachable := s.shards[shard].group.Route(); reachable {
 			reply, err = c.at(ctx, leader, shard, req)
 		} else {
 			err = kv.ErrUnavailable.Refuse("node %s can reach no leader of shard %d", s.env.ID, shard)

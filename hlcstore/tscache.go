@@ -43,9 +43,9 @@ func (c *timestampCache) noteKey(key string, at stamp) {
 	if !c.floor.Less(at) || planted.On(planted.NoTimestampCache) {
 		return
 	}
-	if len(c.recent.keys) >= maxCachedKeys {
+	if len(c.recent.keys) >= buggifyEviction.Limit(maxCachedKeys) {
 		c.raiseFloor(c.older.highest)
-		c.older, c.recent = c.recent, generation{keys: make(map[uint64]stamp, maxCachedKeys)}
+		c.older, c.recent = c.recent, generation{keys: make(map[uint64]stamp, len(c.recent.keys))}
 	}
 	hash := maphash.String(c.seed, key)
 	c.recent.keys[hash] = later(c.recent.keys[hash], at)

@@ -63,13 +63,13 @@ func (s *store) onLeader(ctx context.Context, c call, req []byte) ([]byte, error
 
 func (s *store) attempt(ctx context.Context, c call, req []byte) ([]byte, error) {
 	sameLeader := *s.sameLeader.Load()
-	leader := s.group.Leader()
+	leader, reachable := s.group.Route()
 	switch {
 	case leader == s.env.ID:
 		return c.serve(s, ctx, req)
 	case leader == "":
 		return nil, s.noLeader()
-	case !s.env.Peers.Reachable(leader):
+	case !reachable:
 		return nil, kv.ErrUnavailable.Refuse("node %s cannot reach the leader, %s", s.env.ID, leader)
 	}
 	s.forwards.Add(1)

@@ -18,6 +18,7 @@ const (
 	threads
 	timers
 	loads
+	code
 	// wipes is the lane of the faults that erase a disk. They are of the family of processes.
 	wipes
 	families
@@ -36,6 +37,8 @@ type kind struct {
 	twice bool
 	// beat, if not 0, is the interval at which it strikes again within one episode.
 	beat time.Duration
+	// outlastsLease says that it shows nothing unless a leader is replaced meanwhile, so it is never drawn short.
+	outlastsLease bool
 	// also has the other families whose part of the cluster it acts on too.
 	also []family
 	// wipes says that it erases a node's data, and simulated that it needs a simulated cluster.
@@ -91,6 +94,7 @@ var catalogue = []kind{
 	{name: "skew-apart", family: clocks, nodes: 2, inject: skewApart},
 	{name: "skew-hidden", family: clocks, nodes: 2, inject: skewHidden, beat: hiddenSkewBeat, also: []family{delays}},
 	{name: "skew-many", family: clocks, nodes: 2, inject: skewMany},
+	{name: "suspend", family: clocks, nodes: 2, inject: suspend, also: []family{processes}, outlastsLease: true},
 	{name: "partition", family: cuts, nodes: 2, inject: isolate(anyNode)},
 	{name: "partition-leader", family: cuts, nodes: 2, inject: isolate(theLeader)},
 	{name: "partition-halves", family: cuts, nodes: 2, inject: isolate(aMinority)},
@@ -98,6 +102,7 @@ var catalogue = []kind{
 	{name: "partition-ring", family: cuts, nodes: 5, inject: ring},
 	{name: "partition-one-way", family: cuts, nodes: 2, inject: oneWay},
 	{name: "partition-random", family: cuts, nodes: 2, inject: randomCuts},
+	{name: "partition-calls", family: cuts, nodes: 2, inject: firewall, simulated: true},
 	{name: "delay", family: delays, nodes: 2, inject: delay},
 	{name: "delay-inbound", family: delays, nodes: 2, inject: delayInbound},
 	{name: "delay-calls", family: delays, nodes: 2, inject: delayCalls},
@@ -121,8 +126,12 @@ var catalogue = []kind{
 	{name: "preempt", family: threads, nodes: 1, inject: preempt, simulated: true},
 	{name: "stall", family: threads, nodes: 1, inject: stall, simulated: true},
 	{name: "late-timers", family: timers, nodes: 1, inject: lateTimers, simulated: true},
-	{name: "stale-leader", family: timers, nodes: 3, inject: staleLeader, also: []family{cuts, clocks}, simulated: true},
+	{
+		name: "stale-leader", family: timers, nodes: 3, inject: staleLeader, also: []family{cuts, clocks},
+		outlastsLease: true, simulated: true,
+	},
 	{name: "bulk-load", family: loads, nodes: 1, inject: bulkLoad, simulated: true},
+	{name: "buggify", family: code, nodes: 2, inject: buggify, simulated: true},
 }
 
 func offsetKind(name string, offset time.Duration) kind {

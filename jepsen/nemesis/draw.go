@@ -17,9 +17,9 @@ type Scope struct {
 	MovableClocks, Replaceable, Simulated bool
 }
 
-// Drawn faults last from shortestFault to longestFault. The short ones end within a round trip or two,
-// and the long ones outlast elections and leases.
-const shortestFault, longestFault = 20 * time.Millisecond, 4 * time.Second
+// Drawn faults last from shortestFault to longestFault, or in simulation up to twice that. The short ones end
+// within a round trip or two. Those of failoverTime or more outlast an election and a lease.
+const shortestFault, failoverTime, longestFault = 20 * time.Millisecond, 2500 * time.Millisecond, 4 * time.Second
 
 // faultSeeds keeps the seeds of faults short, since they stand in the command that replays a run.
 const faultSeeds = 1000
@@ -36,30 +36,33 @@ func Draw(random *rand.Rand, duration time.Duration, scope Scope) []Timed {
 	// free has, for each lane, when its latest fault ends.
 	free := map[family]time.Duration{}
 	seed := random.Uint64N(faultSeeds)
-	// Simulated links are all alike, so that no message overtakes another by a second path. Some draws
-	// therefore have uneven links throughout.
-	if scope.Simulated && scope.Nodes > 1 && last-first >= shortestFault && random.IntN(3) == 0 {
-		uneven := []string{"jitter", "delay"}[random.IntN(2)]
-		faults, free[delays] = append(faults, Timed{Name: uneven, Start: first, Length: last - first, Seed: seed}), last
+	add := func(k kind, start, length time.Duration) {
+		faults = append(faults, Timed{Name: k.name, Start: start, Length: length, Seed: seed})
+		for _, lane := range k.exclusiveLanes() {
+			free[lane] = start + length
+		}
 	}
-	for at := first; at < last && len(kinds) > 0; {
+	for _, k := range drawBackground(random, scope) {
+		if last-first >= shortestFault {
+			add(k, first, last-first)
+		}
+	}
+	for at := first; at < last; {
 		k := kinds[random.IntN(len(kinds))]
-		start, length := at, logUniform(random, shortestFault, longestFault)
+		// A fault that has to be long comes first, since shorter ones would leave it no room.
+		if long := slices.IndexFunc(kinds, func(k kind) bool { return k.outlastsLease }); long >= 0 && at == first {
+			k = kinds[long]
+		}
+		start := at
 		for _, lane := range k.exclusiveLanes() {
 			start = max(start, free[lane])
 		}
-		if random.IntN(2) == 0 {
-			length = time.Second + time.Duration(random.Int64N(int64(longestFault-time.Second)))
-			if scope.Simulated && random.IntN(2) == 0 {
-				length *= 2 // It goes on after the store has adapted to it, which costs no real time here.
-			}
+		length, shortest := drawLength(random, scope), shortestFault
+		if k.outlastsLease {
+			length, shortest = failoverTime+length/2, failoverTime
 		}
-		if length = min(length, last-start); length >= shortestFault {
-			start, length = start.Round(time.Millisecond), length.Round(time.Millisecond)
-			faults = append(faults, Timed{Name: k.name, Start: start, Length: length, Seed: seed})
-			for _, lane := range k.exclusiveLanes() {
-				free[lane] = start + length
-			}
+		if length = min(length, last-start); length >= shortest {
+			add(k, start.Round(time.Millisecond), length.Round(time.Millisecond))
 		}
 		// Most bugs need a second fault during the first, or during the recovery from it.
 		switch random.IntN(3) {
@@ -75,7 +78,38 @@ func Draw(random *rand.Rand, duration time.Duration, scope Scope) []Timed {
 	return faults
 }
 
-// drawKinds picks one or two kinds from each of some lanes.
+// drawBackground picks the faults that last throughout, so that every other fault meets them.
+func drawBackground(random *rand.Rand, scope Scope) (kinds []kind) {
+	if !scope.Simulated || scope.Nodes == 1 {
+		return nil
+	}
+	add := func(name string) {
+		k, _ := findKind(name)
+		kinds = append(kinds, k)
+	}
+	// Simulated links are all alike, so that without this no message overtakes another by a second path.
+	if random.IntN(3) == 0 {
+		add([]string{"jitter", "delay"}[random.IntN(2)])
+	}
+	if random.IntN(3) > 0 {
+		add("buggify")
+	}
+	return kinds
+}
+
+func drawLength(random *rand.Rand, scope Scope) time.Duration {
+	if random.IntN(2) == 0 {
+		return logUniform(random, shortestFault, longestFault)
+	}
+	length := time.Second + time.Duration(random.Int64N(int64(longestFault-time.Second)))
+	if scope.Simulated && random.IntN(2) == 0 {
+		length *= 2 // It goes on after the store has adapted to it, which costs no real time here.
+	}
+	return length
+}
+
+// drawKinds picks one or two kinds from each of some lanes. Half of the draws take few lanes, because a
+// store that many faults keep from serving has no chance to serve wrongly.
 func drawKinds(random *rand.Rand, scope Scope) (kinds []kind) {
 	byLane := make([][]kind, families)
 	for _, k := range catalogue {
@@ -83,11 +117,12 @@ func drawKinds(random *rand.Rand, scope Scope) (kinds []kind) {
 			byLane[k.lane()] = append(byLane[k.lane()], k)
 		}
 	}
+	sparseness := []int{2, 6}[random.IntN(2)]
 	for len(kinds) == 0 {
 		for lane, candidates := range byLane {
-			oneIn := 2
+			oneIn := sparseness
 			if family(lane) == loads {
-				oneIn = 6 // A load nearly doubles the cost of a run.
+				oneIn *= 3 // A load nearly doubles the cost of a run.
 			}
 			if len(candidates) > 0 && random.IntN(oneIn) == 0 {
 				for range 1 + random.IntN(2) {

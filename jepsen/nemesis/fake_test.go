@@ -25,7 +25,10 @@ type fake struct {
 	nodes     map[string]*fakeNode
 	links     map[host.Route]host.Link
 	bandwidth func(host.Route) int
+	blocked   func(host.Route) bool
 	traffic   map[host.Route]host.Traffic
+	buggified bool
+	firings   int64
 }
 
 // locked runs f with the mutex held.
@@ -46,6 +49,7 @@ func (f *fake) trace() int {
 func (f *fake) OpenHost(config host.Config) (host.Host, error) {
 	f.nodes, f.links, f.traffic = map[string]*fakeNode{}, map[host.Route]host.Link{}, map[host.Route]host.Traffic{}
 	f.bandwidth = func(host.Route) int { return 0 }
+	f.blocked = func(host.Route) bool { return false }
 	for _, id := range config.IDs {
 		f.nodes[id] = &fakeNode{fake: f, id: id}
 	}
@@ -56,12 +60,28 @@ func (f *fake) ConnectNode(n *cluster.Node) (cluster.Client, error) { return f.n
 func (f *fake) Machine(id string) host.Machine                      { return f.nodes[id] }
 func (f *fake) Bypasses() []host.Route                              { return f.bypasses }
 func (f *fake) LimitBandwidth(rate func(host.Route) int)            { f.locked(func() { f.bandwidth = rate }) }
+func (f *fake) BlockCalls(blocked func(host.Route) bool)            { f.locked(func() { f.blocked = blocked }) }
 func (*fake) Command(cluster.Launch) []string                       { return nil }
 func (*fake) Close() error                                          { return nil }
 
 func (f *fake) SetLinks(links map[host.Route]host.Link) error {
 	f.locked(func() { f.links = links })
 	return nil
+}
+
+func (f *fake) Buggify(uint64) (stop func()) {
+	f.locked(func() { f.buggified = true })
+	return func() { f.locked(func() { f.buggified = false }) }
+}
+
+// Firings passes a point before it counts.
+func (f *fake) Firings() int64 {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.buggified {
+		f.firings += int64(f.trace())
+	}
+	return f.firings
 }
 
 // Traffic sends a packet down every link before it counts.
@@ -73,7 +93,7 @@ func (f *fake) Traffic() (map[host.Route]host.Traffic, error) {
 		for to := range f.nodes {
 			route := host.Route{From: from, To: to}
 			l, sum := f.links[route], f.traffic[route]
-			if cluster.Cut(l.Cut) != cluster.Open {
+			if cluster.Cut(l.Cut) != cluster.Open || f.blocked(route) {
 				sum.PacketsDropped += int64(f.trace())
 			} else if l != (host.Link{}) || f.bandwidth(route) > 0 {
 				sum.PacketsDelayed += int64(f.trace())
@@ -178,7 +198,7 @@ func (n *fakeNode) Status(context.Context) (kv.Status, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	status := kv.Status{Leader: "n1"}
-	if n.failsOver && n.links[host.Route{From: "n1", To: "n2"}] != (host.Link{}) {
+	if out := (host.Route{From: "n1", To: "n2"}); n.failsOver && (n.links[out] != (host.Link{}) || n.blocked(out)) {
 		status.Leader = "n2"
 	}
 	drifted := time.Duration(time.Since(n.clockSet).Seconds() * n.clock.DriftPPM * float64(time.Microsecond))

@@ -32,6 +32,14 @@ func inject(t *testing.T, f *fake, names string, config Config) (report Report) 
 				t.Errorf("%s leaves the link %v as %+v", names, route, l)
 			}
 		}
+		for route := range f.traffic {
+			if f.blocked(route) {
+				t.Errorf("%s leaves calls blocked on %v", names, route)
+			}
+		}
+		if f.buggified {
+			t.Errorf("%s leaves buggify points on", names)
+		}
 		for id, n := range f.nodes {
 			down := n.process.running.Err() != nil || n.process.paused || n.removed
 			slow := f.bandwidth(host.Route{To: id}) > 0 || n.preemptOneIn > 0 || n.timersLate > 0
@@ -76,6 +84,28 @@ func TestEveryNemesisMissesIfItLeavesNoTrace(t *testing.T) {
 				t.Errorf("%s claims to have struck: %+v", names, report.Faults)
 			}
 		}
+	}
+}
+
+func TestAStaleLeaderCanBeCalledByAllButItsSuccessor(t *testing.T) {
+	f := &fake{failsOver: true}
+	var open []host.Route
+	inject(t, f, "stale-leader@1s/3s", Config{Note: func(event, _ string) {
+		if event != "start-stale-leader" {
+			return
+		}
+		time.AfterFunc(time.Second, func() {
+			f.locked(func() {
+				for _, other := range []string{"n2", "n3", "n4", "n5"} {
+					open = append(open, host.Route{From: "n1", To: other}, host.Route{From: other, To: "n1"})
+				}
+				open = slices.DeleteFunc(open, f.blocked)
+			})
+		})
+	}})
+	want := []host.Route{{From: "n3", To: "n1"}, {From: "n4", To: "n1"}, {From: "n5", To: "n1"}}
+	if !slices.Equal(open, want) {
+		t.Errorf("calls could be made along %v, want %v", open, want)
 	}
 }
 

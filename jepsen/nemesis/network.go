@@ -12,30 +12,56 @@ import (
 	"github.com/ordo-kv/ordo/jepsen/internal/host"
 )
 
-// cut breaks the links for which broken is true, given the places of their ends in e.nodes.
-func (e *episode) cut(how cluster.Cut, victims []*cluster.Node, what string, broken func(from, to int) bool) error {
+// cutting is a way to break routes.
+type cutting struct {
+	// broken says which routes are broken, given the places of their ends in episode.nodes.
+	broken func(from, to int) bool
+	// set breaks those routes for which its argument is true, and heals the others.
+	set func(func(host.Route) bool) error
+	// meanwhile, if not nil, is called once the routes are broken.
+	meanwhile func()
+}
+
+// breakRoutes breaks routes until the episode's end, and proves that they stopped something.
+func (e *episode) breakRoutes(victims []*cluster.Node, description string, how cutting) error {
 	c := e.config.Cluster
 	place := func(id string) int { return slices.Index(e.nodes, c.Node(id)) }
-	isCut := func(r host.Route) bool { return broken(place(r.From), place(r.To)) }
+	isCut := func(r host.Route) bool { return how.broken(place(r.From), place(r.To)) }
 	before, err := c.Host().Traffic()
+	if err == nil {
+		err = how.set(isCut)
+	}
 	if err != nil {
 		return err
 	}
-	err = c.SetCuts(func(from, to string) cluster.Cut {
-		if isCut(host.Route{From: from, To: to}) {
-			return how
-		}
-		return cluster.Open
-	})
-	if err != nil {
-		return err
+	e.announce(victims, description)
+	if how.meanwhile != nil {
+		how.meanwhile()
 	}
-	e.announce(victims, what+"; "+e.manner(how))
 	e.awaitEnd()
 	e.prove("the nodes sent nothing over the links that were cut", func() bool { return e.countCut(before, isCut) })
 	e.checkBypasses(isCut)
 	e.noteLeaderAfter()
-	return c.Isolate(cluster.Open)
+	return how.set(func(host.Route) bool { return false })
+}
+
+// cut breaks the links for which broken is true, given the places of their ends in e.nodes.
+func (e *episode) cut(how cluster.Cut, victims []*cluster.Node, what string, broken func(from, to int) bool) error {
+	set := func(isCut func(host.Route) bool) error {
+		return e.config.Cluster.SetCuts(func(from, to string) cluster.Cut {
+			if isCut(host.Route{From: from, To: to}) {
+				return how
+			}
+			return cluster.Open
+		})
+	}
+	return e.breakRoutes(victims, what+"; "+e.manner(how), cutting{broken: broken, set: set})
+}
+
+// blockCalls holds only the connections that are opened along the blocked routes.
+func (e *episode) blockCalls(blocked func(host.Route) bool) error {
+	e.config.Cluster.Host().(host.Firewall).BlockCalls(blocked) // Fits has checked that the cluster is simulated.
+	return nil
 }
 
 func (e *episode) manner(how cluster.Cut) string {
@@ -90,6 +116,16 @@ func oneWay(e *episode) error {
 		what, broken = " can receive but not send", func(from, _ int) bool { return from == 0 }
 	}
 	return e.cut(cluster.Hold, anyNode(e), e.nodes[0].ID()+what, broken)
+}
+
+// firewall leaves two nodes in touch only through the requests of one of them, which no cut of a link does.
+func firewall(e *episode) error {
+	victim := someNodes(e)[0].ID()
+	what, blocked := " can answer but not call", func(from, _ int) bool { return from == 0 }
+	if e.random.IntN(2) == 0 {
+		what, blocked = " can call but not be called", func(_, to int) bool { return to == 0 }
+	}
+	return e.breakRoutes(anyNode(e), victim+what, cutting{broken: blocked, set: e.blockCalls})
 }
 
 const (

@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/jepsen/cluster"
 )
 
@@ -66,16 +68,40 @@ func pause(pick victims) func(*episode) error {
 	return func(e *episode) error {
 		e.preferRunning()
 		nodes := e.takeOut(pick)
-		for _, n := range nodes {
-			n.Pause()
-			defer n.Resume()
-		}
-		e.announce(nodes, list(nodes)+" paused with SIGSTOP")
-		e.prove("not every process was seen to stop", func() bool { return e.countStopped(nodes) })
-		e.awaitEnd()
-		e.noteLeaderAfter()
+		e.stayPaused(nodes, list(nodes)+" paused with SIGSTOP")
 		return nil
 	}
+}
+
+// stayPaused pauses nodes, announces them, and resumes them at the episode's end.
+func (e *episode) stayPaused(nodes []*cluster.Node, description string) {
+	for _, n := range nodes {
+		n.Pause()
+		defer n.Resume()
+	}
+	e.announce(nodes, description)
+	e.prove("not every process was seen to stop", func() bool { return e.countStopped(nodes) })
+	e.awaitEnd()
+	e.noteLeaderAfter()
+}
+
+// suspend pauses a node together with its wall clock, as when a virtual machine is suspended. The node
+// wakes with no sign on that clock that time has passed. A paused node cannot be told to move its clock,
+// so the clock is set back just before.
+func suspend(e *episode) error {
+	e.preferRunning()
+	e.prefer(e.led)
+	awake := min(e.length/8, 200*time.Millisecond)
+	e.length = (e.length - awake).Round(time.Millisecond)
+	return e.moveClocks(anyNode(e), 0, func(c *clockEpisode) error {
+		if err := c.setAll(-e.length); err != nil {
+			return err
+		}
+		const format = "%s is paused for %v, and wakes with its clock as far behind"
+		e.stayPaused(c.moved, fmt.Sprintf(format, list(c.moved), e.length))
+		wait.Sleep(e.ctx, awake)
+		return nil
+	})
 }
 
 // restart shuts a node down as an upgrade would, which lets it hand its leadership over.

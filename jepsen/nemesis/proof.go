@@ -71,6 +71,7 @@ func describeCounts(p results.Proof) (phrases []string) {
 	add(p.DiskOperations, "disk operation", "disk operations", "slowed, held or failed")
 	add(p.Preemptions, "goroutine", "goroutines", "preempted")
 	add(p.TimersDelayed, "timer", "timers", "delayed")
+	add(p.Firings, "buggify point", "buggify points", "fired")
 	return phrases
 }
 

@@ -45,6 +45,8 @@ type Proof struct {
 	BytesLoaded      int64 `json:"bytes_loaded,omitempty"`
 	// DiskOperations counts those that were slowed, held or failed.
 	DiskOperations int64 `json:"disk_operations,omitempty"`
+	// Firings counts the times that a buggify point made a simulated store take an unlucky path.
+	Firings int64 `json:"firings,omitempty"`
 	// Preemptions counts the times that a simulated goroutine was held up.
 	Preemptions int64 `json:"preemptions,omitempty"`
 	// TimersDelayed counts the timers of a simulated node that were made to fire late.

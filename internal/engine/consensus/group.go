@@ -95,10 +95,14 @@ type Group struct {
 	leaderChanged signal
 	leaderChanges atomic.Int64
 	quorumRounds  atomic.Int64
+	// formerLeader is the last node that was seen to stop leading, or nil. Only a buggify point reads it.
+	formerLeader atomic.Pointer[string]
 	// alone is set while this node is the only voter. It lags a little, and is only for counting.
 	alone atomic.Bool
 	// aside is set while this node leaves the leadership to others, because of its disk.
 	aside atomic.Bool
+	// askedToLeave is when this node last handed its leadership over in order to be removed, or nil.
+	askedToLeave atomic.Pointer[time.Time]
 	// ledTerm is the last term in which this node was Leading. Only a planted bug reads it.
 	ledTerm atomic.Uint64
 }
@@ -223,6 +227,16 @@ func (g *Group) Leader() string {
 	}
 	_, id := g.raft.LeaderWithID()
 	return string(id)
+}
+
+// Route returns the node to which a request for the leader should go, or "", and whether that node seems
+// to be within reach. Both are hints: the node that gets the request must check that it still leads.
+func (g *Group) Route() (node string, reachable bool) {
+	if former := g.formerLeader.Load(); former != nil && buggifyMisrouted.Fires() {
+		return *former, true
+	}
+	node = g.Leader()
+	return node, node != "" && g.env.Peers.Reachable(node)
 }
 
 // LeaderChanged returns a channel that is closed when Leader or Leading may next have changed.

@@ -39,6 +39,9 @@ func (g *Group) supervise() {
 			lastSeen[member.ID] = time.Now()
 		}
 		if now := g.Leader(); now != leader {
+			if leader != "" {
+				g.formerLeader.Store(new(leader))
+			}
 			if leader = now; leader != "" {
 				g.leaderChanges.Add(1)
 				g.env.Log.Info("new leader", "group", g.cfg.Name, "leader", leader, "term", g.raft.CurrentTerm())
@@ -76,7 +79,7 @@ func (g *Group) actAsLeader() {
 			return
 		}
 		_, leading := g.Leading()
-		if leading && g.env.DiskFault() == nil && g.CheckSpace() != nil {
+		if leading && g.env.DiskFault() == nil && (g.CheckSpace() != nil || buggifyTransfer.Fires()) {
 			_ = g.TransferTo(g.ctx, "") // the next round tries again
 		}
 		if leading || g.raft.State() != raft.Leader {

@@ -19,4 +19,7 @@ var (
 	nodeAdmitted      = paths.Path("a node that could not vote was admitted")
 	voteWithheld      = paths.Path("an admitted node refused a vote that its forgotten promises might forbid")
 	steppedAside      = paths.Path("a node stepped aside because of its disk")
+
+	buggifyMisrouted = paths.Point(2, "a request for the leader went to a former one")
+	buggifyTransfer  = paths.Point(16, "a leader handed over without cause")
 )

@@ -21,7 +21,7 @@ func (e *Engine[R]) readChunk(lower, upper []byte, wanted func(key []byte) bool)
 				chunk = append(chunk, stored{bytes.Clone(key), bytes.Clone(value)})
 				size += len(key) + len(value)
 			}
-			return size < messageBytes, e.ctx.Err()
+			return size < messageLimit(), e.ctx.Err()
 		})
 	})
 	return chunk, err

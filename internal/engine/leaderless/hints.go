@@ -101,7 +101,7 @@ func (e *Engine[R]) keepHint(b *disk.Batch, en entry) error {
 	if len(en.record) == 0 {
 		return nil
 	}
-	if e.hints.bytesFor(en.holdFor) >= hintBytesPerNode {
+	if e.hints.bytesFor(en.holdFor) >= hintBytesPerNode || buggifyHintsFull.Fires() {
 		return kv.ErrUnavailable.Refuse("node %s has no room for more hints for %s", e.env.ID, en.holdFor)
 	}
 	key := hintKey(en.holdFor, en.key)

@@ -30,6 +30,8 @@ const (
 	callTimeout = 5 * time.Second
 )
 
+func messageLimit() int { return buggifyShortMessage.Limit(messageBytes) }
+
 // handler answers a call. It must check r for an error before it acts on what it read.
 type handler func(ctx context.Context, from string, r *wire.Reader) (wire.Writer, error)
 

@@ -12,6 +12,9 @@ var (
 	antiEntropyMoved = paths.Path("anti-entropy fetched records")
 	nodeRefilled     = paths.Path("an empty node was refilled with records")
 
+	buggifyShortMessage = paths.Point(2, "a scan, a repair or a handoff was cut after one record")
+	buggifyHintsFull    = paths.Point(4, "a hint was refused for lack of room")
+
 	purgePaths = rare.NewGroup("tombstones")
 
 	tombstonePurged = purgePaths.Path("a tombstone was purged")

@@ -123,7 +123,7 @@ func (e *Engine[R]) digests(ctx context.Context, wanted []int) (sums map[string]
 		if err != nil {
 			return err
 		}
-		for size := 0; done < len(wanted) && size < messageBytes; done++ {
+		for size := 0; done < len(wanted) && size < messageLimit(); done++ {
 			prefix := digestKey(wanted[done], "")
 			for valid := iter.SeekGE(prefix); valid && bytes.HasPrefix(iter.Key(), prefix); valid = iter.Next() {
 				sums[string(iter.Key()[leafPrefixBytes:])] = decodeWord(iter.Value())

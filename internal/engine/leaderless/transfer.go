@@ -88,7 +88,7 @@ func appendKeys(w *wire.Writer, keys []string) {
 func (e *Engine[R]) records(ctx context.Context, keys []string) (entries []entry, err error) {
 	generation := e.generation.Load()
 	err = e.disk.View(ctx, func(db pebble.Reader) error {
-		for size := 0; len(entries) < len(keys) && size < messageBytes; {
+		for size := 0; len(entries) < len(keys) && size < messageLimit(); {
 			en := entry{key: keys[len(entries)], generation: generation}
 			if en.record, _, err = storage.Get(db, spaced(recordSpace, en.key)); err != nil {
 				return err

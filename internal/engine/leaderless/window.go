@@ -150,7 +150,7 @@ func (e *Engine[R]) serveScan(ctx context.Context, _ string, r *wire.Reader) (wi
 			w.Bool(true)
 			w.Text(key)
 			w.Bytes(record)
-			if count++; count >= limit || len(w) >= messageBytes {
+			if count++; count >= limit || len(w) >= messageLimit() {
 				last = key
 			}
 			return last == "", nil

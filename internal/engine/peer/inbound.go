@@ -115,7 +115,12 @@ func (c *inbound) answer(ctx context.Context, f frame) {
 		c.fail(f.id, kv.ErrInternal.Refuse("%v", err))
 		return
 	}
+	buggifyDelay(ctx)
 	reply, err := c.transport.deliver(ctx, c.from, e, r.Rest())
+	buggifyDelay(ctx)
+	if buggifyLostReply.Fires() {
+		err = kv.ErrUnavailable.InDoubt("buggify: the reply of %s was lost", c.transport.cfg.ID)
+	}
 	if err != nil {
 		c.fail(f.id, err)
 	} else if refusal := c.out.send(frameReply, f.id, nil, reply); refusal != nil {

@@ -76,6 +76,7 @@ func New(cfg Config) *Transport {
 
 // Start accepts connections, and connects to every configured peer.
 func (t *Transport) Start() {
+	paths.Use()
 	t.running.Go(t.accept)
 	for id := range t.cfg.Addresses {
 		t.remote(id)
@@ -121,6 +122,9 @@ func (t *Transport) Call(ctx context.Context, to, method string, req []byte) ([]
 	r := t.remote(to)
 	if r == nil {
 		return nil, kv.ErrUnavailable.Refuse("no address is known for node %q", to)
+	}
+	if buggifyUnsent.Fires() {
+		return nil, kv.ErrUnavailable.Refuse("buggify: the call to %s was not sent", to)
 	}
 	conn, err := r.connection(ctx)
 	if err != nil {
@@ -175,7 +179,7 @@ func (t *Transport) Reachable(id string) bool {
 		return true
 	}
 	r := t.remote(id)
-	return r != nil && r.reachable()
+	return r != nil && r.reachable() && !buggifyUnreachable.Fires()
 }
 
 // Address returns a node's peer address, or "" if it is not known.

@@ -1,14 +1,16 @@
 // Package rare counts how often the process takes code paths that only faults or unusual timing
 // lead to. A hunt for bugs prints the counts, because a path that was never taken was never tested.
+// Its buggify points let a simulation lead the code down such paths on purpose.
 package rare
 
 import "sync/atomic"
 
 // Group holds the rare paths of one component. Declare it and its paths as package variables.
 type Group struct {
-	name  string
-	paths []*Path
-	used  atomic.Bool
+	name   string
+	paths  []*Path
+	points []*Point
+	used   atomic.Bool
 }
 
 // Path is a rare path.

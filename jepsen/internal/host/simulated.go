@@ -8,6 +8,20 @@ type Throttler interface {
 	LimitBandwidth(bytesPerSecond func(Route) int)
 }
 
+// Firewall is a Host that can tell which end opened a connection.
+type Firewall interface {
+	// BlockCalls holds the connections that are opened along the blocked routes, and releases all others.
+	BlockCalls(blocked func(Route) bool)
+}
+
+// Buggifier is a Host that can reach the buggify points in its nodes' code.
+type Buggifier interface {
+	// Buggify switches on the points that the seed picks, on every node, until stop is called.
+	Buggify(seed uint64) (stop func())
+	// Firings returns how often the points have fired so far.
+	Firings() int64
+}
+
 // DiskFault is the condition of a disk. The zero value is a healthy one.
 type DiskFault struct {
 	// Slow is added to each sync.

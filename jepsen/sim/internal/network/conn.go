@@ -23,7 +23,8 @@ type segment struct {
 
 // pipe is one direction of a connection.
 type pipe struct {
-	route *route
+	// route is the way that the bytes go, and dialled the way that the connection was opened.
+	route, dialled *route
 	// calling is set if the writer opened the connection.
 	calling bool
 	// segments are in the order of writing, and their due times never decrease.
@@ -33,12 +34,17 @@ type pipe struct {
 	readable, writable chan struct{}
 }
 
-func newPipe(r *route, calling bool) *pipe {
-	return &pipe{route: r, calling: calling, readable: make(chan struct{}, 1), writable: make(chan struct{}, 1)}
+func newPipe(r, dialled *route, calling bool) *pipe {
+	return &pipe{
+		route: r, dialled: dialled, calling: calling,
+		readable: make(chan struct{}, 1), writable: make(chan struct{}, 1),
+	}
 }
 
+func (p *pipe) held() bool { return p.route.Cut == link.Hold || p.dialled.callsBlocked }
+
 func (p *pipe) send(data []byte) {
-	due := p.route.arrival(len(data), p.calling)
+	due := p.arrival(len(data))
 	if last := len(p.segments) - 1; last >= 0 {
 		due = latest(due, p.segments[last].due)
 	} else {
@@ -50,7 +56,7 @@ func (p *pipe) send(data []byte) {
 // receive copies the bytes that have arrived. If there are none, it returns when some will, or the
 // zero time if that is not known.
 func (p *pipe) receive(into []byte) (n int, next time.Time, err error) {
-	for now := time.Now(); n < len(into) && len(p.segments) > 0 && p.route.Cut != link.Hold; {
+	for now := time.Now(); n < len(into) && len(p.segments) > 0 && !p.held(); {
 		first := &p.segments[0]
 		if first.due.After(now) {
 			next = first.due
@@ -165,7 +171,7 @@ func (c *conn) Write(data []byte) (written int, err error) {
 			return written, nil
 		}
 		// A closed end reads nothing more. Its kernel would answer the bytes with a reset.
-		if c.other.closed && c.in.route.Cut != link.Hold {
+		if c.other.closed && !c.in.held() {
 			return written, opError("write", c.remote, syscall.EPIPE)
 		}
 		c.await(c.out.writable, c.writeDeadline, time.Time{})

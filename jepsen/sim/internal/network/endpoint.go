@@ -126,6 +126,10 @@ func (e *Endpoint) connect(to netip.AddrPort) (*conn, <-chan struct{}, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	out, back := n.route(e.address, to.Addr()), n.route(to.Addr(), e.address)
+	if out.callsBlocked {
+		out.traffic.ConnectionsHeld++
+		return nil, n.changed, nil
+	}
 	for _, r := range []*route{out, back} {
 		switch r.Cut {
 		case link.Reset:
@@ -145,7 +149,7 @@ func (e *Endpoint) connect(to netip.AddrPort) (*conn, <-chan struct{}, error) {
 	}
 	n.lastPort++
 	from := netip.AddrPortFrom(e.address, n.lastPort|firstDynamicPort)
-	calls, replies := newPipe(out, true), newPipe(back, false)
+	calls, replies := newPipe(out, out, true), newPipe(back, out, false)
 	dialled := &conn{owner: e, local: from, remote: to, out: calls, in: replies}
 	accepted := &conn{owner: l.owner, local: to, remote: from, out: replies, in: calls, other: dialled}
 	dialled.other = accepted

@@ -26,6 +26,8 @@ type route struct {
 	host.Link
 	// bytesPerSecond, if not 0, is the rate that the route's connections share.
 	bytesPerSecond int
+	// callsBlocked holds the connections that the sender opens, in both their directions.
+	callsBlocked bool
 	// latency is the one-way delay of the healthy link.
 	latency time.Duration
 	// busyUntil is when the bytes that have been written will have left, at the link's rate.
@@ -93,6 +95,17 @@ func (n *Network) SetRate(key Route, bytesPerSecond int) {
 	n.route(key.From, key.To).bytesPerSecond = bytesPerSecond
 }
 
+// BlockCalls holds or releases the connections that are opened along a route, as a firewall that drops
+// their packets does. Those that the other machine opens are not affected.
+func (n *Network) BlockCalls(key Route, blocked bool) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if r := n.route(key.From, key.To); r.callsBlocked != blocked {
+		r.callsBlocked = blocked
+		n.announceChange()
+	}
+}
+
 // Traffic returns what faults have done to a route so far.
 func (n *Network) Traffic(key Route) host.Traffic {
 	n.mu.Lock()
@@ -110,9 +123,9 @@ func (n *Network) announceChange() {
 	}
 }
 
-// arrival returns when size bytes that are written now will reach the other end of the route.
-func (r *route) arrival(size int, calling bool) time.Time {
-	now := time.Now()
+// arrival returns when size bytes that are written now will reach the other end of the pipe.
+func (p *pipe) arrival(size int) time.Time {
+	r, now := p.route, time.Now()
 	left := now
 	if r.bytesPerSecond > 0 {
 		r.busyUntil = latest(now, r.busyUntil).Add(time.Duration(size) * time.Second / time.Duration(r.bytesPerSecond))
@@ -122,11 +135,11 @@ func (r *route) arrival(size int, calling bool) time.Time {
 	if r.Jitter > 0 {
 		extra += rand.N(r.Jitter)
 	}
-	if calling {
+	if p.calling {
 		extra += r.CallDelay
 	}
 	switch {
-	case r.Cut == link.Hold:
+	case p.held():
 		r.traffic.BytesHeld += int64(size)
 	case extra > 0 || left.After(now):
 		r.traffic.BytesDelayed += int64(size)

@@ -156,3 +156,22 @@ func TestPowerLossIsSilentUntilTheMachineIsBack(t *testing.T) {
 		p.expectError(p.dialled, syscall.ECONNRESET)
 	})
 }
+
+func TestBlockedCallsHoldOnlyTheConnectionsOfOneDialler(t *testing.T) {
+	withPair(t, func(p pair) {
+		p.network.BlockCalls(Route{serverMachine, clientMachine}, true)
+		p.send(p.accepted, "reply")
+		p.expect(p.dialled, "reply", oneWay)
+
+		p.network.BlockCalls(toServer, true)
+		p.send(p.dialled, "call")
+		p.send(p.accepted, "reply")
+		p.expectError(p.accepted, os.ErrDeadlineExceeded)
+		p.expectError(p.dialled, os.ErrDeadlineExceeded)
+		p.expectDialError(context.DeadlineExceeded)
+
+		p.network.BlockCalls(toServer, false)
+		p.expect(p.accepted, "call", 0)
+		p.expect(p.dialled, "reply", 0)
+	})
+}

@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/ordo-kv/ordo/internal/leaf/rare"
 	"github.com/ordo-kv/ordo/jepsen/internal/host"
 	"github.com/ordo-kv/ordo/jepsen/results"
 	"github.com/ordo-kv/ordo/jepsen/sim/internal/disk"
@@ -112,6 +113,17 @@ func (h *Host) SetLinks(links map[host.Route]host.Link) error {
 func (h *Host) LimitBandwidth(bytesPerSecond func(host.Route) int) {
 	h.eachRoute(func(named host.Route, route network.Route) { h.network.SetRate(route, bytesPerSecond(named)) })
 }
+
+// BlockCalls implements host.Firewall.
+func (h *Host) BlockCalls(blocked func(host.Route) bool) {
+	h.eachRoute(func(named host.Route, route network.Route) { h.network.BlockCalls(route, blocked(named)) })
+}
+
+// Buggify implements host.Buggifier.
+func (*Host) Buggify(seed uint64) (stop func()) { return rare.Buggify(seed) }
+
+// Firings implements host.Buggifier.
+func (*Host) Firings() int64 { return rare.Firings() }
 
 // Traffic implements host.Host.
 func (h *Host) Traffic() (map[host.Route]host.Traffic, error) {

@@ -47,7 +47,11 @@ func (s *shard) fitToLead() error {
 	return err
 }
 
+// reportProgress fails on a node to which the shard must not be handed.
 func (s *shard) reportProgress(context.Context, nothing) (progress, error) {
+	if s.group.Leaving() {
+		return progress{}, kv.ErrUnavailable.Refuse("node %s is being removed", s.store.env.ID)
+	}
 	return progress{index: s.group.Applied().Index}, cmp.Or(s.group.Health(), s.fitToLead())
 }
 

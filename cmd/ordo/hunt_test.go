@@ -130,6 +130,19 @@ func TestAWipedNodeIsNotReadyUntilItCanVote(t *testing.T) {
 		"--time", "2.6s", "--out", t.TempDir())
 }
 
+// A leader hands over in order to be removed. If the shard were handed back to it as its preferred leader,
+// the two would repeat until the removal won the race, which over slow links took half a minute.
+func TestAShardIsNotHandedBackToANodeThatIsBeingRemoved(t *testing.T) {
+	needWorker(t)
+	out := t.TempDir()
+	wantOrdo(t, 0, "n3 removed", "test", "--sim", "--backend", "hlc", "--rtt", "60ms", "--seed", "1",
+		"--nemesis", "membership@1s/1s", "--time", "3s", "--out", out)
+	log := string(readWhole(t, out, "n3.log"))
+	if times := strings.Count(log, "group=shard-2 leader=n3"); times > 2 {
+		t.Errorf("n3 became the leader of its shard %d times, and not just at the start and after it was added", times)
+	}
+}
+
 // The first kill ends during the blip. A node that started then would take a lease 5 minutes into the future,
 // and wait for it to end after the second kill.
 func TestALoneNodeIsNotStartedUnderAFastClock(t *testing.T) {

@@ -23,6 +23,9 @@ const (
 	maxChangePause = 500 * time.Millisecond
 )
 
+// leavingTime is ample for a new leader to be elected and to remove the old one.
+const leavingTime = 10 * time.Second
+
 // AddMember adds a node, and returns once it has caught up and votes. If ctx ends first, the node
 // may stay as a member with no vote. Any node takes the call, and it is safe to repeat.
 func (g *Group) AddMember(ctx context.Context, id, address string) error {
@@ -142,6 +145,7 @@ func (g *Group) remove(ctx context.Context, id string) error {
 		if len(others) == 0 {
 			return kv.ErrConflict.Refuse("node %s is the last voter", id)
 		}
+		g.askedToLeave.Store(new(time.Now()))
 		if err := g.TransferTo(ctx, ""); err != nil {
 			return kv.ErrUnavailable.Refuse("%s", kv.AsError(err).Detail)
 		}
@@ -154,6 +158,13 @@ func (g *Group) remove(ctx context.Context, id string) error {
 		}
 	}
 	return g.reconfigure(ctx, base, func() raft.Future { return g.raft.RemoveServer(raft.ServerID(id), base, 0) })
+}
+
+// Leaving reports whether this node has lately handed its leadership over in order to be removed. Only
+// another leader can remove it, so the leadership must not be handed back meanwhile.
+func (g *Group) Leaving() bool {
+	asked := g.askedToLeave.Load()
+	return asked != nil && time.Since(*asked) < leavingTime
 }
 
 // countFollowing counts the nodes that are able to vote and are in this leader's term. It asks each for

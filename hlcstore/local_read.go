@@ -66,8 +66,8 @@ func (a *readAttempt) keep(key string, v version) {
 
 func (a *readAttempt) loadHead(key string) (head, error) {
 	if a.lease != nil {
-		if h, cached := a.lease.cachedHead(key); cached {
-			return h, nil
+		if v, cached := a.lease.cachedVersion(key); cached {
+			return headOf(v, true), nil
 		}
 	}
 	return a.shard.keys.loadHead(a.shard.store.db, key)

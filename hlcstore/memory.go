@@ -96,11 +96,13 @@ func (e *evaluation) latchedBytes() (total int) {
 // loadHead returns what a latched key will hold once the commands before this one are applied. The
 // values are left out unless they are asked for.
 func (e *evaluation) loadHead(key string, withValues bool) (h head, err error) {
-	if v, ok := e.ahead[key]; ok {
-		// The key has no intent, or that version would not have been written.
-		return head{latest: v}, e.db.charge(len(v.value))
+	// A key with an unapplied version has no intent, or that version would not have been written.
+	v, inMemory := e.ahead[key]
+	if !inMemory {
+		v, inMemory = e.cachedVersion(key)
 	}
-	if h, cached := e.cachedHead(key); cached {
+	if inMemory {
+		h = headOf(v, withValues)
 		return h, e.db.charge(len(h.latest.value))
 	}
 	if withValues {

@@ -56,11 +56,19 @@ func (c *versionCache) drop(key string) {
 	}
 }
 
-// cachedHead returns a key's head if the lease's cache has it. Its value is a copy, since it may reach a client.
-func (sc leaseScope) cachedHead(key string) (_ head, cached bool) {
+// cachedVersion returns a key's latest version if the lease's cache has it. The value is still the cache's.
+func (sc leaseScope) cachedVersion(key string) (_ version, cached bool) {
 	sc.shard.mu.Lock()
 	defer sc.shard.mu.Unlock()
 	v, cached := sc.lease.written.versions[key]
+	return v, cached
+}
+
+// headOf returns the head of a key that has no intent. Its value is a copy, since it may reach a client.
+func headOf(v version, withValue bool) head {
+	if !withValue {
+		v.value = nil
+	}
 	v.value = bytes.Clone(v.value)
-	return head{latest: v}, cached
+	return head{latest: v}
 }

@@ -3,8 +3,10 @@ package hlcstore
 import (
 	"math/rand/v2"
 	"strconv"
+	"strings"
 	"testing"
 
+	"github.com/ordo-kv/ordo/internal/engine/backend"
 	"github.com/ordo-kv/ordo/internal/engine/storetest"
 	"github.com/ordo-kv/ordo/kv"
 )
@@ -25,6 +27,24 @@ func TestVersionCacheStaysWithinItsBytesAndKeepsNoOldVersion(t *testing.T) {
 		if held != cache.bytes || held > maxBytes || i > 1000 && held < maxBytes/2 {
 			t.Fatalf("the cache holds %d bytes, and counts %d", held, cache.bytes)
 		}
+	}
+}
+
+func TestGuardsOnCachedVersionsNeedNoMemoryForTheirValues(t *testing.T) {
+	c := start(t, storetest.Config{Nodes: 1, Setup: func(env *backend.Env) {
+		env.Options.Shards, env.Options.CacheBytes = 1, 64<<20
+		calm(env)
+	}})
+	req := kv.TxnRequest{Ops: []kv.Op{{Kind: kv.OpPut, Key: "small", Value: []byte("x")}}}
+	for i := range 40 {
+		key := strconv.Itoa(i)
+		c.put(0, key, strings.Repeat("v", 50_000))
+		req.If = append(req.If, kv.Guard{Key: key, Condition: kv.Condition{Present: true}})
+	}
+	hold, _ := c.at(0).memory.evaluating.Reserve(t.Context(), evaluatingBytes)
+	defer hold.Release()
+	if _, err := c.at(0).Txn(c.patient(), req); err != nil {
+		t.Error(err)
 	}
 }
 

@@ -55,9 +55,10 @@ func (c *client) update(ctx context.Context, key string, change func(state) []by
 }
 
 // replace writes a key in place of what a read saw. It is a compare-and-set if the store takes conditions.
+// A condition names one revision, so a write that resolves a conflict names them all by its context instead.
 func (c *client) replace(ctx context.Context, key string, seen state, value []byte) (kv.WriteResult, error) {
 	req := kv.PutRequest{Key: key, Value: value, WriteOptions: kv.WriteOptions{Context: seen.Context}}
-	if c.takesConditions() {
+	if c.takesConditions() && len(seen.Conflicts) == 0 {
 		req.If = unchanged(seen.Version, seen.Found)
 	}
 	return c.node.Client.Put(ctx, req)

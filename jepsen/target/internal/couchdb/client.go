@@ -2,6 +2,7 @@ package couchdb
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -20,7 +21,7 @@ import (
 const maxReplyBytes = 64 << 20
 
 // client talks to its own node, which coordinates the copies. A version is a revision, and a context
-// lists the losing revisions that a read showed.
+// lists the revisions in conflict that a read showed, the winner first.
 type client struct {
 	address   string
 	nodes     int
@@ -139,6 +140,9 @@ func (c *client) Get(ctx context.Context, req kv.GetRequest) (result kv.GetResul
 		return result, err
 	}
 	result = kv.GetResult{Found: true, Value: []byte(winner.Value), Version: winner.Revision}
+	if len(winner.Conflicts) > 0 {
+		result.Context = fmt.Appendf(nil, "%s ", winner.Revision)
+	}
 	for _, revision := range winner.Conflicts {
 		var loser document
 		if err := c.call(ctx, http.MethodGet, path+"&rev="+string(revision), nil, &loser); err != nil {
@@ -166,12 +170,13 @@ func (c *client) Delete(ctx context.Context, req kv.DeleteRequest) (kv.WriteResu
 	return c.write(ctx, req.Key, document{Deleted: true}, req.If, req.Context)
 }
 
-// write extends the revision that the condition names, or else the winner. Then it deletes the losing
-// revisions that the writer had seen, which is how CouchDB's documentation resolves a conflict.
+// write extends the revision that the condition or the context names, or else the winner. Then it deletes the
+// losing revisions that the writer had seen, which is how CouchDB's documentation resolves a conflict.
 func (c *client) write(
 	ctx context.Context, key string, next document, condition kv.Condition, seen kv.Context,
 ) (kv.WriteResult, error) {
-	if next.Revision = condition.Version; condition.IsZero() {
+	seenWinner, losers, _ := strings.Cut(string(seen), " ")
+	if next.Revision = cmp.Or(condition.Version, kv.Version(seenWinner)); next.Revision == "" && condition.IsZero() {
 		winner, err := c.Get(ctx, kv.GetRequest{Key: key})
 		if err != nil {
 			return kv.WriteResult{}, server.Refused(err)
@@ -189,7 +194,7 @@ func (c *client) write(
 	if err != nil {
 		return kv.WriteResult{}, err
 	}
-	for loser := range strings.FieldsSeq(string(seen)) { // One that stays is shown to the next reader.
+	for loser := range strings.FieldsSeq(losers) { // One that stays is shown to the next reader.
 		deletion := &document{Revision: kv.Version(loser), Deleted: true}
 		_ = c.call(ctx, http.MethodPut, c.path(key, "w"), deletion, new(written))
 	}

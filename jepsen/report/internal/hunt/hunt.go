@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/ordo-kv/ordo/jepsen/results"
@@ -65,7 +66,8 @@ func New(m results.Matrix) Digest {
 func Title(r results.Run) string {
 	title := fmt.Sprintf("%s, seed %d, %s: %s", r.Backend, r.Seed, r.Workload, r.Promise)
 	if r.Hunted.Drawn != "" {
-		title += fmt.Sprintf(" (faults shrunk from %d to %d)", r.Hunted.DrawnFaults, len(r.Faults))
+		// The faults are counted in the schedule, since a run that ended in a fatal error has no timeline.
+		title += fmt.Sprintf(" (faults shrunk from %d to %d)", r.Hunted.DrawnFaults, strings.Count(r.Nemesis, "@"))
 	}
 	return title
 }

@@ -26,6 +26,11 @@ type toolchain struct{ GOVERSION, GOROOT, GOMODCACHE string }
 // The worker serves no real data, so it always has the planted bugs, switched off.
 // The tag nomsgpack leaves out a part of gin that Ordo does not use, and that is slow to compile.
 func Build(ctx context.Context, platform, path string) error {
+	return buildProgram(ctx, "./cmd/"+Name, platform, path)
+}
+
+// buildProgram compiles a main package of the module with the edited runtime.
+func buildProgram(ctx context.Context, main, platform, path string) error {
 	if _, err := exec.LookPath("go"); err != nil {
 		return fmt.Errorf("simulation needs Go to build its worker, and there is none on PATH: %s", advice)
 	}
@@ -48,7 +53,7 @@ func Build(ctx context.Context, platform, path string) error {
 	}
 	built := filepath.Join(scratch, Name)
 	build := exec.CommandContext(ctx, filepath.Join(goroot, "bin", "go"), "build", "-trimpath", "-ldflags=-s -w",
-		"-overlay", edits, "-tags", sched.BuildTag+",planted,nomsgpack", "-o", built, "./cmd/"+Name)
+		"-overlay", edits, "-tags", sched.BuildTag+",planted,nomsgpack", "-o", built, main)
 	build.Dir = source
 	goos, goarch, _ := strings.Cut(platform, "/")
 	build.Env = append(os.Environ(), "GOOS="+goos, "GOARCH="+goarch, "GOROOT="+goroot, "GOTOOLCHAIN=local",

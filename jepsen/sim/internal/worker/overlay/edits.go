@@ -39,7 +39,7 @@ var edits = []edit{
 		after: "\tsimParked(gp)\n",
 	},
 	{file: "runtime/proc.go", anchor: "\tgdestroy(gp)\n", after: "\tsimExited(gp)\n"},
-	{file: "runtime/proc.go", anchor: "func Gosched() {\n", after: "\tif simYield() {\n\t\treturn\n\t}\n"},
+	{file: "runtime/proc.go", anchor: "func Gosched() {\n", after: "\tif simGosched() {\n\t\treturn\n\t}\n"},
 	{file: "runtime/proc.go", anchor: "func goyield() {\n", after: "\tif simYield() {\n\t\treturn\n\t}\n"},
 	{
 		file: "runtime/coro.go", anchor: "\tgogo(&gnext.sched)\n",

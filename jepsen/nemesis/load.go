@@ -8,13 +8,14 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 	"github.com/ordo-kv/ordo/kv"
 )
 
 // bulkLoad writes large values beside the workload, under keys that no workload uses. A workload's own
 // values are so small that they never fill a write buffer, a page of a transfer or a chunk of a snapshot.
 func bulkLoad(e *episode) error {
-	const writers, mostValues = 4, 64
+	const writers, mostValues, retryPause = 4, 64, 250 * time.Millisecond
 	total := logUniform(e.random, 16<<10, 6<<20)
 	size := logUniform(e.random, total/mostValues, min(total/writers, kv.MaxValueBytes))
 	value := make([]byte, size)
@@ -30,8 +31,15 @@ func bulkLoad(e *episode) error {
 		writing.Go(func() {
 			for i := writer; i < total/size && ctx.Err() == nil; i += writers {
 				put := kv.PutRequest{Key: fmt.Sprintf("bulk-load/%d/%d", e.start.Milliseconds(), i), Value: value}
-				if _, err := e.nodes[i%len(e.nodes)].Client().Put(ctx, put); err == nil {
-					written.Add(int64(size))
+				// A node that is busy refuses the write, and another may take it.
+				for attempt := i; ; attempt++ {
+					if _, err := e.nodes[attempt%len(e.nodes)].Client().Put(ctx, put); err == nil {
+						written.Add(int64(size))
+						break
+					}
+					if !wait.Sleep(ctx, retryPause) {
+						return
+					}
 				}
 			}
 		})

@@ -17,7 +17,7 @@ var plantedBugs = []struct {
 	backend, workload, nemesis, check string
 	seconds                           time.Duration
 }{
-	{planted.NoReadRepair, "lww", "session", "delay-calls", "monotonic-reads", 16},
+	{planted.NoReadRepair, "lww", "session", "delay-calls", "monotonic-timestamps", 16},
 	{planted.ReadWithoutQuorum, "raft", "register", "partition-leader", "linearizable", 5},
 	{planted.AckBeforeReplication, "raft", "register", "partition-leader", "linearizable", 2},
 	{planted.RetryAppliedTwice, "raft", "counter", "none", "counts-every-add", 1},
@@ -37,7 +37,6 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 			r := runUntil(t, jepsen.Test{
 				Target: backend(t, p.backend), Workloads: []string{p.workload}, Nemesis: p.nemesis,
 				Time: p.seconds * time.Second, Rate: 300, Env: []string{planted.Variable + "=" + string(p.bug)},
-				ExactClocks: p.bug == planted.NoReadRepair, // Skew could explain what this bug does.
 			}, failed(p.check))
 			finding, _ := r.Finding(p.check)
 			if r.Promise != results.Broken || !finding.Promised || len(finding.Anomalies) == 0 {

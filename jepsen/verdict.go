@@ -34,10 +34,13 @@ func (s *subject) judge(ctx context.Context, c *cell, seen observations) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	if err := c.workload.Judge(ctx, s.profile.owed(s.status.Clock, seen.faults), run); err != nil {
+	owed := s.profile.owed(s.status.Clock, seen.faults)
+	if seen.faults.Spread > 0 {
+		owed = c.workload.UnderSkew(owed)
+	}
+	if err := c.workload.Judge(ctx, owed, run); err != nil {
 		return err
 	}
-	c.workload.DoubtSkewedWrites(run, seen.faults.Spread)
 	if c.unfinished != nil {
 		// Without its final reads, a history cannot show what the store ended up with.
 		seen.recovers = unknown(cmp.Or(seen.recovers.Reason, c.unfinished.Error()))

@@ -17,13 +17,14 @@ var includes = map[workload.Guarantee][]workload.Guarantee{
 	workload.SnapshotIsolation:  {noLostUpdates, workload.ReadCommitted, workload.OneValue},
 	workload.Linearizable:       {noLostUpdates, workload.Causal},
 	workload.Causal:             {workload.ReadYourWrites, workload.MonotonicReads, workload.OneValue},
+	workload.MonotonicReads:     {monotonicTimestamps},
 	noLostUpdates:               {workload.KeepsWrites, workload.ShowsConflicts},
 }
 
 // needFreshReads has the guarantees that a user gives up by asking for reads that may be stale.
 var needFreshReads = []workload.Guarantee{
 	workload.StrictSerializable, workload.Linearizable, workload.Causal,
-	workload.ReadYourWrites, workload.MonotonicReads,
+	workload.ReadYourWrites, workload.MonotonicReads, monotonicTimestamps,
 }
 
 func follows(g workload.Guarantee, promised []workload.Guarantee) bool {

@@ -55,6 +55,11 @@ func (d *Driver) Judge(ctx context.Context, promised []workload.Guarantee, run *
 			Check: "serves-in-minority", Promised: follows(workload.ServesAlone, promised), Result: result,
 		})
 	}
+	if result, asked := d.plan.stamps.check(ops); asked {
+		run.Findings = append(run.Findings, results.Finding{
+			Check: "monotonic-timestamps", Promised: d.owes(check{needs: monotonicTimestamps}, promised), Result: result,
+		})
+	}
 	return nil
 }
 

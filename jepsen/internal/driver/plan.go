@@ -42,6 +42,8 @@ type plan struct {
 	checks []check
 	// asksMinority adds the check serves-in-minority to a run with a partition.
 	asksMinority bool
+	// stamps, if not nil, adds the check monotonic-timestamps.
+	stamps *timestamps
 	// method says how the clients make do without a primitive that the store lacks.
 	method string
 }

@@ -37,13 +37,18 @@ type sentWrite struct {
 type sessions struct {
 	// earlier has, by client, the write that it will resend. Only the client's borrower uses its entry.
 	earlier []sentWrite
+	// stamps is nil unless the store orders writes by wall clocks.
+	stamps *timestamps
 }
 
 func newSession(config *Config) (plan, error) {
 	s := sessions{earlier: make([]sentWrite, config.clients())}
+	if config.can(kv.CapClientTimestamp) {
+		s.stamps = &timestamps{byValue: map[history.Key]int64{}}
+	}
 	p := plan{
 		play: s.play, size: stepsPerSession * config.width(),
-		final: eachKey(readInSession),
+		final: eachKey(s.read), stamps: s.stamps,
 		checks: []check{
 			{name: "causal", needs: workload.Causal, model: "causal"},
 			{name: "read-your-writes", needs: workload.ReadYourWrites, model: "read-your-writes"},
@@ -72,7 +77,7 @@ func (s sessions) play(r *round) {
 					c.node = c.Nodes[step.moveTo]
 				}
 				if step.value == 0 {
-					_ = r.doAs(c, readInSession(step.key))
+					_ = r.doAs(c, s.read(step.key))
 				} else if r.doAs(c, s.write(step.key, step.value)) == nil && step.resend {
 					s.resend(r.ctx, c)
 				}
@@ -131,16 +136,19 @@ func (s sessions) resend(ctx context.Context, c *client) {
 	c.remember(result.Context, err)
 }
 
-// readInSession fails if it meets siblings, since picking one would invent an order that the store
-// never gave.
-func readInSession(key int) operation {
+// read fails if it meets siblings, since picking one would invent an order that the store never gave.
+func (s sessions) read(key int) operation {
 	return reading("read", onKey(key, history.Value{}), func(ctx context.Context, c *client) (history.Value, error) {
 		got, err := c.read(ctx, c.key(key))
 		c.remember(got.Context, err)
 		if len(got.Siblings) > 0 {
 			err = kv.ErrConflict.Refuse("the read returned the siblings %s", history.List(got.numbers()...))
 		}
-		return onKey(key, decodeNumber(got.Value)), err
+		value := decodeNumber(got.Value)
+		if err == nil {
+			s.stamps.note(value, got.Version)
+		}
+		return onKey(key, value), err
 	})
 }
 

@@ -135,6 +135,8 @@ type observations struct {
 	// duration is how long the clients ran. The last clockWait of it was after the faults had ended.
 	duration, clockWait time.Duration
 	recovers            checker.Result
+	// loaded is nil unless the values of a bulk load were read back.
+	loaded *checker.Result
 }
 
 // exercise runs the clients under the faults, and then makes the final reads on the healed store.
@@ -178,10 +180,24 @@ func (s *subject) exercise(ctx context.Context, faults nemesis.Nemesis, cells []
 		clients.Go(func() { s.conclude(ctx, c, seen.recovers.Verdict == checker.Valid) })
 	}
 	clients.Wait()
+	if seen.recovers.Verdict == checker.Valid {
+		seen.loaded = s.readBack(ctx, seen.faults)
+	}
 	stopWatching()
 	watchers.Wait()
 	seen.timeline = m.timeline(seen.faults, injector.Excuses)
 	return seen
+}
+
+// readBack checks the values of bulk loads. It returns nil if there are none, or if the store may have lost
+// them with a disk. Without a wipe even a store that drops concurrent writes must keep these, which have none.
+func (s *subject) readBack(ctx context.Context, faults nemesis.Report) *checker.Result {
+	if len(faults.Loaded) == 0 || faults.Wiped && !driver.KeepsWrites(s.profile.owed(s.status.Clock, faults)) {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	return new(driver.ReadBack(ctx, s.nodes, s.profile.LocalReads, faults.Loaded))
 }
 
 // measureCosts returns nil if a request failed. No verdict rests on the costs.

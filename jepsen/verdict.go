@@ -54,6 +54,9 @@ func (s *subject) judge(ctx context.Context, c *cell, seen observations) error {
 	}
 	add("recovers", seen.recovers)
 	add("converges", c.converges)
+	if seen.loaded != nil {
+		add("keeps-bulk-load", *seen.loaded)
+	}
 	if s.cluster != nil {
 		add("stays-up", staysUp(seen.timeline))
 	}

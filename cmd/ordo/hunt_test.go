@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/ordo-kv/ordo/jepsen/checker"
 	"github.com/ordo-kv/ordo/jepsen/results"
 )
 
@@ -140,6 +141,17 @@ func TestAShardIsNotHandedBackToANodeThatIsBeingRemoved(t *testing.T) {
 	log := string(readWhole(t, out, "n3.log"))
 	if times := strings.Count(log, "group=shard-2 leader=n3"); times > 2 {
 		t.Errorf("n3 became the leader of its shard %d times, and not just at the start and after it was added", times)
+	}
+}
+
+func TestABulkLoadReachesANodeThatWasDownThroughout(t *testing.T) {
+	needWorker(t)
+	out := t.TempDir()
+	wantOrdo(t, 0, "", "test", "--sim", "--backend", "raft", "--serve-flag=--snapshot-entries=2", "--seed", "1",
+		"--nemesis", "kill@500ms/3s,bulk-load@1s/2s/1", "--time", "4s", "--out", out)
+	found, err := results.Load(out)
+	if err != nil || found.Runs[0].Checks["keeps-bulk-load"] != checker.Valid {
+		t.Errorf("the results are %+v, %v", found, err)
 	}
 }
 

@@ -55,6 +55,8 @@ type Report struct {
 	Settled time.Time
 	// Wiped says that a node lost its data.
 	Wiped bool
+	// Loaded has the writes of bulk-load that were acknowledged.
+	Loaded []kv.PutRequest
 	// MustStop counts the times that a node had to stop itself, and Stopped those that it did.
 	MustStop, Stopped int
 }

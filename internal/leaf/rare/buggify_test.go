@@ -26,7 +26,8 @@ func TestAPointFiresOnlyWhileItsSeedHasItOn(t *testing.T) {
 		stop := Buggify(seed)
 		times := fired()
 		stop()
-		if counted := Counts()["test: buggify: a batch was cut short"]; Firings() != before+times || counted != Firings() {
+		counted := Counts()["test: buggify: a batch was cut short"]
+		if Firings() != before+times || counted != Firings() {
 			t.Errorf("%d firings after %d were counted as %d, and as %d passages", times, before, Firings(), counted)
 		}
 		switch times {

@@ -56,8 +56,9 @@ func (d *Driver) Judge(ctx context.Context, promised []workload.Guarantee, run *
 		})
 	}
 	if result, asked := d.plan.stamps.check(ops); asked {
+		owed := d.owes(check{needs: monotonicTimestamps}, promised)
 		run.Findings = append(run.Findings, results.Finding{
-			Check: "monotonic-timestamps", Promised: d.owes(check{needs: monotonicTimestamps}, promised), Result: result,
+			Check: "monotonic-timestamps", Promised: owed, Result: result,
 		})
 	}
 	return nil

@@ -31,13 +31,27 @@ type pipe struct {
 	segments []segment
 	unread   int
 	// readable and writable wake the reader and the writer, of which each pipe has one at a time.
-	readable, writable chan struct{}
+	readable, writable waiter
+}
+
+// waiter is the one goroutine that may wait to read, or to write. It keeps its timer from wait to wait.
+type waiter struct {
+	signal chan struct{}
+	timer  *time.Timer
+}
+
+// notify leaves one wake-up.
+func (w *waiter) notify() {
+	select {
+	case w.signal <- struct{}{}:
+	default:
+	}
 }
 
 func newPipe(r, dialled *route, calling bool) *pipe {
 	return &pipe{
 		route: r, dialled: dialled, calling: calling,
-		readable: make(chan struct{}, 1), writable: make(chan struct{}, 1),
+		readable: waiter{signal: make(chan struct{}, 1)}, writable: waiter{signal: make(chan struct{}, 1)},
 	}
 }
 
@@ -48,7 +62,7 @@ func (p *pipe) send(data []byte) {
 	if last := len(p.segments) - 1; last >= 0 {
 		due = latest(due, p.segments[last].due)
 	} else {
-		notify(p.readable) // Otherwise the reader is already waiting for an earlier segment.
+		p.readable.notify() // Otherwise the reader is already waiting for an earlier segment.
 	}
 	p.segments, p.unread = append(p.segments, segment{data, due}), p.unread+len(data)
 }
@@ -75,7 +89,7 @@ func (p *pipe) receive(into []byte) (n int, next time.Time, err error) {
 		}
 	}
 	if p.unread -= n; n > 0 {
-		notify(p.writable)
+		p.writable.notify()
 	}
 	return n, next, err
 }
@@ -105,8 +119,8 @@ func (n *Network) forget(c *conn) {
 }
 
 func (c *conn) wake() {
-	notify(c.in.readable)
-	notify(c.out.writable)
+	c.in.readable.notify()
+	c.out.writable.notify()
 }
 
 // unusable returns why a read or write with this deadline must fail now, or nil.
@@ -123,21 +137,25 @@ func (c *conn) unusable(op string, deadline time.Time) error {
 }
 
 // await releases the network's lock until there is a signal, or the earlier of two optional times.
-func (c *conn) await(signal chan struct{}, a, b time.Time) {
+func (c *conn) await(w *waiter, a, b time.Time) {
 	c.owner.network.mu.Unlock()
 	defer c.owner.network.mu.Lock()
 	if a.IsZero() || !b.IsZero() && b.Before(a) {
 		a = b
 	}
 	if a.IsZero() {
-		<-signal
+		<-w.signal
 		return
 	}
-	timer := time.NewTimer(time.Until(a))
-	defer timer.Stop()
+	if w.timer == nil {
+		w.timer = time.NewTimer(time.Until(a))
+	} else {
+		w.timer.Reset(time.Until(a))
+	}
+	defer w.timer.Stop()
 	select {
-	case <-signal:
-	case <-timer.C:
+	case <-w.signal:
+	case <-w.timer.C:
 	}
 }
 
@@ -152,7 +170,7 @@ func (c *conn) Read(into []byte) (int, error) {
 		if n > 0 || err != nil {
 			return n, err
 		}
-		c.await(c.in.readable, next, c.readDeadline)
+		c.await(&c.in.readable, next, c.readDeadline)
 	}
 }
 
@@ -174,7 +192,7 @@ func (c *conn) Write(data []byte) (written int, err error) {
 		if c.other.closed && !c.in.held() {
 			return written, opError("write", c.remote, syscall.EPIPE)
 		}
-		c.await(c.out.writable, c.writeDeadline, time.Time{})
+		c.await(&c.out.writable, c.writeDeadline, time.Time{})
 	}
 }
 
@@ -196,7 +214,7 @@ func (c *conn) closeLocked() {
 	c.closed = true
 	c.out.send(nil)
 	c.wake()
-	notify(c.in.writable)
+	c.in.writable.notify()
 	if c.other.closed {
 		c.owner.network.forget(c)
 	}
@@ -211,17 +229,17 @@ func (c *conn) SetDeadline(t time.Time) error {
 }
 
 func (c *conn) SetReadDeadline(t time.Time) error {
-	return c.setDeadline(&c.readDeadline, t, c.in.readable)
+	return c.setDeadline(&c.readDeadline, t, &c.in.readable)
 }
 
 func (c *conn) SetWriteDeadline(t time.Time) error {
-	return c.setDeadline(&c.writeDeadline, t, c.out.writable)
+	return c.setDeadline(&c.writeDeadline, t, &c.out.writable)
 }
 
-func (c *conn) setDeadline(deadline *time.Time, t time.Time, waiter chan struct{}) error {
+func (c *conn) setDeadline(deadline *time.Time, t time.Time, w *waiter) error {
 	c.owner.network.mu.Lock()
 	defer c.owner.network.mu.Unlock()
 	*deadline = t
-	notify(waiter)
+	w.notify()
 	return nil
 }

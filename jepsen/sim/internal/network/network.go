@@ -153,11 +153,3 @@ func latest(a, b time.Time) time.Time {
 	}
 	return b
 }
-
-// notify leaves one wake-up in a channel of capacity 1.
-func notify(signal chan struct{}) {
-	select {
-	case signal <- struct{}{}:
-	default:
-	}
-}

@@ -60,7 +60,8 @@ var edits = []edit{
 		before: "\twhen = simDelayTimer(when)\n",
 	},
 
-	// Goroutines start with larger stacks, for speed alone.
+	// Goroutines start with larger stacks, and the heap asks for huge pages, for speed alone.
+	{file: "runtime/mem_linux.go", anchor: "\t// Disable huge pages if the GODEBUG", before: "\tsysHugePageOS(v, n)\n"},
 	{file: "runtime/stack.go", anchor: "uint32 = fixedStack\n", instead: "uint32 = simLeastStack\n"},
 	{file: "runtime/stack.go", anchor: "round2(int32(avg))", instead: "round2(int32(max(avg, simLeastStack)))"},
 

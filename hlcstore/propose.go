@@ -79,6 +79,7 @@ func (s *shard) replicate(ctx context.Context, u update) error {
 		unlatch()
 		return err
 	}
+	buggifyLateCommand.Delay(ctx)
 	e.submit(cmd, hold)
 	unlatch()
 	if u.forClient && !s.store.monitor.alone() {

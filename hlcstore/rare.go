@@ -21,4 +21,5 @@ var (
 	buggifyNoCleanUp    = paths.Point(4, "a coordinator left its intents to waiters and the sweep")
 	buggifyEviction     = paths.Point(4, "the timestamp cache forgot its older reads")
 	buggifyLeaseEnded   = paths.Point(100, "a leaseholder stopped serving without cause")
+	buggifyLateCommand  = paths.Point(30, "a command was held up between its evaluation and the log")
 )

@@ -115,9 +115,9 @@ func (c *inbound) answer(ctx context.Context, f frame) {
 		c.fail(f.id, kv.ErrInternal.Refuse("%v", err))
 		return
 	}
-	buggifyDelay(ctx)
+	buggifyLate.Delay(ctx)
 	reply, err := c.transport.deliver(ctx, c.from, e, r.Rest())
-	buggifyDelay(ctx)
+	buggifyLate.Delay(ctx)
 	if buggifyLostReply.Fires() {
 		err = kv.ErrUnavailable.InDoubt("buggify: the reply of %s was lost", c.transport.cfg.ID)
 	}

@@ -1,13 +1,6 @@
 package peer
 
-import (
-	"context"
-	"math/rand/v2"
-	"time"
-
-	"github.com/ordo-kv/ordo/internal/leaf/rare"
-	"github.com/ordo-kv/ordo/internal/leaf/wait"
-)
+import "github.com/ordo-kv/ordo/internal/leaf/rare"
 
 var (
 	paths = rare.NewGroup("peer")
@@ -17,10 +10,3 @@ var (
 	buggifyLate        = paths.Point(30, "a call or its reply was held up while later ones passed")
 	buggifyUnreachable = paths.Point(30, "a node that answers was said to be out of reach")
 )
-
-// buggifyDelay waits for 1 ms to 2 s if its point fires.
-func buggifyDelay(ctx context.Context) {
-	if buggifyLate.Fires() {
-		wait.Sleep(ctx, time.Millisecond<<rand.IntN(12))
-	}
-}

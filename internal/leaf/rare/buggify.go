@@ -1,8 +1,12 @@
 package rare
 
 import (
+	"context"
 	"math/rand/v2"
 	"sync/atomic"
+	"time"
+
+	"github.com/ordo-kv/ordo/internal/leaf/wait"
 )
 
 // Point is a buggify point, as in FoundationDB: a place where the code may make a choice that is correct
@@ -40,6 +44,13 @@ func (p *Point) Limit(usual int) int {
 		return 1
 	}
 	return usual
+}
+
+// Delay waits for 1 ms to 2 s if the point fires, or until ctx ends.
+func (p *Point) Delay(ctx context.Context) {
+	if p.Fires() {
+		wait.Sleep(ctx, time.Millisecond<<rand.IntN(12))
+	}
 }
 
 // Buggify switches on about two thirds of the points in the whole process, until stop is called. The seed picks

@@ -27,6 +27,9 @@ import (
 // The others can be replayed by their commands.
 const keptOfAKind = 3
 
+// extension is how much longer the clients run, with no further fault, if a run observed too little.
+const extension = 10 * time.Second
+
 var errIncompleteHunt = errors.New("a hunt needs backends, a number of seeds or a time, and a shard within its shards")
 
 // Hunt runs many seeds in simulation. Each seed draws its own cluster size, workload, settings and
@@ -135,6 +138,13 @@ func (h *hunter) try(ctx context.Context, seed int64, backend string) {
 	dir := filepath.Join(h.Out, filepath.FromSlash(folder))
 	t := drawTrial(seed, backend, h.Plant)
 	run, spent, err := t.run(ctx, h.Worker, dir)
+	if err == nil && sawTooLittle(run) {
+		// The longer run replays this one and goes on from there, so nothing that this one saw is discarded.
+		t.test.Time += extension
+		first := spent
+		run, spent, err = t.run(ctx, h.Worker, dir)
+		spent.CPU += first.CPU
+	}
 	if ctx.Err() != nil {
 		_ = os.RemoveAll(dir)
 		return
@@ -158,6 +168,13 @@ func (h *hunter) try(ctx context.Context, seed int64, backend string) {
 		run = run.Under(folder)
 	}
 	h.record(run, spent)
+}
+
+// sawTooLittle reports whether a run is undecided although its faults struck, as when they kept the store
+// from serving for most of its time.
+func sawTooLittle(run results.Run) bool {
+	missed := func(e results.Event) bool { return e.Kind == results.NemesisError }
+	return run.Promise == results.Unknown && !run.NotApplicable && !slices.ContainsFunc(run.Events, missed)
 }
 
 // digest hashes those of a run's files that exist.

@@ -55,7 +55,7 @@ func drawTrial(seed int64, backend, plant string) (t trial) {
 		Seed: seed, Nodes: oneOf(random, 1, 2, 3, 3, 3, 3, 3, 3, 3, 3, 3, 4, 5, 5, 5, 5, 6, 7),
 		// Most runs are short and lightly loaded, since many schedules find more than a few long ones.
 		Time: time.Duration(oneOf(random, 5, 5, 8, 8, 12)) * time.Second,
-		Rate: oneOf[float64](random, 15, 15, 30, 30, 60, 120, 120, 240),
+		Rate: oneOf[float64](random, 15, 15, 15, 30, 30, 60, 120, 120, 240),
 		// Clients that give up soon keep the load up during a fault, and abandon requests half-way.
 		Timeout: oneOf(random, 0, 250*time.Millisecond),
 	}

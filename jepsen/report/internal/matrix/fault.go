@@ -16,10 +16,12 @@ func FaultInWords(runs []results.Run, nemesis string) (words string) {
 	if strings.Contains(nemesis, ",") {
 		return ""
 	}
-	spread, remark := 0.0, ""
-	if nemesis == "skew-hidden" {
-		remark = ", behind a slow link"
-	}
+	// These nemeses do more than move clocks.
+	spread, remark := 0.0, map[string]string{
+		"skew-hidden":  ", behind a slow link",
+		"suspend":      ", on a node that was paused for as long",
+		"stale-leader": ", on a leader that cannot tell that it is replaced",
+	}[nemesis]
 	for _, r := range Where(runs, Nemesis, nemesis) {
 		if len(r.Faults) == 0 || r.SkewMS != nil {
 			continue
